@@ -1,0 +1,111 @@
+"""What a model file says, as plain data: the input from which a `Model` is built."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dsgejax.errors import Location
+from dsgejax.model.expression import Expression
+from dsgejax.priors.spec import PriorSpec
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`residual` = 0, in end-of-period timing, with trends removed and locals substituted."""
+
+    residual: Expression
+    location: Location | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A line of `steady_state_model`. It sets a variable, a parameter or a temporary name."""
+
+    name: str
+    value: Expression
+    location: Location | None = None
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The equations, and what leads to their steady state."""
+
+    equations: tuple[Equation, ...]
+    linear: bool = False
+    # Replaces `equations` in the steady state where the file tags some [static] and [dynamic].
+    static_equations: tuple[Equation, ...] | None = None
+    steady_state_model: tuple[Assignment, ...] | None = None
+    check_steady_state: bool = True
+    # From initval and endval, for variables and shocks; the others start at zero.
+    initial_values: Mapping[str, float] = field(default_factory=dict)
+    # The value at which each varexo_det is held.
+    deterministic_shocks: Mapping[str, float] = field(default_factory=dict)
+    # Slope of each observable's trend, as an expression in the parameters.
+    observation_trends: Mapping[str, Expression] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Label:
+    """How to show a name in tables and plots."""
+
+    long_name: str | None = None
+    tex: str | None = None
+
+
+@dataclass(frozen=True)
+class EstimatedParameter:
+    """A line of `estimated_params`, named "rho", "stderr e" or "corr e1, e2".
+
+    `initial` is the value that the file gives or takes from the calibration; None stands for the
+    prior mean.
+    """
+
+    name: str
+    initial: float | None = None
+    lower: float = -math.inf
+    upper: float = math.inf
+    prior: PriorSpec | None = None
+    location: Location | None = None
+
+
+@dataclass(frozen=True)
+class EstimationOptions:
+    """The options of Dynare's `estimation` that decide the likelihood, under Dynare's names."""
+
+    datafile: Path | None = None  # may lack its extension, as in Dynare
+    xls_sheet: str | None = None
+    xls_range: str | None = None
+    first_obs: int | str | None = None  # a row, counted from one, or a date
+    last_obs: int | str | None = None
+    nobs: int | None = None
+    presample: int = 0
+    prefilter: bool = False
+    loglinear: bool = False
+    logdata: bool = False
+    lik_init: int = 1  # 1 stationary, 2 wide, 3 diffuse (which diffuse_filter sets)
+    mode_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Command:
+    """A command of the file, such as `stoch_simul(irf=20) y c;`. A bare option is True."""
+
+    name: str
+    options: Mapping[str, object] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
+    location: Location | None = None
+    # The file's calibration when it reaches this command.
+    calibration: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a model came from."""
+
+    path: Path | None = None
+    text: str = ""  # after macro expansion, so complete without its includes
+    commands: tuple[Command, ...] = ()
+    passed_over: tuple[tuple[Location, str], ...] = ()  # MATLAB lines that were not interpreted
+    notes: tuple[str, ...] = ()  # what a user should be told, such as that order=2 became 1

@@ -1,0 +1,93 @@
+"""Failure as a value: compiled code returns a status, and the outer layer explains it."""
+
+from enum import IntEnum
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Int
+
+from dsgejax.errors import DsgeError, Location
+
+
+class Status(IntEnum):
+    """The first stage that failed on the way from parameters to a likelihood."""
+
+    OK = 0
+    NO_STEADY_STATE = 1
+    JACOBIAN_NOT_FINITE = 2
+    SINGULAR_MODEL = 3
+    EXPLOSIVE = 4
+    INDETERMINATE = 5
+    INVALID_COVARIANCE = 6
+    NOT_STATIONARY = 7
+    NOT_POSITIVE_FOR_LOGS = 8
+    SINGULAR_FORECAST = 9
+
+    def error(self, detail: str = "", location: Location | None = None) -> DsgeError:
+        """Return the error that explains this status, with `detail` after its cause."""
+        cause, remedy = _EXPLANATIONS[self]
+        return DsgeError(f"{cause} {detail}".rstrip(), remedy, location)
+
+
+_EXPLANATIONS = {
+    Status.NO_STEADY_STATE: (
+        "No steady state was found.",
+        "Check the parameter values, and give a steady_state_model block or better guesses in "
+        "an initval block.",
+    ),
+    Status.JACOBIAN_NOT_FINITE: (
+        "The derivatives of the model are not finite at the steady state.",
+        "Look for a parameter without a value, a division by zero, or a log or power of zero.",
+    ),
+    Status.SINGULAR_MODEL: (
+        "The equations do not determine the variables.",
+        "Look for an equation that repeats others, or a variable whose coefficients are all zero.",
+    ),
+    Status.EXPLOSIVE: (
+        "The model has no stable solution: it is explosive.",
+        "Check the timing of stocks, the signs, and that each shock process is stable.",
+    ),
+    Status.INDETERMINATE: (
+        "The model is indeterminate: it has many stable solutions.",
+        "Check the timing of stocks and shock processes, and that policy responds strongly "
+        "enough (the Taylor principle).",
+    ),
+    Status.INVALID_COVARIANCE: (
+        "The covariance of the shocks or measurement errors is not positive semidefinite.",
+        "Check that the correlations lie between -1 and 1 and are consistent with each other.",
+    ),
+    Status.NOT_STATIONARY: (
+        "The model has a unit root, so it has no stationary distribution.",
+        "Use the option diffuse_filter, or write the model in stationary variables.",
+    ),
+    Status.NOT_POSITIVE_FOR_LOGS: (
+        "The option loglinear needs a positive steady state.",
+        "Drop the option, or write the variables with a zero or negative steady state as ratios.",
+    ),
+    Status.SINGULAR_FORECAST: (
+        "The Kalman filter failed: the forecast errors have a singular covariance.",
+        "Observe fewer series, or add shocks or measurement errors.",
+    ),
+}
+
+
+def failure_unless(condition: ArrayLike, status: Status) -> Int[Array, ""]:
+    """Return OK where `condition` holds, else `status`."""
+    return jnp.where(condition, jnp.int32(Status.OK), jnp.int32(status))
+
+
+def first_failure(*statuses: ArrayLike) -> Int[Array, ""]:
+    """Return the first of `statuses` that is not OK, or OK."""
+    result = jnp.asarray(statuses[-1], dtype=jnp.int32)
+    for status in reversed(statuses[:-1]):
+        result = jnp.where(status == 0, result, jnp.asarray(status, dtype=jnp.int32))
+    return result
+
+
+def require_float64() -> None:
+    """Refuse to go on in float32, in which Kalman recursions lose all their digits."""
+    if jax.dtypes.canonicalize_dtype(float) != jnp.float64:
+        raise DsgeError(
+            "dsgejax needs float64, but it has been switched off in JAX.",
+            'Call jax.config.update("jax_enable_x64", True).',
+        )
