@@ -41,7 +41,8 @@ _EXPLANATIONS = {
     ),
     Status.SINGULAR_MODEL: (
         "The equations do not determine the variables.",
-        "Look for an equation that repeats others, or a variable whose coefficients are all zero.",
+        "Look for an equation that repeats others, or a variable that appears only with a lead or "
+        "with zero coefficients.",
     ),
     Status.EXPLOSIVE: (
         "The model has no stable solution: it is explosive.",

@@ -1,0 +1,74 @@
+"""Stein and Lyapunov equations, summed by doubling and differentiated as linear equations."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE
+
+# 2**40 terms suffice for roots whose product is below 1 - 1e-10.
+_MAX_DOUBLINGS = 40
+# Bounds on the squared norms of the two powers, multiplied: what is left of the sum is below
+# rounding error, or the sum diverges.
+_NEGLIGIBLE, _DIVERGED = 1e-30, 1e200
+
+
+def solve_stein(
+    A: Float[Array, "m m"], B: Float[Array, "n n"], Q: Float[Array, "m n"]
+) -> Float[Array, "m n"]:
+    """Solve X = A X B + Q, where the spectral radii of A and B have a product below one."""
+    if Q.size == 0:
+        return Q
+    return lax.custom_linear_solve(
+        lambda X: X - A @ X @ B,
+        Q,
+        solve=lambda _, right: _sum_stein(A, B, right),
+        transpose_solve=lambda _, right: _sum_stein(A.T, B.T, right),
+    )
+
+
+def solve_lyapunov(
+    A: Float[Array, "n n"], Q: Float[Array, "n n"]
+) -> tuple[Float[Array, "n n"], Bool[Array, ""]]:
+    """Solve P = A P A' + Q, and say whether all roots of A are below 1 - 1e-6 in modulus."""
+    if Q.size == 0:
+        return Q, jnp.array(True)
+    P, margin = lax.custom_linear_solve(
+        lambda P: P - A @ P @ A.T,
+        Q,
+        solve=lambda _, right: _sum_lyapunov(A, right),
+        transpose_solve=lambda _, right: _sum_lyapunov(A.T, right),
+        has_aux=True,
+    )
+    return P, margin > 0
+
+
+def _unfinished(state: tuple[Array, ...]) -> Bool[Array, ""]:
+    *_, size, doublings = state
+    return (size > _NEGLIGIBLE) & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
+
+
+def _sum_stein(
+    A: Float[Array, "m m"], B: Float[Array, "n n"], Q: Float[Array, "m n"]
+) -> Float[Array, "m n"]:
+    def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        X, A, B, _, doublings = state
+        X, A, B = X + A @ X @ B, A @ A, B @ B
+        return X, A, B, jnp.vdot(A, A) * jnp.vdot(B, B), doublings + 1
+
+    return lax.while_loop(_unfinished, double, (Q, A, B, jnp.ones(()), jnp.zeros(())))[0]
+
+
+def _sum_lyapunov(
+    A: Float[Array, "n n"], Q: Float[Array, "n n"]
+) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
+    """Return the sum, and a number that is positive if A is stable."""
+
+    def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        P, A, _, doublings = state
+        P, A = P + A @ P @ A.T, A @ A
+        return P, A, jnp.vdot(A, A) ** 2, doublings + 1
+
+    P, _, size, doublings = lax.while_loop(_unfinished, double, (Q, A, jnp.ones(()), jnp.zeros(())))
+    # The norm of a power bounds that power of the spectral radius.
+    return P, -UNIT_ROOT_TOLERANCE * 2**doublings - jnp.log(size) / 4
