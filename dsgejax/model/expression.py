@@ -4,7 +4,10 @@ Nodes compare by identity and may be shared, as a `#` local is between its uses.
 of terms is a deep tree, so code that walks expressions does not recurse.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+
+from dsgejax.model.operators import calculate
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -50,3 +53,42 @@ _UNARY = (
 _BINARY = "+ - * / ^ < > <= >= == != min max"
 # normcdf and normpdf are those of the standard normal.
 ARITY = dict.fromkeys(_UNARY.split(), 1) | dict.fromkeys(_BINARY.split(), 2)
+
+
+def children(expression: Expression) -> tuple[Expression, ...]:
+    """Return the expressions directly below this one."""
+    if isinstance(expression, Operation):
+        return expression.operands
+    return () if isinstance(expression, Number | Symbol) else (expression.operand,)
+
+
+def walk(*expressions: Expression) -> Iterator[Expression]:
+    """Yield each node once, after its operands."""
+    seen: set[Expression] = set()
+    stack = [(expression, False) for expression in reversed(expressions)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((child, False) for child in reversed(children(node)))
+
+
+def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
+    """Return the value of `expression`, ignoring leads and lags.
+
+    An undefined operation gives NaN or infinity. A name missing from `values` is a KeyError.
+    """
+    results: dict[Expression, float] = {}
+    for node in walk(expression):
+        if isinstance(node, Number):
+            results[node] = float(node.value)
+        elif isinstance(node, Symbol):
+            results[node] = float(values[node.name])
+        elif isinstance(node, Operation):
+            results[node] = calculate(node.operator, *(results[x] for x in node.operands))
+        else:
+            results[node] = results[node.operand]
+    return results[expression]
