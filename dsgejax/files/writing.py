@@ -1,0 +1,47 @@
+"""Writing a file so that a reader finds the old one or the new one, never a part."""
+
+import contextlib
+import errno
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from dsgejax.errors import DsgeError, Location
+
+
+@contextlib.contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that becomes `path` if the block succeeds.
+
+    Missing folders are made. On any failure an existing `path` stays as it was.
+    """
+    path = Path(path)
+    temporary = path.parent / f".partial-{uuid.uuid4().hex[:12]}{path.suffix}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+        _sync_folder(path.parent)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            reason, remedy = "the disk is full", "Free some space, or write to another disk."
+        else:
+            reason = os.strerror(error.errno) if error.errno else str(error)
+            remedy = "Choose a place that you can write to."
+        cause = f"The file could not be written: {reason}."
+        raise DsgeError(cause, remedy, Location(str(path))) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # Windows and some network drives cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
