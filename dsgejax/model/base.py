@@ -1,16 +1,36 @@
 """The `Model`: names, a calibration, and a pure function from parameters to a solution."""
 
+import hashlib
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
 
-from jaxtyping import Array, Float
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
 
+from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.model.covariance import covariance_factor, split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
+from dsgejax.model.graph import Graph, Node
+from dsgejax.model.program import Program, nodes
 from dsgejax.solution.types import Solution
+from dsgejax.status import Status, require_float64
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+class Noise(NamedTuple):
+    """Factors of the covariances of the shocks and of the measurement errors."""
+
+    shock_factor: Float[Array, "shock shock"]
+    error_factor: Float[Array, "observable error"]
+    status: Int[Array, ""]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Model(ABC):
     """A linear or linearised rational-expectations model. Immutable.
 
@@ -29,6 +49,224 @@ class Model(ABC):
     options: EstimationOptions = field(default_factory=EstimationOptions)
     source: Source = field(default_factory=Source)
 
+    def __repr__(self) -> str:
+        groups = ("variables", "shocks", "parameters", "observables")
+        counts = ", ".join(f"{len(getattr(self, group))} {group}" for group in groups)
+        return f"<{type(self).__name__} {self.name!r}: {counts}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what has been derived and compiled."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def solve_at(self, theta: Float[ArrayLike, " free"], names: Sequence[str]) -> Solution:
+        """Solve with `names` set to `theta`. Pure: failure is in the solution's status.
+
+        It works under `jit`, `vmap` and `grad`, to any order. `names` are static and may be any
+        keys that a calibration can hold. All else is constant, and is worked out beforehand.
+        """
+        return self._call(self._solve, theta, names)
+
+    def solve(self, values: Mapping[str, float] | None = None) -> Solution:
+        """Solve at the calibration, changed by `values`, or raise an error that says why not."""
+        model = self.with_values(values) if values else self
+        solution = model.solve_at(np.zeros(0), ())
+        if status := int(solution.status):
+            raise model.explain(status)
+        return solution
+
+    def explain(self, status: int, values: Mapping[str, float] | None = None) -> DsgeError:
+        """Return the error that explains `status` at the calibration, changed by `values`."""
+        model = self.with_values(values) if values else self
+        return model._explain(Status(int(status)))
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """Return the model with these parameters, standard deviations and correlations."""
+        changes = {self._key(name): float(value) for name, value in values.items()}
+        return self._replace(calibration=_updated(self.calibration, changes))
+
+    def with_observables(self, names: Iterable[str]) -> Self:
+        """Return the model with these variables observed, in this order."""
+        chosen = (names,) if isinstance(names, str) else tuple(names)
+        for name in chosen:
+            if name not in self.variables:
+                raise DsgeError(
+                    f"'{name}' cannot be observed: it is not a variable of the model.",
+                    f"{did_you_mean(name, self.variables)}Choose among the declared variables.",
+                )
+            if chosen.count(name) > 1:
+                raise DsgeError(f"'{name}' is observed twice.", "List each observable once.")
+        dropped = set(self.observables) - set(chosen)
+        estimated = [each for each in self.estimated if dropped.isdisjoint(split_key(each.name)[1])]
+        return self._replace(observables=chosen, estimated=tuple(estimated))
+
+    @property
+    def initial_values(self) -> dict[str, float]:
+        """Where estimation starts: each parameter's initial value, else its prior mean."""
+        return {each.name: self._initial_value(each) for each in self.estimated}
+
+    @property
+    def measurement_errors(self) -> tuple[str, ...]:
+        """The observables with a calibrated or estimated measurement error.
+
+        They are the columns of `Solution.error_factor`. A "stderr y" among the names passed to
+        `solve_at` adds y to them, in the order of the observables.
+        """
+        return self._measured_with_error(())
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The names of a solution's rows: the variables, then auxiliary ones such as "x(-1)"."""
+        return self.variables
+
+    @property
     @abstractmethod
-    def solve_at(self, theta: Float[Array, " free"], names: tuple[str, ...]) -> Solution:
-        """Solve with `names` set to `theta`. Pure: failure is in the solution's status."""
+    def states(self) -> tuple[str, ...]:
+        """The rows whose lags the solution depends on: the columns of `Solution.transition`."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the equations, names and calibration, equal in every run."""
+        calibration = sorted((key, float(value)) for key, value in self.calibration.items())
+        names = (self.variables, self.shocks, self.parameters, self.observables)
+        text = repr((names, calibration, self._describe()))
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def noise_at(self, theta: Float[ArrayLike, " free"], names: Sequence[str]) -> Noise:
+        """Return the factors of the covariances alone, with `names` set to `theta`. Pure."""
+        return self._call(self._noise, theta, names)
+
+    @abstractmethod
+    def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
+        """Prepare the function from the values of `names` to the solution."""
+
+    @abstractmethod
+    def _describe(self) -> object:
+        """Return plain data that tell this model's equations from others."""
+
+    def _explain(self, status: Status) -> DsgeError:
+        detail = ""
+        if status == Status.INVALID_COVARIANCE:
+            suspects = [
+                f"{key} = {value:.6g}"
+                for key, value in self.calibration.items()
+                if (kind := split_key(key)[0]) and (kind != "stderr" or not math.isfinite(value))
+            ]
+            detail = f"It has {'; '.join(suspects)}."
+        return status.error(detail, self._location)
+
+    @property
+    def _location(self) -> Location | None:
+        return Location(str(self.source.path)) if self.source.path else None
+
+    @property
+    def _observed(self) -> tuple[int, ...]:
+        return tuple(map(self.variables.index, self.observables))
+
+    def _replace(self, **changes: Any) -> Self:
+        """Return a copy with the same equations."""
+        return replace(self, **changes)
+
+    @cached_property
+    def _prepared(self) -> dict[tuple[str, tuple[str, ...]], Callable[[Any], Any]]:
+        return {}
+
+    def _call(self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str]) -> Any:
+        """Call `prepare(names)(theta)`, preparing and compiling once for each `names`."""
+        require_float64()
+        theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
+        if theta.shape != (len(names),):
+            raise DsgeError(
+                f"There are {len(names)} names, but the values have the shape {theta.shape}.",
+                "Pass one flat array in the order of the names; use jax.vmap for a batch.",
+            )
+        key = prepare.__name__, tuple(names)
+        if key not in self._prepared:
+            keys = tuple(map(self._key, names))
+            if len(set(keys)) < len(keys):
+                repeated = next(each for each in keys if keys.count(each) > 1)
+                raise DsgeError(f"'{repeated}' is given twice.", "Name each parameter once.")
+            function = prepare(keys)
+            # Without free parameters nearly all is NumPy, and there is nothing to compile.
+            self._prepared[key] = jax.jit(function) if names else function
+        return self._prepared[key](theta)
+
+    def _key(self, name: str) -> str:
+        """Return the calibration's spelling of `name`, which must be something that can be set."""
+        if name in self.parameters or name in self.calibration:
+            return name
+        kind, members = split_key(name)
+        for group in (self.shocks, self.observables) if kind else ():
+            if set(members) <= set(group) and len(set(members)) == len(members):
+                reverse = f"{kind} {', '.join(members[::-1])}"
+                return reverse if reverse in self.calibration else f"{kind} {', '.join(members)}"
+        known = [*self.parameters, *(f"stderr {x}" for x in self.shocks + self.observables)]
+        raise DsgeError(
+            f"The model has no parameter '{name}'.",
+            f"{did_you_mean(name, known)}Name a parameter, 'stderr e' for a shock or an "
+            "observable, or 'corr a, b' for two shocks or two observables.",
+        )
+
+    def _bind(self, graph: Graph, names: tuple[str, ...]) -> dict[str, Node]:
+        """Return the calibration as constants in `graph`, with leaves for `names`."""
+        fixed = dict.fromkeys(self.parameters, math.nan) | dict(self.calibration)
+        constants = {key: graph.constant(value) for key, value in fixed.items()}
+        return _updated(constants, {name: graph.leaf(name) for name in names})
+
+    def _parameter_values(self, theta: Any, names: tuple[str, ...]) -> dict[str, Array]:
+        """Return the parameters by name, for a user's JAX function."""
+        return {
+            name: theta[names.index(name)]
+            if name in names
+            else jnp.asarray(self.calibration.get(name, math.nan), dtype=float)
+            for name in self.parameters
+        }
+
+    def _noise(self, names: tuple[str, ...]) -> Callable[[Array], Noise]:
+        graph = Graph()
+        values = self._bind(graph, names)
+        measured = self._measured_with_error(names)
+        shock_factor, valid_shocks = covariance_factor(graph, self.shocks, values)
+        errors, valid_errors = covariance_factor(graph, measured, values)
+        error_factor = nodes(np.zeros((len(self.observables), len(measured))))
+        error_factor[[self.observables.index(name) for name in measured]] = errors
+        valid = nodes(graph.apply("*", valid_shocks, valid_errors))
+        inputs = [values[name] for name in names]
+        program = Program(graph, inputs, [shock_factor, error_factor], [valid])
+        return partial(_run_noise, program)
+
+    def _measured_with_error(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        keys = {*self.calibration, *names, *(each.name for each in self.estimated)}
+        return tuple(name for name in self.observables if f"stderr {name}" in keys)
+
+    def _initial_value(self, parameter: EstimatedParameter) -> float:
+        prior = parameter.prior
+        if parameter.initial is not None:
+            return parameter.initial
+        if prior is not None and prior.mean is not None:
+            return prior.mean
+        if prior is not None and prior.lower is not None and prior.upper is not None:
+            return (prior.lower + prior.upper) / 2
+        default = 0.0 if split_key(parameter.name)[0] else math.nan
+        return self.calibration.get(parameter.name, default)
+
+
+def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:
+    shock_factor, error_factor, valid = program(theta)
+    return Noise(shock_factor, error_factor, status_unless(valid == 1, Status.INVALID_COVARIANCE))
+
+
+def status_unless(condition: Any, status: Status) -> Int[Array, ""]:
+    """Return `failure_unless`, staying in NumPy if `condition` is."""
+    return (~condition).astype(np.int32) * np.int32(status)
+
+
+def earliest(first: Any, second: Any) -> Int[Array, ""]:
+    """Return `first_failure`, staying in NumPy if both are."""
+    return first + (first == 0) * second
+
+
+def _updated(calibration: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply `changes`, in which a correlation or covariance replaces either for its pair."""
+    pairs = {frozenset(members) for _, members in map(split_key, changes) if len(members) == 2}
+    kept = {k: v for k, v in calibration.items() if frozenset(split_key(k)[1]) not in pairs}
+    return kept | dict(changes)

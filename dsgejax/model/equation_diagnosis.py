@@ -1,0 +1,2 @@
+def explain_equations(model, status):
+    return None

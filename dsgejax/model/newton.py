@@ -1,0 +1,115 @@
+"""A damped Newton method under `jit`, for a start near the root, differentiated implicitly.
+
+A step is accepted when it shortens the next Newton step (Deuflhard 2004, the natural monotonicity
+test), which does not depend on how the equations are scaled. Unit roots make a static Jacobian
+singular; the step is then the shortest that solves the linearised equations.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from dsgejax.linalg import inverse
+
+Vector, Matrix = Float[Array, " n"], Float[Array, "n n"]
+Equations = Callable[[Any, Any], tuple[Vector, Matrix]]  # residuals and Jacobian at (theta, x)
+
+RESIDUAL_TOLERANCE = 1e-5  # Dynare's, for a steady state that the user gives
+RANK_TOLERANCE = 1e-12
+NEGLIGIBLE_ROW = 1e-14  # what rounding leaves of coefficients that sum to zero
+_STEP_TOLERANCE, _STALLED_STEP = 1e-11, 1e-7
+_MAX_EVALUATIONS, _MIN_DAMPING = 100, 1e-6
+
+
+@jax.custom_jvp
+def pseudo_inverse(matrix: Matrix) -> Matrix:
+    """Return the inverse or, for a singular matrix, a map to the shortest solution."""
+    result = inverse(matrix)
+    sizes = jnp.abs(matrix).max(axis=1)
+    # The sum of relative gains measures conditioning whatever the scales of rows and columns.
+    regular = (jnp.abs(result.T * matrix).sum() < 1e11) & (sizes.min() > NEGLIGIBLE_ROW)
+    finite = jnp.isfinite(matrix).all()
+
+    def by_svd(_: tuple[Array, Matrix]) -> tuple[Array, Matrix]:
+        weights = jnp.where(sizes > NEGLIGIBLE_ROW, 1 / sizes, 0.0)
+        scaled = jnp.where(finite, weights[:, None] * matrix, 0.0)
+        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights
+
+    # Unlike a conditional, a loop is skipped under vmap too when no member needs it.
+    return lax.while_loop(lambda state: ~state[0], by_svd, (regular | ~finite, result))[1]
+
+
+@pseudo_inverse.defjvp
+def _pseudo_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Matrix, Matrix]:
+    """Exact on right-hand sides that stay within the range of the matrix."""
+    (matrix,), (change,) = primals, tangents
+    result = pseudo_inverse(matrix)
+    null_space = jnp.eye(len(matrix)) - result @ matrix
+    singular = jnp.trace(null_space) > 0.5
+    turn = jnp.where(singular, null_space, 0.0) @ change.T @ (result.T @ result)
+    return result, turn - result @ change @ result
+
+
+class _Iterate(NamedTuple):
+    point: Vector
+    step: Vector
+    inverse: Matrix
+    length: Float[Array, ""]  # of the step, relative to the point
+    balanced: Bool[Array, ""]  # whether the residuals are small
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def find_root(
+    equations: Equations, residuals: Callable[[Any, Any], Vector], theta: Any, start: Vector
+) -> Vector:
+    """Return x with `residuals(theta, x)` zero, or NaN if none is found near `start`."""
+    State = tuple[_Iterate, Array, Array]
+
+    def unfinished(state: State) -> Bool[Array, ""]:
+        best, damping, count = state
+        stalled = damping < jnp.where(best.length < _STALLED_STEP, 0.9, _MIN_DAMPING)
+        return (best.length > _STEP_TOLERANCE) & ~stalled & (count < _MAX_EVALUATIONS)
+
+    def attempt(state: State) -> State:
+        best, damping, count = state
+        point = best.point + damping * best.step
+        values, jacobian = equations(theta, point)
+        inverted = pseudo_inverse(jacobian)
+        step = -inverted @ values
+        rounding = 1e-12 * jnp.abs(jacobian) @ jnp.abs(point)
+        balanced = (jnp.abs(values) <= RESIDUAL_TOLERANCE + rounding).all()
+        trial = _Iterate(point, step, inverted, _length(step, point), balanced)
+        remaining = _length(best.inverse @ values, best.point)
+        accepted = (remaining < (1 - damping / 4) * best.length) & jnp.isfinite(trial.length)
+        best = jax.tree.map(partial(jnp.where, accepted), trial, best)
+        retry = jnp.where(count == 0, 0.0, damping / 3)
+        return best, jnp.where(accepted, jnp.minimum(1.0, 2 * damping), retry), count + 1
+
+    nothing = jnp.zeros((len(start), len(start)))
+    first = _Iterate(start, jnp.zeros_like(start), nothing, jnp.array(jnp.inf), jnp.bool_(False))
+    best, _, _ = lax.while_loop(unfinished, attempt, (first, jnp.ones(()), jnp.int32(0)))
+    found = (best.length < _STALLED_STEP) & best.balanced
+    return jnp.where(found, best.point + best.step, jnp.nan)
+
+
+@find_root.defjvp
+def _find_root_jvp(
+    equations: Equations,
+    residuals: Callable[[Any, Any], Vector],
+    primals: tuple[Any, Vector],
+    tangents: tuple[Any, Vector],
+) -> tuple[Vector, Vector]:
+    theta, start = primals
+    root = find_root(equations, residuals, theta, start)
+    _, change = jax.jvp(lambda theta: residuals(theta, root), (theta,), (tangents[0],))
+    inverted = pseudo_inverse(equations(theta, root)[1])
+    return root, -jnp.where(jnp.isfinite(inverted), inverted, 0.0) @ change
+
+
+def _length(step: Vector, point: Vector) -> Float[Array, ""]:
+    return jnp.linalg.norm(step / (1 + jnp.abs(point)))

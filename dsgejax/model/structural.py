@@ -1,0 +1,67 @@
+"""Models that are solved in two stages: linearised around a steady state, then solved forward."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from dsgejax.errors import DsgeError
+from dsgejax.model.base import Model, earliest
+from dsgejax.solution import Jacobians, Solution, solve_linear
+from dsgejax.status import Status
+
+
+class Linearization(NamedTuple):
+    """A model to first order, before it is solved. Its rows are those of `Model.rows`."""
+
+    jacobians: Jacobians
+    steady_state: Float[Array, " variable"]
+    parameters: Float[Array, " parameter"]  # with those that the steady state sets
+    trend: Float[Array, " observable"]
+    status: Int[Array, ""]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class StructuralModel(Model):
+    """A model with equations, and so with Jacobians."""
+
+    def linearize(self, theta: Float[ArrayLike, " free"], names: Sequence[str]) -> Linearization:
+        """Return the steady state and Jacobians with `names` set to `theta`. Pure."""
+        return self._call(self._linearize, theta, names)
+
+    @abstractmethod
+    def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
+        """Prepare the function from the values of `names` to the linearisation."""
+
+    def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
+        def solve(theta: Float[Array, " free"]) -> Solution:
+            linear, noise = self.linearize(theta, names), self.noise_at(theta, names)
+            transition, impact, status = solve_linear(linear.jacobians)
+            if not isinstance(status, jax.core.Tracer):
+                status = np.asarray(status)
+            solution = Solution(
+                steady_state=linear.steady_state,
+                transition=transition,
+                impact=impact,
+                shock_factor=noise.shock_factor,
+                error_factor=noise.error_factor,
+                trend=linear.trend,
+                parameters=linear.parameters,
+                status=earliest(linear.status, earliest(status, noise.status)),
+                states=linear.jacobians.states,
+                observed=self._observed,
+            )
+            return solution if names else jax.device_put(solution)
+
+        return solve
+
+    def _explain(self, status: Status) -> DsgeError:
+        from dsgejax.model.diagnosis import describe_failure  # SciPy is slow to import
+
+        if detail := describe_failure(self, status):
+            return status.error(detail, self._location)
+        return super()._explain(status)
