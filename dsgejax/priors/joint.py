@@ -1,0 +1,281 @@
+"""The joint prior of independent parameters, as a pytree."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.priors.density import HUGE, LogDensity, just_above, just_below
+from dsgejax.priors.families import BuiltIn
+from dsgejax.priors.quadrature import Grid, fit_grid
+from dsgejax.priors.transform import Transform
+
+_FINITE_AT_EDGES = (
+    dist.Exponential,
+    dist.HalfCauchy,
+    dist.HalfNormal,
+    dist.ImproperUniform,
+    dist.LeftTruncatedDistribution,
+    dist.RightTruncatedDistribution,
+    dist.TwoSidedTruncatedDistribution,
+    dist.Uniform,
+)
+
+# How a parameter's distribution is kept: a built-in class and family, whose numbers are in a
+# table; the position of any other distribution in `Prior._others`; or None for a flat prior.
+_Kind = tuple[type[BuiltIn], str] | int | None
+
+
+class _Facts(NamedTuple):
+    lower: Any
+    upper: Any
+    mean: Any = math.nan
+    sd: Any = math.nan
+    log_mass: Any = 0.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Prior:
+    """Independent priors over a flat vector of parameters. Make one with `Prior.build`.
+
+    Hyperparameters and bounds are leaves, so priors of the same families can be stacked with
+    `jax.tree.map` and mapped over with `vmap`. The built-in families are packed into a few tables,
+    with a column for each parameter, which keeps both a call and its compilation cheap.
+    """
+
+    names: tuple[str, ...] = field(metadata={"static": True})
+    _kinds: tuple[_Kind, ...] = field(metadata={"static": True})
+    _facts: Float[ArrayLike, "5 n"]
+    _numbers: Float[ArrayLike, "4 n"]
+    _density: Float[ArrayLike, "14 n"]
+    _transform: Float[ArrayLike, "6 n"]
+    _others: tuple[dist.Distribution, ...]
+
+    @classmethod
+    def build(
+        cls,
+        names: Sequence[str],
+        distributions: Mapping[str, dist.Distribution | None],
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+    ) -> "Prior":
+        """Join scalar NumPyro distributions. None, or no entry, is flat: a log density of zero."""
+        bounds = bounds or {}
+        for name in (*distributions, *bounds):
+            if name not in names:
+                remedy = f"{did_you_mean(name, names)}Those estimated are: {'; '.join(names)}."
+                raise DsgeError(f"'{name}' has a prior or bounds, but is not estimated.", remedy)
+        kinds: list[_Kind] = []
+        others: list[dist.Distribution] = []
+        facts, numbers, densities = [], np.zeros((4, len(names))), []
+        for i, name in enumerate(names):
+            distribution = distributions.get(name)
+            fact, density = _column(name, distribution, *bounds.get(name, (-math.inf, math.inf)))
+            facts.append(fact)
+            densities.append(density)
+            if _is_packed(distribution):
+                assert isinstance(distribution, BuiltIn)
+                kinds.append((type(distribution), distribution.family))
+                numbers[:, i] = distribution.numbers
+            elif distribution is None or isinstance(distribution, dist.ImproperUniform):
+                kinds.append(None)
+            else:
+                kinds.append(len(others))
+                others.append(distribution)
+        transforms = [Transform.onto(fact.lower, fact.upper) for fact in facts]
+        tables = _table(facts, _Facts), numbers, _table(densities, LogDensity)
+        return cls(
+            tuple(names), tuple(kinds), *tables, _table(transforms, Transform), tuple(others)
+        )
+
+    @property
+    def lower(self) -> Float[Array, " n"]:
+        """The higher of each parameter's lower bound and the start of its support."""
+        return _rows(self._facts, _Facts).lower
+
+    @property
+    def upper(self) -> Float[Array, " n"]:
+        """The lower of each parameter's upper bound and the end of its support."""
+        return _rows(self._facts, _Facts).upper
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether every parameter has a distribution."""
+        return None not in self._kinds
+
+    @property
+    def distributions(self) -> dict[str, dist.Distribution | None]:
+        """Each parameter's distribution, before bounds."""
+
+        def unpack(kind: _Kind, numbers: Any) -> dist.Distribution | None:
+            if isinstance(kind, tuple):
+                return kind[0](kind[1], *numbers)
+            return None if kind is None else self._others[kind]
+
+        columns = np.transpose(self._numbers)
+        return dict(zip(self.names, map(unpack, self._kinds, columns), strict=True))
+
+    @property
+    def mean(self) -> Float[Array, " n"]:
+        """The mean of each distribution, before bounds; NaN for a flat prior."""
+        return self._other_moments()[0] if self._others else _rows(self._facts, _Facts).mean
+
+    @property
+    def sd(self) -> Float[Array, " n"]:
+        """The standard deviation of each distribution, before bounds; NaN for a flat prior."""
+        return self._other_moments()[1] if self._others else _rows(self._facts, _Facts).sd
+
+    @functools.partial(jax.jit, inline=True)
+    def log_probs(self, theta: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
+        """The log density of each parameter. As in Dynare, bounds do not renormalise it.
+
+        Outside the bounds it is minus infinity, with a gradient of zero.
+        """
+        density = _rows(self._density, LogDensity)
+        theta = jnp.asarray(theta)
+        values = density(theta)
+        for i, distribution in self._placed_others():
+            value = distribution.log_prob(density.confine(theta)[1][..., i])
+            values = values.at[..., i].add(jnp.where(jnp.isnan(value), -jnp.inf, value))
+        return values
+
+    @functools.partial(jax.jit, inline=True)
+    def log_prob(self, theta: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch"]:
+        """The sum of `log_probs`."""
+        return jnp.sum(self.log_probs(theta), axis=-1)
+
+    @functools.partial(jax.jit, inline=True)
+    def constrain(self, z: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
+        """Map any real vector to parameters of finite density, even where rounding is against it.
+
+        Each is the identity, an exponential or a logistic, as it has no, one or two finite bounds.
+        """
+        density = _rows(self._density, LogDensity)
+        theta = _rows(self._transform, Transform).forward(z)
+        return jax.lax.clamp(*jnp.broadcast_arrays(density.lowest, theta, density.highest))
+
+    @functools.partial(jax.jit, inline=True)
+    def unconstrain(self, theta: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
+        """The inverse of `constrain`. A value on or beyond a bound maps far out, but is finite."""
+        return _rows(self._transform, Transform).inverse(theta)
+
+    @functools.partial(jax.jit, inline=True)
+    def log_jacobian(self, z: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch"]:
+        """The log determinant of the derivative of `constrain`."""
+        return jnp.sum(_rows(self._transform, Transform).log_derivative(z), axis=-1)
+
+    @jax.jit
+    def quantile(self, levels: Float[ArrayLike, " m"]) -> Float[Array, "m n"]:
+        """Quantiles of each parameter within its bounds, with an error in level near 1e-5."""
+        return self._quantile(jnp.outer(jnp.asarray(levels), jnp.ones(len(self.names))))
+
+    @functools.partial(jax.jit, static_argnames="n")
+    def sample(self, key: PRNGKeyArray, n: int) -> Float[Array, "draws n"]:
+        """Independent draws within the bounds, as quantiles at random levels.
+
+        A flat prior is drawn uniformly if it has two finite bounds, and as NaN otherwise.
+        """
+        return self._quantile(jax.random.uniform(key, (n, len(self.names)), minval=1e-16))
+
+    def log_mass_within_bounds(self) -> Float[Array, ""]:
+        """The log of the integral of the density, which is below zero if bounds cut any off."""
+        packed = _rows(self._facts, _Facts).log_mass.sum(axis=-1)
+        return packed + self._other_log_mass() if self._others else packed
+
+    def __repr__(self) -> str:
+        return f"Prior({'; '.join(self.names)})"
+
+    def _placed_others(self) -> list[tuple[int, dist.Distribution]]:
+        return [(i, self._others[k]) for i, k in enumerate(self._kinds) if isinstance(k, int)]
+
+    def _grid(self) -> Grid:
+        density, transform = _rows(self._density, LogDensity), _rows(self._transform, Transform)
+        first, last = transform.inverse(density.lowest), transform.inverse(density.highest)
+        # A density that is unbounded at an edge has mass nearer to it than floats can tell apart.
+        a = jnp.where(self.lower == -density.y0, density.a, 0.0)
+        b = jnp.where(self.upper == density.v0, density.b, 0.0)
+
+        def log_density(z: Float[Array, "cells n"]) -> Float[Array, "cells n"]:
+            unresolved = a * jnp.minimum(z - first, 0) + b * jnp.minimum(last - z, 0)
+            return self.log_probs(self.constrain(z)) + transform.log_derivative(z) + unresolved
+
+        return fit_grid(log_density, len(self.names))
+
+    def _quantile(self, levels: Float[Array, "m n"]) -> Float[Array, "m n"]:
+        flat = np.array([kind is None for kind in self._kinds], bool)
+        improper = flat & (_rows(self._transform, Transform).boxed == 0)
+        return jnp.where(improper, jnp.nan, self.constrain(self._grid().quantile(levels)))
+
+    @jax.jit
+    def _other_log_mass(self) -> Float[Array, ""]:
+        return jnp.sum(self._grid().log_mass[np.array([i for i, _ in self._placed_others()])])
+
+    @jax.jit
+    def _other_moments(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        facts = _rows(self._facts, _Facts)
+        means, sds = facts.mean, facts.sd
+        for i, distribution in self._placed_others():
+            try:
+                mean, variance = distribution.mean, distribution.variance
+            except NotImplementedError:  # then those within the bounds are the best there is
+                grid = self._grid()
+                values, weights = self.constrain(grid.nodes)[:, i], grid.probabilities[:, i]
+                mean = weights @ values
+                variance = weights @ (values - mean) ** 2
+            means, sds = means.at[i].set(mean), sds.at[i].set(jnp.sqrt(variance))
+        return means, sds
+
+
+def _table(columns: Sequence[tuple[Any, ...]], row_names: Any) -> np.ndarray:
+    return np.array(columns, float).reshape(-1, len(row_names._fields)).T.copy()
+
+
+def _rows(table: Any, row_names: Any) -> Any:
+    return row_names(*(table[..., i, :] for i in range(len(row_names._fields))))
+
+
+def _is_packed(distribution: object) -> bool:
+    return isinstance(distribution, BuiltIn) and not any(
+        isinstance(number, jax.core.Tracer) for number in distribution.numbers
+    )
+
+
+def _column(name: str, distribution: Any, lower: float, upper: float) -> tuple[_Facts, LogDensity]:
+    """One parameter's entries. The density of a distribution that is not packed is left at zero."""
+    start, end = _support(name, distribution)
+    if not (lower < upper and max(lower, start) < min(upper, end)):
+        reach = "" if distribution is None else f", where its prior runs from {start:g} to {end:g}"
+        cause = f"The bounds of '{name}', {lower:g} and {upper:g}, leave it no room{reach}."
+        raise DsgeError(cause, "Widen the bounds, or calibrate the parameter instead.")
+    facts = _Facts(max(lower, start), min(upper, end))
+    if _is_packed(distribution):
+        density = distribution.log_density()
+        moments = distribution.mean, math.sqrt(max(distribution.variance, 0.0))
+        facts = _Facts(*facts[:2], *moments, distribution.log_mass(*facts[:2]))
+    elif distribution is None or isinstance(distribution, _FINITE_AT_EDGES):
+        density = LogDensity()
+    else:
+        density = LogDensity(just_above(max(start, -HUGE)), just_below(min(end, HUGE)))
+    lowest, highest = max(density.lowest, facts.lower), min(density.highest, facts.upper)
+    return facts, density._replace(lowest=lowest, highest=highest)
+
+
+def _support(name: str, distribution: Any) -> tuple[float, float]:
+    if distribution is None:
+        return -math.inf, math.inf
+    remedy = "Use one from dsgejax.priors, or one such as numpyro.distributions.Normal(0, 1)."
+    if not isinstance(distribution, dist.Distribution):
+        raise DsgeError(f"The prior of '{name}' is not a NumPyro distribution.", remedy)
+    if distribution.shape() or distribution.is_discrete:
+        raise DsgeError(f"The prior of '{name}' must be scalar and continuous.", remedy)
+    support = distribution.support
+    lower = getattr(support, "lower_bound", -math.inf)
+    return float(lower), float(getattr(support, "upper_bound", math.inf))
