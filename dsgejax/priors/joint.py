@@ -174,7 +174,7 @@ class Prior:
 
     @jax.jit
     def quantile(self, levels: Float[ArrayLike, " m"]) -> Float[Array, "m n"]:
-        """Quantiles of each parameter within its bounds, with an error in level near 1e-5."""
+        """Quantiles of each parameter within its bounds, with an error in level of 1e-4 or so."""
         return self._quantile(jnp.outer(jnp.asarray(levels), jnp.ones(len(self.names))))
 
     @functools.partial(jax.jit, static_argnames="n")

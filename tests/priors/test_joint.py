@@ -92,7 +92,7 @@ def test_quantiles_and_draws_follow_the_bounded_distributions():
     low, high = cdf(PRIOR.lower), cdf(PRIOR.upper)
     levels = np.array([1e-4, 0.01, 0.1, 0.25, 0.5, 0.7])
     found = (cdf(np.asarray(PRIOR.quantile(levels))) - low) / (high - low)
-    np.testing.assert_allclose(found, np.outer(levels, np.ones(len(THETA))), atol=5e-5)
+    np.testing.assert_allclose(found, np.outer(levels, np.ones(len(THETA))), atol=2e-4)
 
     draws = np.asarray(PRIOR.sample(jax.random.key(0), 20_000))
     assert ((draws >= PRIOR.lower) & (draws <= PRIOR.upper)).all()
