@@ -16,6 +16,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model.covariance import covariance_factor, split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
+from dsgejax.model.diagnosis import describe_not_positive, describe_persistence, listing
+from dsgejax.model.functions import Values, declared
 from dsgejax.model.graph import Graph, Node
 from dsgejax.model.program import Program, nodes
 from dsgejax.solution.types import Solution
@@ -85,19 +87,16 @@ class Model(ABC):
         return self._replace(calibration=_updated(self.calibration, changes))
 
     def with_observables(self, names: Iterable[str]) -> Self:
-        """Return the model with these variables observed, in this order."""
-        chosen = (names,) if isinstance(names, str) else tuple(names)
-        for name in chosen:
-            if name not in self.variables:
-                raise DsgeError(
-                    f"'{name}' cannot be observed: it is not a variable of the model.",
-                    f"{did_you_mean(name, self.variables)}Choose among the declared variables.",
-                )
-            if chosen.count(name) > 1:
-                raise DsgeError(f"'{name}' is observed twice.", "List each observable once.")
+        """Return the model with these variables observed, in this order.
+
+        The measurement errors of those that are dropped go with them.
+        """
+        chosen = declared(names if isinstance(names, str) else list(names))
+        self._check_observables(chosen)
         dropped = set(self.observables) - set(chosen)
         estimated = [each for each in self.estimated if dropped.isdisjoint(split_key(each.name)[1])]
-        return self._replace(observables=chosen, estimated=tuple(estimated))
+        kept = {k: v for k, v in self.calibration.items() if dropped.isdisjoint(split_key(k)[1])}
+        return self._replace(observables=chosen, estimated=tuple(estimated), calibration=kept)
 
     @property
     def initial_values(self) -> dict[str, float]:
@@ -151,8 +150,26 @@ class Model(ABC):
                 for key, value in self.calibration.items()
                 if (kind := split_key(key)[0]) and (kind != "stderr" or not math.isfinite(value))
             ]
-            detail = f"It has {'; '.join(suspects)}."
+            detail = f"It has {listing(suspects, '; ')}."
+        elif status in (Status.NOT_STATIONARY, Status.EXPLOSIVE):
+            detail = describe_persistence(self.solve_at(np.zeros(0), ()), self.variables)
+        elif status == Status.NOT_POSITIVE_FOR_LOGS:
+            detail = describe_not_positive(self.solve_at(np.zeros(0), ()), self.variables)
         return status.error(detail, self._location)
+
+    def _unassigned(self, parameters: Mapping[str, Array]) -> DsgeError | None:
+        missing = listing(name for name in parameters if np.isnan(parameters[name]))
+        return DsgeError(f"There is no value for {missing}.", "Give one.") if missing else None
+
+    def _check_observables(self, names: tuple[str, ...]) -> None:
+        for name in names:
+            if name not in self.variables:
+                raise DsgeError(
+                    f"'{name}' cannot be observed: it is not a variable of the model.",
+                    f"{did_you_mean(name, self.variables)}Choose among the declared variables.",
+                )
+            if names.count(name) > 1:
+                raise DsgeError(f"'{name}' is observed twice.", "List each observable once.")
 
     @property
     def _location(self) -> Location | None:
@@ -212,14 +229,15 @@ class Model(ABC):
         constants = {key: graph.constant(value) for key, value in fixed.items()}
         return _updated(constants, {name: graph.leaf(name) for name in names})
 
-    def _parameter_values(self, theta: Any, names: tuple[str, ...]) -> dict[str, Array]:
+    def _parameter_values(self, theta: Any, names: tuple[str, ...]) -> Values:
         """Return the parameters by name, for a user's JAX function."""
-        return {
+        values = {
             name: theta[names.index(name)]
             if name in names
             else jnp.asarray(self.calibration.get(name, math.nan), dtype=float)
             for name in self.parameters
         }
+        return Values("parameters", values)
 
     def _noise(self, names: tuple[str, ...]) -> Callable[[Array], Noise]:
         graph = Graph()

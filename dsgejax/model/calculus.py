@@ -22,9 +22,8 @@ def gradients(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> 
     known: dict[Node, Gradient] = {node: {index: ONE} for index, node in enumerate(inputs)}
     for node in cone:
         total: Gradient = {}
-        for side, operand in enumerate(graph.operands[node]):
-            if operand not in known:
-                continue
+        moving = [(side, x) for side, x in enumerate(graph.operands[node]) if x in known]
+        for side, operand in sorted(moving, key=lambda pair: -len(known[pair[1]])):
             uses[operand] -= 1
             inner = known[operand] if uses[operand] else known.pop(operand)
             slope = _slope(graph, node, side)

@@ -1,17 +1,69 @@
-"""Why a linearised model has no solution, in the names of its variables."""
+"""What is wrong with a linear system or its solution, in the names of its variables."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from jaxtyping import Float
 
-from dsgejax.solution.qz import describe_roots
-from dsgejax.status import Status
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.solution import Jacobians, Solution
 
-if TYPE_CHECKING:
-    from dsgejax.model.structural import StructuralModel
+_LISTED = 8
 
 
-def describe_failure(model: "StructuralModel", status: Status) -> str:
-    if status in (Status.EXPLOSIVE, Status.INDETERMINATE):
-        return describe_roots(model.linearize(np.zeros(0), ()).jacobians)
-    return ""
+def listing(items: Iterable[str], separator: str = ", ") -> str:
+    """Join the first few items, and count the rest."""
+    every = list(items)
+    rest = f" and {len(every) - _LISTED} more" if len(every) > _LISTED else ""
+    return separator.join(every[:_LISTED]) + rest
+
+
+def null_spaces(matrix: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the rows that depend on each other, and the columns that are left undetermined."""
+    for axis in (1, 0):
+        sizes = np.abs(matrix).max(axis=axis, keepdims=True)
+        matrix = matrix / np.where(sizes > 1e-13, sizes, np.inf)
+    left, singular_values, right = np.linalg.svd(matrix)
+    null = singular_values < 1e-10
+    return _involved(left[:, null]), _involved(right[null].T)
+
+
+def undetermined(jacobians: Jacobians) -> tuple[list[int], list[int]]:
+    """Return `null_spaces` of the dynamic system, at a growth rate unlikely to be a root."""
+    rate = 0.7 + 0.4j
+    matrix = np.array(jacobians.current, dtype=complex)
+    matrix[:, list(jacobians.forward)] += np.asarray(jacobians.lead) * rate
+    matrix[:, list(jacobians.states)] += np.asarray(jacobians.lag) / rate
+    return null_spaces(matrix)
+
+
+def describe_persistence(solution: Solution, variables: Sequence[str]) -> str:
+    """Name the variables that are moved by roots on or outside the unit circle."""
+    transition = np.asarray(solution.transition)
+    if not (transition.size and np.isfinite(transition).all()):
+        return ""
+    roots, vectors = np.linalg.eig(transition[list(solution.states)])
+    lasting = np.abs(roots) >= 1 - UNIT_ROOT_TOLERANCE
+    if not lasting.any():
+        return ""
+    moved = _involved((transition @ vectors[:, lasting])[: len(variables)])
+    names = listing(variables[row] for row in moved)
+    return f"Its largest root has modulus {np.abs(roots).max():.6g} and moves {names}."
+
+
+def describe_not_positive(solution: Solution, variables: Sequence[str]) -> str:
+    levels = zip(variables, np.asarray(solution.steady_state), strict=False)
+    found = listing(f"{name} = {level:.6g}" for name, level in levels if not level > 0)
+    return found and f"It has {found}."
+
+
+def describe_residuals(residuals: Float[np.ndarray, " n"], equations: Sequence[str]) -> str:
+    """List the largest residuals, undefined ones first."""
+    sizes = np.nan_to_num(np.abs(residuals), nan=np.inf)
+    worst = [row for row in np.argsort(-sizes, kind="stable") if sizes[row] > 1e-8][:5]
+    return "".join(f"\n  {equations[row]}: {residuals[row]:.6g}" for row in worst)
+
+
+def _involved(vectors: np.ndarray) -> list[int]:
+    weights = np.linalg.norm(vectors, axis=1)
+    return np.flatnonzero(weights > 1e-6 * weights.max(initial=0)).tolist()

@@ -1,2 +1,180 @@
-def explain_equations(model, status):
+"""Trace a failure back to the line of the model file and the value that caused it.
+
+Every function takes a `Binding` with no free parameters, in which each node is a number.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsgejax.errors import DsgeError, Location
+from dsgejax.model.binding import Binding
+from dsgejax.model.definition import Assignment, Equation
+from dsgejax.model.diagnosis import describe_residuals, listing, null_spaces
+from dsgejax.model.graph import Node
+from dsgejax.model.search import Vector, shortest_solution
+from dsgejax.model.static import StaticProblem
+from dsgejax.status import Status
+
+
+def equation_names(equations: Sequence[Equation]) -> list[str]:
+    """Return names such as "equation 3 'Euler' (line 41)"."""
+    return [
+        f"equation {number}"
+        + (f" '{equation.tags['name']}'" if "name" in equation.tags else "")
+        + (f" (line {equation.location.line})" if equation.location else "")
+        for number, equation in enumerate(equations, start=1)
+    ]
+
+
+def failed_assignment(binding: Binding, lines: Sequence[Assignment]) -> DsgeError | None:
+    """Carry out `steady_state_model`, and explain the first undefined value that matters."""
+    failures: dict[str, DsgeError] = {}
+    for line, (name, node) in zip(lines, binding.system.assignments, strict=True):
+        if math.isfinite(binding.numbers([node])[0]):
+            failures.pop(name, None)
+        else:
+            inherited = [failures[x] for x in _names_in(binding, [node]) if x in failures]
+            failures[name] = inherited[0] if inherited else _bad_line(binding, line, node)
+        binding.assign([(name, node)])
+    used = _names_in(binding, binding.system.residuals)
+    return next((error for name, error in failures.items() if name in used), None)
+
+
+def unassigned(
+    binding: Binding, nodes: Sequence[Node], locations: Sequence[Location | None]
+) -> DsgeError | None:
+    """Name the parameters without a value that `nodes` use."""
+    missing: dict[str, Location | None] = {}
+    for node, location in zip(nodes, locations, strict=True):
+        for name in _names_in(binding, [node]):
+            if name in binding.system.dated or not math.isnan(_value(binding, name)):
+                continue
+            missing.setdefault(name, location)
+    if not missing:
+        return None
+    first, *others = missing
+    also = f" Nor does {listing(others)}." if others else ""
+    return DsgeError(
+        f"The parameter '{first}' is used here, but has no value.{also}",
+        f"Assign it before the model is solved, as in '{first} = 0.5;', and check that what it is "
+        "computed from has a value by then.",
+        missing[first],
+    )
+
+
+def wrong_steady_state(binding: Binding, source: str) -> DsgeError:
+    """List the equations that a given steady state does not satisfy."""
+    system = binding.system
+    residuals = np.array(binding.numbers(system.static_residuals))
+    worst = int(np.argmax(np.nan_to_num(np.abs(residuals), nan=np.inf)))
+    listed = describe_residuals(residuals, equation_names(system.static_equations))
+    culprit = _culprit(binding, system.static_residuals[worst])
+    return DsgeError(
+        f"The values from {source} are not a steady state. The residuals are:{listed}"
+        + (culprit and f"\nThe first has {culprit}."),
+        "Correct those values or equations; a variable that is left out keeps its initval, or "
+        "zero. If the model has a unit root with drift, use steady(nocheck).",
+        system.static_equations[worst].location,
+    )
+
+
+def failed_search(
+    binding: Binding, problem: StaticProblem, miss: Vector, variables: Sequence[str]
+) -> DsgeError:
+    """Explain why there is no root, with `binding` at the guess and `miss` the nearest point."""
+    system = binding.system
+    names, residuals = equation_names(system.static_equations), problem.residuals(miss)
+    if drift := _drift(problem, miss):
+        rows, columns = drift
+        return DsgeError(
+            "The model has no steady state: it has a unit root with drift in "
+            f"{listing(variables[column] for column in columns)}. Nothing can satisfy "
+            f"{listing(names[row] for row in rows)} in the steady state.",
+            "Write these variables as growth rates or detrend them; or give the other variables' "
+            "values in steady_state_model, with steady(nocheck) or diffuse_filter.",
+            system.static_equations[rows[0]].location,
+        )
+    worst = int(np.argmax(np.nan_to_num(np.abs(residuals), nan=np.inf)))
+    detail = ""
+    if np.isfinite(residuals).all():
+        listed = describe_residuals(residuals, names)
+        detail = listed and f"The nearest point leaves these residuals:{listed}\n"
+    for row, node in enumerate(system.static_residuals):
+        if culprit := _culprit(binding, node):
+            detail += f"At the initial values, {names[row]} has {culprit}."
+            worst = worst if np.isfinite(residuals).all() else row
+            break
+    return Status.NO_STEADY_STATE.error(detail, system.static_equations[worst].location)
+
+
+def undefined_derivative(binding: Binding, equations: Sequence[Equation]) -> DsgeError | None:
+    """Name the first entry of the Jacobians that is not finite."""
+    system, layout = binding.system, binding.system.layout
+    columns = [
+        *(f"{layout.names[index]}(+1)" for index in layout.forward),
+        *layout.names,
+        *(f"{layout.names[index]}(-1)" for index in layout.states),
+        *system.shocks,
+    ]
+    names = equation_names(equations)
+    for row, entries in enumerate(np.hstack(layout.jacobians)[: len(equations)].tolist()):
+        for column, node, value in zip(columns, entries, binding.numbers(entries), strict=True):
+            if not math.isfinite(value):
+                return Status.JACOBIAN_NOT_FINITE.error(
+                    f"That of {names[row]} with respect to {column} has {_culprit(binding, node)}.",
+                    equations[row].location,
+                )
     return None
+
+
+def _bad_line(binding: Binding, line: Assignment, node: Node) -> DsgeError:
+    return unassigned(binding, [node], [line.location]) or DsgeError(
+        f"steady_state_model cannot compute '{line.name}': it has {_culprit(binding, node)}.",
+        "Check this line, the order of the lines and the values of the parameters.",
+        line.location,
+    )
+
+
+def _drift(problem: StaticProblem, point: Vector) -> tuple[list[int], list[int]] | None:
+    """Return equations that contradict each other wherever some variables lie, and those."""
+    residuals, jacobian = problem.residuals(point), problem.jacobian(point)
+    if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
+        return None
+    rows, columns = null_spaces(jacobian)
+    left = residuals - jacobian @ shortest_solution(jacobian, residuals)
+    rows = [row for row in rows if abs(left[row]) > 1e-8]
+    # A miss is often a fold of nonlinear equations, which is singular only at that point.
+    nearby = problem.jacobian(point * np.linspace(1.01, 1.02, len(point)) + 0.01)
+    lasting = np.isfinite(nearby).all() and null_spaces(nearby)[0]
+    return (rows, columns) if rows and lasting else None
+
+
+def _culprit(binding: Binding, node: Node) -> str:
+    """Show the first operation below `node` that is not finite, as in "log(0), where c = 0"."""
+    graph = binding.system.graph
+    cone = graph.cone([node])
+    values = dict(zip(cone, binding.numbers(cone), strict=True))
+    if math.isfinite(values[node]):
+        return ""
+    while undefined := [x for x in graph.operands[node] if not math.isfinite(values[x])]:
+        node = undefined[0]
+    where = listing(f"{x} = {_value(binding, x):.6g}" for x in _names_in(binding, [node]))
+    operator, operands = graph.operators[node], [f"{values[x]:.6g}" for x in graph.operands[node]]
+    if not operands:
+        return where or f"the value {values[node]}"
+    if operator.isalnum():
+        shown = f"{operator}({', '.join(operands)})"
+    else:
+        shown = operator.join(f"({x})" if x.startswith("-") else x for x in operands)
+    return f"{shown}, where {where}" if where else shown
+
+
+def _names_in(binding: Binding, nodes: Sequence[Node]) -> list[str]:
+    keys = binding.system.graph.keys_in(nodes)
+    return list(dict.fromkeys(key if isinstance(key, str) else key[0] for key in keys))
+
+
+def _value(binding: Binding, name: str) -> float:
+    return binding.graph.constants.get(binding.values.get(name, -1), math.nan)

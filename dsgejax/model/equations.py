@@ -4,9 +4,8 @@ The equations are differentiated once. For each choice of free parameters the de
 copied to a new graph, in which all that does not depend on those parameters folds to constants.
 """
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,65 +14,29 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.errors import DsgeError
+from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
+from dsgejax.model.binding import Binding
 from dsgejax.model.definition import Dynamics
-from dsgejax.model.graph import ZERO, Graph, Node
+from dsgejax.model.functions import SteadyStateFunction, check_steady_state_names, source_of
+from dsgejax.model.graph import ZERO, Graph
 from dsgejax.model.newton import RESIDUAL_TOLERANCE
 from dsgejax.model.program import Program, nodes
 from dsgejax.model.search import Outcome, Vector, is_regular
-from dsgejax.model.static import Solver, StaticProblem
+from dsgejax.model.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.model.system import System
 from dsgejax.solution import Jacobians
 from dsgejax.status import Status
-
-SteadyStateFunction = Callable[[dict[str, Array]], Mapping[str, ArrayLike]]
-
-
-@dataclass
-class Binding:
-    """The steady-state value of every name, as a node in a graph of the free parameters.
-
-    What has no closed form is one of the leaves `found`, whose values `solver` gives.
-    """
-
-    system: System
-    graph: Graph
-    values: dict[str, Node]
-    free: list[Node]
-    found: list[Node] = field(default_factory=list)
-    solver: Solver | None = None
-    checks: list[Node] = field(default_factory=list)  # must be near zero
-
-    def adopt(self, outputs: list[Node]) -> list[Node]:
-        """Return the system's nodes `outputs`, evaluated in the steady state."""
-
-        def substitute(key: str | tuple[str, int]) -> Node:
-            name = key if isinstance(key, str) else key[0]
-            return self.values[name] if name in self.values else self.graph.constant(math.nan)
-
-        return self.graph.adopt(self.system.graph, outputs, substitute)
-
-    def assign(self, assignments: list[tuple[str, Node]]) -> None:
-        for name, node in assignments:
-            (self.values[name],) = self.adopt([node])
-
-    def release(self, names: tuple[str, ...]) -> list[Node]:
-        """Make `names` unknown, and return their leaves."""
-        self.values |= {name: self.graph.leaf(("found", name)) for name in names}
-        return [self.values[name] for name in names]
-
-    def fix(self, names: tuple[str, ...], point: Vector) -> None:
-        self.values |= zip(names, map(self.graph.constant, point), strict=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class EquationModel(StructuralModel):
     """A model from a `.mod` file.
 
-    `steady_state_function` takes the place of a `_steadystate.m` file. It is a JAX function from a
-    dictionary of the parameters to one of steady-state values and, if it sets any, parameters.
+    `steady_state_function` takes the place of a `_steadystate.m` file. It is a JAX function from
+    the parameters, by name, to a dictionary of steady-state values and, if it sets any, parameters.
     """
 
     dynamics: Dynamics
@@ -108,13 +71,33 @@ class EquationModel(StructuralModel):
             (graph.operators, graph.operands, graph.constants, graph.leaves),
             (system.residuals, system.static_residuals, system.assignments, system.trends),
             sorted({**dynamics.initial_values, **dynamics.deterministic_shocks}.items()),
-            getattr(self.steady_state_function, "__qualname__", None),
+            source_of(self.steady_state_function),
         )
 
-    def _explain(self, status: Status) -> DsgeError:
-        from dsgejax.model.equation_diagnosis import explain_equations
+    @property
+    def _equation_names(self) -> list[str]:
+        return diagnose.equation_names(self.dynamics.equations)
 
-        return explain_equations(self, status) or super()._explain(status)
+    def _explain(self, status: Status) -> DsgeError:
+        if status not in (Status.NO_STEADY_STATE, Status.JACOBIAN_NOT_FINITE):
+            return super()._explain(status)
+        system, equations = self._system, self.dynamics.equations
+        binding, lines = self._steady_state(()), self.dynamics.steady_state_model
+        by_block = lines and not self.steady_state_function
+        if by_block and (error := diagnose.failed_assignment(self._binding(()), lines or ())):
+            return error
+        binding.assign(system.expectations)
+        residuals = system.residuals + system.static_residuals
+        locations = [each.location for each in equations + system.static_equations]
+        if error := diagnose.unassigned(binding, residuals, locations):
+            return error
+        if status == Status.JACOBIAN_NOT_FINITE:
+            return diagnose.undefined_derivative(binding, equations) or super()._explain(status)
+        if self._is_given:
+            source = "steady_state_model" if by_block else "the steady-state function"
+            return diagnose.wrong_steady_state(binding, source)
+        miss = self._search.point
+        return diagnose.failed_search(self._binding(()), self._statics, miss, self.variables)
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         system, layout = self._system, self._system.layout
@@ -180,12 +163,7 @@ class EquationModel(StructuralModel):
             return dict(function(self._parameter_values(theta, names)))
 
         given = tuple(jax.eval_shape(call, np.zeros(len(names))))
-        for name in given:
-            if name not in (known := self.variables + self.parameters):
-                raise DsgeError(
-                    f"The steady-state function returns '{name}', which the model does not have.",
-                    f"{did_you_mean(name, known)}Return only variables and parameters.",
-                )
+        check_steady_state_names(given, self.variables + self.parameters)
 
         def solver(theta: Float[ArrayLike, " free"]) -> Float[Array, " found"]:
             values = call(theta)
@@ -198,7 +176,7 @@ class EquationModel(StructuralModel):
                 binding.fix(given, np.asarray(jax.jit(solver)(np.zeros(0))))
 
     def _solve_statics(self, binding: Binding) -> None:
-        problem = self._static_problem(binding)
+        problem = binding.static_problem(self.variables)
         if set(binding.free).isdisjoint(binding.graph.cone(problem.equations)):
             point, found = self._search
             binding.fix(self.variables, point if found else np.full(len(point), np.nan))
@@ -216,13 +194,9 @@ class EquationModel(StructuralModel):
         if problem.is_linear:
             binding.checks = problem.equations
 
-    def _static_problem(self, binding: Binding) -> StaticProblem:
-        unknowns = binding.release(self.variables)
-        return StaticProblem(binding.graph, binding.adopt(self._system.static_residuals), unknowns)
-
     @cached_property
     def _statics(self) -> StaticProblem:
-        return self._static_problem(self._binding(()))
+        return self._binding(()).static_problem(self.variables)
 
     @property
     def _guess(self) -> Vector:

@@ -106,8 +106,9 @@ def _find_root_jvp(
 ) -> tuple[Vector, Vector]:
     theta, start = primals
     root = find_root(equations, residuals, theta, start)
-    _, change = jax.jvp(lambda theta: residuals(theta, root), (theta,), (tangents[0],))
-    inverted = pseudo_inverse(equations(theta, root)[1])
+    point = jnp.where(jnp.isfinite(root), root, start)
+    _, change = jax.jvp(lambda theta: residuals(theta, point), (theta,), (tangents[0],))
+    inverted = pseudo_inverse(equations(theta, point)[1])
     return root, -jnp.where(jnp.isfinite(inverted), inverted, 0.0) @ change
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError
 from dsgejax.model.base import Model, earliest
+from dsgejax.model.diagnosis import listing, undetermined
 from dsgejax.solution import Jacobians, Solution, solve_linear
 from dsgejax.status import Status
 
@@ -59,9 +60,20 @@ class StructuralModel(Model):
 
         return solve
 
-    def _explain(self, status: Status) -> DsgeError:
-        from dsgejax.model.diagnosis import describe_failure  # SciPy is slow to import
+    @property
+    def _equation_names(self) -> list[str]:
+        return [f"equation {number + 1}" for number in range(len(self.variables))]
 
-        if detail := describe_failure(self, status):
-            return status.error(detail, self._location)
+    def _explain(self, status: Status) -> DsgeError:
+        if status in (Status.EXPLOSIVE, Status.INDETERMINATE, Status.SINGULAR_MODEL):
+            from dsgejax.solution.qz import describe_roots  # SciPy is slow to import
+
+            jacobians, size = self.linearize(np.zeros(0), ()).jacobians, len(self.variables)
+            rows, columns = undetermined(jacobians)
+            if not rows:
+                return status.error(describe_roots(jacobians), self._location)
+            equations = listing(self._equation_names[row] for row in rows if row < size)
+            variables = listing(self.variables[column] for column in columns if column < size)
+            detail = f"Something is redundant in {equations}, which leaves free: {variables}."
+            return Status.SINGULAR_MODEL.error(detail, self._location)
         return super()._explain(status)

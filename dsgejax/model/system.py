@@ -55,8 +55,8 @@ class System:
                 "Give one equation for each variable.",
             )
         self.graph = Graph()
-        self._variables, self._shocks = variables, shocks
-        self._dated = {*variables, *shocks}
+        self._variables, self.shocks = variables, shocks
+        self.dated = {*variables, *shocks}
         self._lowered: dict[_Visit, Node] = {}
         self._expected: dict[Node, str] = {}
 
@@ -69,6 +69,7 @@ class System:
         self.trends = {name: self._lower(x) for name, x in dynamics.observation_trends.items()}
         # Inner expectations come before those that hold them.
         self.expectations = [(name, node) for node, name in self._expected.items()]
+        self.dated.update(self._expected.values())
 
     @cached_property
     def layout(self) -> Layout:
@@ -78,7 +79,7 @@ class System:
         ]
         # A variable is a state if its lag is written, even if that has a coefficient of zero.
         written: list[Dated] = [key for key in graph.keys_in(residuals) if isinstance(key, tuple)]
-        rows = _Rows([*self._variables, *(name for name, _ in self.expectations)], self._shocks)
+        rows = _Rows([*self._variables, *(name for name, _ in self.expectations)], self.shocks)
         written = [key for key in written if key[1] <= 0 or key[0] not in rows.shocks]
         columns = [rows.place(*key) for key in written]
         equations = [
@@ -115,7 +116,7 @@ class System:
         match expression:
             case Number(value):
                 return self.graph.constant(value)
-            case Symbol(name, shift) if offset is not None and name in self._dated:
+            case Symbol(name, shift) if offset is not None and name in self.dated:
                 return self.graph.leaf((name, shift + offset))
             case Symbol(name):
                 return self.graph.leaf(name)

@@ -83,7 +83,13 @@ class Tape:
 
     def run(self, point: Float[Array, " input"]) -> Float[Array, " slot"]:
         """Return the vector of all values, for `read`."""
+        # Differentiate a fresh trace: JAX drops the rules of `_function` from a loop that has
+        # already been through reverse mode.
+        loop = jax.custom_jvp(self._loop)
+        loop.defjvp(lambda primals, tangents: jax.jvp(self._loop, primals, tangents))
+        return loop(point)
 
+    def _loop(self, point: Float[Array, " input"]) -> Float[Array, " slot"]:
         def step(number: Array, values: Array) -> Array:
             def current(table: np.ndarray) -> Array:
                 return lax.dynamic_index_in_dim(

@@ -1,0 +1,194 @@
+"""A model given by a JAX function for the residuals of its equations."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.model.diagnosis import describe_residuals
+from dsgejax.model.functions import (
+    Declared,
+    SteadyStateFunction,
+    Values,
+    check_steady_state_names,
+    declared,
+    initialize,
+    source_of,
+)
+from dsgejax.model.newton import RESIDUAL_TOLERANCE, find_root
+from dsgejax.model.search import Outcome, Vector, search
+from dsgejax.model.structural import Linearization, StructuralModel
+from dsgejax.solution import Jacobians
+from dsgejax.status import Status, failure_unless
+
+Residuals = Callable[[Values, Values, Values, Values, Values], Sequence[ArrayLike] | Array]
+Parameters = Mapping[str, Array]
+
+
+class _Problem(NamedTuple):
+    """Static equations whose structure is unknown, so that they are one block."""
+
+    residuals: Callable[[Vector], Vector]
+    jacobian: Callable[[Vector], Vector]
+
+    def blocks(self, point: Vector) -> Iterator[tuple[list[int], Any]]:
+        yield list(range(len(point))), self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False, init=False)
+class ResidualModel(StructuralModel):
+    """The model E[residuals(past, now, ahead, shocks, parameters)] = 0.
+
+    Each argument holds scalars by name: `past.k` is k(t-1), and `ahead["c"]` is c(t+1). The states
+    are the variables that are read from `past`, whatever their coefficients.
+
+    `parameters` maps names to values, and `shocks` maps names to standard deviations. The steady
+    state comes from `steady_state`, a function from the parameters to a dictionary that may also
+    set parameters, or else from a search. Variables start from `guess`, or zero. Other options
+    are the fields of `Model`, such as `observables` and `estimated`.
+    """
+
+    residuals: Residuals
+    steady_state: SteadyStateFunction | None = None
+    guess: Mapping[str, float] = field(default_factory=dict)
+
+    def __init__(
+        self,
+        residuals: Residuals,
+        *,
+        variables: Sequence[str] | str,
+        shocks: Declared,
+        parameters: Declared = (),
+        steady_state: SteadyStateFunction | None = None,
+        guess: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> None:
+        options.setdefault("name", getattr(residuals, "__name__", "model"))
+        options |= {"variables": declared(variables), "guess": dict(guess or {})}
+        options |= {"residuals": residuals, "steady_state": steady_state}
+        initialize(self, shocks, parameters, **options)
+        for name in self.guess:
+            if name not in self.variables:
+                raise DsgeError(
+                    f"There is a guess for '{name}', which is not a variable.",
+                    f"{did_you_mean(name, self.variables)}Give guesses for variables only.",
+                )
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.variables[index] for index in self._timing[0])
+
+    def _describe(self) -> object:
+        return source_of(self.residuals), source_of(self.steady_state), sorted(self.guess.items())
+
+    @cached_property
+    def _timing(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The variables that the function reads with a lag, and with a lead."""
+        read: list[tuple[int, ...]] = []
+
+        def trace(scalar: Array) -> Array:
+            past, now, ahead = (dict.fromkeys(self.variables, scalar) for _ in range(3))
+            dated = [Values("variables", each) for each in (past, now, ahead)]
+            shocks = Values("shocks", dict.fromkeys(self.shocks, scalar))
+            parameters = Values("parameters", dict.fromkeys(self.parameters, scalar))
+            result = jnp.asarray(self.residuals(dated[0], dated[1], dated[2], shocks, parameters))
+            read.extend(tuple(sorted(map(self.variables.index, x._read))) for x in dated)
+            return result
+
+        shape = jax.eval_shape(trace, np.zeros(())).shape
+        if shape != (len(self.variables),):
+            raise DsgeError(
+                f"The residuals have the shape {shape}, for {len(self.variables)} variables.",
+                "Return a list with one scalar for each variable.",
+            )
+        return read[0], read[2]
+
+    def _evaluate(self, dated: Sequence[Array], parameters: Parameters) -> Float[Array, " n"]:
+        """Return the residuals at the vectors of past, present and future values and shocks."""
+        past, now, ahead = (
+            Values("variables", dict(zip(self.variables, each, strict=True))) for each in dated[:3]
+        )
+        shocks = Values("shocks", dict(zip(self.shocks, dated[3], strict=True)))
+        residuals = self.residuals(past, now, ahead, shocks, Values("parameters", parameters))
+        return jnp.asarray(residuals, dtype=float)
+
+    def _static(self, parameters: Parameters, point: Array) -> Float[Array, " n"]:
+        return self._evaluate([point, point, point, jnp.zeros(len(self.shocks))], parameters)
+
+    def _static_with_jacobian(self, parameters: Parameters, point: Array) -> tuple[Array, Array]:
+        return self._static(parameters, point), jax.jacfwd(self._static, 1)(parameters, point)
+
+    @cached_property
+    def _search(self) -> Outcome:
+        self._timing  # noqa: B018  (checks the function)
+        guess = np.array([self.guess.get(name, 0.0) for name in self.variables], dtype=float)
+        equations = jax.jit(self._static_with_jacobian)
+        with jax.ensure_compile_time_eval():  # this may be reached while tracing
+            parameters = self._parameter_values((), ())._values
+            problem = _Problem(
+                lambda point: np.asarray(equations(parameters, point)[0]),
+                lambda point: np.asarray(equations(parameters, point)[1]),
+            )
+            return search(problem, guess)
+
+    def _steady_state(self, theta: Array, names: tuple[str, ...]) -> tuple[Array, Parameters]:
+        parameters = dict(self._parameter_values(theta, names)._values)
+        if self.steady_state is not None:
+            given = dict(self.steady_state(Values("parameters", parameters)))
+            check_steady_state_names(list(given), self.variables + self.parameters)
+            values = {**self.guess, **parameters, **given}
+            point = jnp.array([values.get(name, 0.0) for name in self.variables], dtype=float)
+            return point, {name: jnp.asarray(values[name], float) for name in self.parameters}
+        if set(names).isdisjoint(self.parameters):
+            return jnp.where(self._search.found, self._search.point, jnp.nan), parameters
+        initial = self.with_values(self.initial_values) if self.estimated else self
+        start = jnp.asarray((initial if initial._search.found else self)._search.point)
+        return find_root(self._static_with_jacobian, self._static, parameters, start), parameters
+
+    def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
+        states, forward = self._timing
+        size = len(self.variables)
+
+        @jax.jit
+        def linearize(theta: Float[Array, " free"]) -> Linearization:
+            point, parameters = self._steady_state(theta, names)
+            finite = jnp.isfinite(point).all()
+            safe = jnp.where(finite, point, 1.0)
+
+            def evaluate(stacked: Array) -> tuple[Array, Array]:
+                residuals = self._evaluate(jnp.split(stacked, size * np.arange(1, 4)), parameters)
+                return residuals, residuals
+
+            stacked = jnp.concatenate([safe, safe, safe, jnp.zeros(len(self.shocks))])
+            jacobian, residuals = jax.jacfwd(evaluate, has_aux=True)(stacked)
+            lag, current, lead, shock = jnp.split(jacobian, size * np.arange(1, 4), axis=1)
+            lag, lead = lag[:, np.array(states, int)], lead[:, np.array(forward, int)]
+            steady = self.steady_state is None or (abs(residuals) <= RESIDUAL_TOLERANCE).all()
+            return Linearization(
+                Jacobians(lead, current, lag, shock, forward, states),
+                point,
+                jnp.array([parameters[name] for name in self.parameters], dtype=float),
+                jnp.zeros(len(self.observables)),
+                failure_unless(finite & steady, Status.NO_STEADY_STATE),
+            )
+
+        return linearize
+
+    def _explain(self, status: Status) -> DsgeError:
+        if status != Status.NO_STEADY_STATE:
+            return super()._explain(status)
+        point, parameters = self._steady_state(jnp.zeros(0), ())
+        point = point if self.steady_state else jnp.asarray(self._search.point)
+        residuals = np.asarray(jax.jit(self._static)(parameters, point))
+        where = "the given steady state" if self.steady_state else "the nearest point"
+        return self._unassigned(parameters) or DsgeError(
+            f"No steady state was found. The residuals at {where} are:"
+            + describe_residuals(residuals, self._equation_names),
+            "Check the parameter values, and give a correct `steady_state` or a better `guess`.",
+        )
