@@ -4,7 +4,7 @@ Emitted one by one, scalar operations take XLA minutes to compile in a large mod
 program is data: each step gathers operands from a vector of values, computes a row of independent
 instructions and appends their results. What is compiled does not grow with the model.
 
-All arithmetic is one instruction, (a b ± c d) / e, which also halves the number of steps. Each
+All arithmetic is one instruction, (a b + s c d) / e with s = ±1, which also halves the number of steps. Each
 other function that the graph uses has a few lanes of its own in every step.
 """
 
@@ -18,9 +18,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, UInt
+from jaxtyping import Array, Float
 
-from dsgejax.model.graph import ONE, ZERO, Graph, Node
+from dsgejax.model.graph import MINUS_ONE, ONE, ZERO, Graph, Node
 from dsgejax.model.operators import COMPARISONS
 
 _ARITHMETIC = "arithmetic"
@@ -40,14 +40,6 @@ _SPECIAL_FUNCTIONS: dict[str, Callable[..., Array]] = {
 class _Instruction(NamedTuple):
     kind: str
     operands: tuple[Node, ...]
-    sign: float = 1.0
-
-
-class _Lanes(NamedTuple):
-    """What the lanes of one kind read at each step."""
-
-    operands: UInt[np.ndarray, "step operand lane"]
-    signs: Float[np.ndarray, "step lane"]
 
 
 class Tape:
@@ -56,7 +48,7 @@ class Tape:
     def __init__(self, graph: Graph, inputs: Sequence[Node], outputs: Sequence[Node]) -> None:
         instructions = _select(graph, outputs)
         widths, places = _schedule(instructions)
-        read = {ZERO, ONE, *outputs}.union(*(each.operands for each in instructions.values()))
+        read = {ONE, *outputs}.union(*(each.operands for each in instructions.values()))
         fixed = sorted(read & graph.constants.keys())
         self._steps = 1 + max((step for step, _ in places.values()), default=-1)
         self._start, self._width = len(inputs) + len(fixed), sum(widths.values())
@@ -69,17 +61,15 @@ class Tape:
             self._slots[node] = offsets[instructions[node].kind] + step * self._width + lane
 
         arities = {each.kind: len(each.operands) for each in instructions.values()}
-        self._lanes = {
-            kind: _Lanes(
-                np.full((self._steps, arities[kind], width), self._slots[ONE], np.uint32),
-                np.ones((self._steps, width)),
-            )
-            for kind, width in widths.items()
+        self._shapes = {kind: (arities[kind], width) for kind, width in widths.items()}
+        tables = {  # idle lanes compute with ones
+            kind: np.full((self._steps, *shape), self._slots[ONE], np.uint32)
+            for kind, shape in self._shapes.items()
         }
         for node, (step, lane) in places.items():
-            kind, operands, sign = instructions[node]
-            self._lanes[kind].operands[step, :, lane] = [self._slots[each] for each in operands]
-            self._lanes[kind].signs[step, lane] = sign
+            kind, operands = instructions[node]
+            tables[kind][step, :, lane] = [self._slots[each] for each in operands]
+        self._tables = [table.reshape(self._steps, -1) for table in tables.values()]
 
     def run(self, point: Float[Array, " input"]) -> Float[Array, " slot"]:
         """Return the vector of all values, for `read`."""
@@ -90,40 +80,34 @@ class Tape:
         return loop(point)
 
     def _loop(self, point: Float[Array, " input"]) -> Float[Array, " slot"]:
-        def step(number: Array, values: Array) -> Array:
-            def current(table: np.ndarray) -> Array:
-                return lax.dynamic_index_in_dim(
-                    table, number, keepdims=False, allow_negative_indices=False
-                )
+        values = jnp.concatenate([point, self._initial])
+        if not self._steps:
+            return values
+        table = np.hstack(self._tables)
+        ends = np.cumsum([part.shape[1] for part in self._tables])
 
-            results = []
-            for kind, lanes in self._lanes.items():
-                operands = [
-                    take(values, current(table)) for table in lanes.operands.transpose(1, 0, 2)
-                ]
-                if kind == _ARITHMETIC:
-                    a, b, c, d, e = operands
-                    results.append((a * b + current(lanes.signs) * (c * d)) / e)
-                else:
-                    results.append(_function(kind)(*operands))
+        def step(number: Array, values: Array) -> Array:
+            slots = lax.dynamic_index_in_dim(table, number, 0, False, allow_negative_indices=False)
+            operands = jnp.split(_take(values, slots), ends[:-1])  # XLA runs one gather as one op
+            results = [
+                _function(kind)(*part.reshape(shape))
+                for (kind, shape), part in zip(self._shapes.items(), operands, strict=True)
+            ]
+            start = [self._start + number * self._width]
             return lax.dynamic_update_slice(
-                values,
-                jnp.concatenate(results),
-                [self._start + number * self._width],
-                allow_negative_indices=False,
+                values, jnp.concatenate(results), start, allow_negative_indices=False
             )
 
-        values = jnp.concatenate([point, self._initial])
-        return lax.fori_loop(0, self._steps, step, values) if self._steps else values
+        return lax.fori_loop(0, self._steps, step, values)
 
     def read(self, values: Float[Array, " slot"], nodes: np.ndarray) -> Float[Array, "..."]:
         """Return the values of an array of output nodes."""
         distinct, where = np.unique(nodes, return_inverse=True)
         slots = np.array([self._slots[node] for node in distinct.tolist()], np.uint32)
-        return take(values, slots[where].reshape(nodes.shape))
+        return _take(values, slots[where].reshape(nodes.shape))
 
 
-def take(vector: Array, indices: Array | np.ndarray) -> Array:
+def _take(vector: Array, indices: Array | np.ndarray) -> Array:
     """Index a vector with no checks of bounds or sign."""
     layout = lax.GatherDimensionNumbers((), (0,), (0,))
     return lax.gather(vector, indices[..., None], layout, (1,), mode="promise_in_bounds")
@@ -136,6 +120,8 @@ def finite_or_zero(array: Array) -> Array:
 @cache
 def _function(name: str) -> Callable[..., Array]:
     """Return the function, such that an undefined slope times a zero tangent is zero."""
+    if name == _ARITHMETIC:
+        return lambda a, b, sign, c, d, e: (a * b + sign * (c * d)) / e
 
     def plain(*operands: Array) -> Array:
         return (_SPECIAL_FUNCTIONS.get(name) or getattr(jnp, name))(*operands).astype(float)
@@ -159,10 +145,10 @@ def _select(graph: Graph, outputs: Sequence[Node]) -> dict[Node, _Instruction]:
     def arithmetic(node: Node, divisor: Node) -> _Instruction:
         operator, terms = graph.operators[node], graph.operands[node]
         if operator not in ("+", "-", "neg"):
-            return _Instruction(_ARITHMETIC, (*factors(node), ZERO, ZERO, divisor))
+            return _Instruction(_ARITHMETIC, (*factors(node), ONE, ZERO, ZERO, divisor))
         left, right = (ZERO, *terms)[-2:]
-        sign = 1.0 if operator == "+" else -1.0
-        return _Instruction(_ARITHMETIC, (*factors(left), *factors(right), divisor), sign)
+        sign = ONE if operator == "+" else MINUS_ONE
+        return _Instruction(_ARITHMETIC, (*factors(left), sign, *factors(right), divisor))
 
     instructions: dict[Node, _Instruction] = {}
     wanted = list(outputs)
@@ -203,7 +189,7 @@ def _schedule(
     full = {kind: bytearray(len(instructions)) for kind in widths}
     places: dict[Node, tuple[int, int]] = {}
     for node in sorted(instructions, key=lambda node: -heights[node]):
-        kind, operands, _ = instructions[node]
+        kind, operands = instructions[node]
         ready = max((places[each][0] + 1 for each in operands if each in places), default=0)
         step = full[kind].find(0, ready)
         places[node] = step, taken[kind, step]
