@@ -30,11 +30,26 @@ def null_spaces(matrix: np.ndarray) -> tuple[list[int], list[int]]:
 
 def undetermined(jacobians: Jacobians) -> tuple[list[int], list[int]]:
     """Return `null_spaces` of the dynamic system, at a growth rate unlikely to be a root."""
-    rate = 0.7 + 0.4j
+    rate = 0.6 + 0.8j
     matrix = np.array(jacobians.current, dtype=complex)
     matrix[:, list(jacobians.forward)] += np.asarray(jacobians.lead) * rate
     matrix[:, list(jacobians.states)] += np.asarray(jacobians.lag) / rate
     return null_spaces(matrix)
+
+
+def undefined_entry(
+    jacobians: Jacobians, rows: Sequence[str], shocks: Sequence[str]
+) -> tuple[int, int, str] | None:
+    """Return the row, column and column's name of the first entry that is not finite."""
+    names = [
+        *(f"{rows[index]}(+1)" for index in jacobians.forward),
+        *rows,
+        *(f"{rows[index]}(-1)" for index in jacobians.states),
+        *shocks,
+    ]
+    matrix = np.hstack([jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock])
+    entries = np.argwhere(~np.isfinite(matrix)).tolist()
+    return next(((row, column, names[column]) for row, column in entries), None)
 
 
 def describe_persistence(solution: Solution, variables: Sequence[str]) -> str:

@@ -109,24 +109,17 @@ def failed_search(
     return Status.NO_STEADY_STATE.error(detail, system.static_equations[worst].location)
 
 
-def undefined_derivative(binding: Binding, equations: Sequence[Equation]) -> DsgeError | None:
-    """Name the first entry of the Jacobians that is not finite."""
-    system, layout = binding.system, binding.system.layout
-    columns = [
-        *(f"{layout.names[index]}(+1)" for index in layout.forward),
-        *layout.names,
-        *(f"{layout.names[index]}(-1)" for index in layout.states),
-        *system.shocks,
-    ]
-    names = equation_names(equations)
-    for row, entries in enumerate(np.hstack(layout.jacobians)[: len(equations)].tolist()):
-        for column, node, value in zip(columns, entries, binding.numbers(entries), strict=True):
-            if not math.isfinite(value):
-                return Status.JACOBIAN_NOT_FINITE.error(
-                    f"That of {names[row]} with respect to {column} has {_culprit(binding, node)}.",
-                    equations[row].location,
-                )
-    return None
+def undefined_derivative(
+    binding: Binding, equations: Sequence[Equation], row: int, column: int, name: str
+) -> DsgeError:
+    """Explain an entry of the Jacobians, side by side, that is not finite."""
+    culprit = _culprit(binding, int(np.hstack(binding.system.layout.jacobians)[row, column]))
+    declared = row < len(equations)
+    equation = equation_names(equations)[row] if declared else "an EXPECTATION"
+    return Status.JACOBIAN_NOT_FINITE.error(
+        f"That of {equation} with respect to {name} has {culprit}.",
+        equations[row].location if declared else None,
+    )
 
 
 def _bad_line(binding: Binding, line: Assignment, node: Node) -> DsgeError:

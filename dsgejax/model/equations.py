@@ -60,6 +60,7 @@ class EquationModel(StructuralModel):
 
     def _replace(self, **changes: Any) -> Self:
         copy = super()._replace(**changes)
+        vars(copy)["_original"] = vars(self).get("_original", self)
         if "_system" in vars(self):
             vars(copy)["_system"] = self._system
         return copy
@@ -92,11 +93,20 @@ class EquationModel(StructuralModel):
         if error := diagnose.unassigned(binding, residuals, locations):
             return error
         if status == Status.JACOBIAN_NOT_FINITE:
-            return diagnose.undefined_derivative(binding, equations) or super()._explain(status)
+            if entry := self._undefined_entry:
+                return diagnose.undefined_derivative(binding, equations, *entry)
+            return super()._explain(status)
         if self._is_given:
             source = "steady_state_model" if by_block else "the steady-state function"
             return diagnose.wrong_steady_state(binding, source)
-        miss = self._search.point
+        miss, found = self._search
+        if found:
+            return DsgeError(
+                "The steady state at these parameters is too far from the one at the initial "
+                "values for Newton's method to reach it.",
+                "Give a steady_state_model block, or initial values nearer to these.",
+                self._location,
+            )
         return diagnose.failed_search(self._binding(()), self._statics, miss, self.variables)
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
@@ -204,7 +214,12 @@ class EquationModel(StructuralModel):
 
     @cached_property
     def _search(self) -> Outcome:
-        return self._statics.solve(self._guess)
+        """Search from the guess, then from the steady state of the model that this one copies."""
+        outcome, original = self._statics.solve(self._guess), vars(self).get("_original")
+        if not outcome.found and original and original._search.found:
+            second = self._statics.solve(original._search.point)
+            return second if second.found else outcome
+        return outcome
 
     @cached_property
     def _reference(self) -> Self:

@@ -16,7 +16,8 @@ from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg import inverse
 
-Vector, Matrix = Float[Array, " n"], Float[Array, "n n"]
+Vector = Float[Array, " n"]
+Matrix = Float[Array, "n n"]
 Equations = Callable[[Any, Any], tuple[Vector, Matrix]]  # residuals and Jacobian at (theta, x)
 
 RESIDUAL_TOLERANCE = 1e-5  # Dynare's, for a steady state that the user gives

@@ -13,7 +13,8 @@ from jaxtyping import Float
 
 from dsgejax.model.newton import NEGLIGIBLE_ROW, RANK_TOLERANCE, RESIDUAL_TOLERANCE
 
-Vector, Matrix = Float[np.ndarray, " n"], Float[np.ndarray, "n n"]
+Vector = Float[np.ndarray, " n"]
+Matrix = Float[np.ndarray, "n n"]
 _MAX_ITERATIONS = 200
 _RESTARTS = 12
 

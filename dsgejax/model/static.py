@@ -66,7 +66,7 @@ class StaticProblem:
 
         def one_step(theta: Array) -> Array:
             values, jacobian = equations(theta, jnp.asarray(start))
-            return start - pseudo_inverse(jnp.asarray(jacobian)) @ values
+            return jnp.subtract(start, pseudo_inverse(jnp.asarray(jacobian)) @ values)
 
         if self.is_linear:
             return one_step

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError
 from dsgejax.model.base import Model, earliest
-from dsgejax.model.diagnosis import listing, undetermined
+from dsgejax.model.diagnosis import listing, undefined_entry, undetermined
 from dsgejax.solution import Jacobians, Solution, solve_linear
 from dsgejax.status import Status
 
@@ -64,16 +64,24 @@ class StructuralModel(Model):
     def _equation_names(self) -> list[str]:
         return [f"equation {number + 1}" for number in range(len(self.variables))]
 
-    def _explain(self, status: Status) -> DsgeError:
-        if status in (Status.EXPLOSIVE, Status.INDETERMINATE, Status.SINGULAR_MODEL):
-            from dsgejax.solution.qz import describe_roots  # SciPy is slow to import
+    @property
+    def _undefined_entry(self) -> tuple[int, int, str] | None:
+        return undefined_entry(self.linearize(np.zeros(0), ()).jacobians, self.rows, self.shocks)
 
-            jacobians, size = self.linearize(np.zeros(0), ()).jacobians, len(self.variables)
-            rows, columns = undetermined(jacobians)
-            if not rows:
-                return status.error(describe_roots(jacobians), self._location)
+    def _explain(self, status: Status) -> DsgeError:
+        if not Status.JACOBIAN_NOT_FINITE <= status <= Status.INDETERMINATE:
+            return super()._explain(status)
+        if entry := self._undefined_entry:
+            return Status.JACOBIAN_NOT_FINITE.error(
+                f"See equation {entry[0] + 1}, with respect to {entry[2]}.", self._location
+            )
+        jacobians, size = self.linearize(np.zeros(0), ()).jacobians, len(self.variables)
+        rows, columns = undetermined(jacobians)
+        if rows:
             equations = listing(self._equation_names[row] for row in rows if row < size)
             variables = listing(self.variables[column] for column in columns if column < size)
             detail = f"Something is redundant in {equations}, which leaves free: {variables}."
             return Status.SINGULAR_MODEL.error(detail, self._location)
-        return super()._explain(status)
+        from dsgejax.solution.qz import describe_roots  # SciPy is slow to import
+
+        return status.error(describe_roots(jacobians), self._location)

@@ -4,8 +4,8 @@ Emitted one by one, scalar operations take XLA minutes to compile in a large mod
 program is data: each step gathers operands from a vector of values, computes a row of independent
 instructions and appends their results. What is compiled does not grow with the model.
 
-All arithmetic is one instruction, (a b + s c d) / e with s = ±1, which also halves the number of steps. Each
-other function that the graph uses has a few lanes of its own in every step.
+All arithmetic is one instruction, (a b + s c d) / e with s = ±1, which also halves the number of
+steps. Each other function that the graph uses has a few lanes of its own in every step.
 """
 
 import math
