@@ -1,0 +1,193 @@
+"""From the rows of a sheet or a text file to a table: titles, header, blank rows and footnotes."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
+
+from dsgejax.data.numbers import is_blank, is_missing, looks_numeric
+from dsgejax.data.table import Column, Table, find_columns, fold, shown
+from dsgejax.data.timeline import date_column, is_period
+from dsgejax.errors import DsgeError, Location
+
+HEADER_ROWS = 200  # how far down the names are looked for
+_FRED_CODE_ROWS = ("factors", "transform", "transform:")
+_SUMMARY = re.compile(r"(grand)?total|sum|mean|average|avg|std|stdev|min|max|count")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Any]
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is not blank."""
+        return next(
+            (i for i in range(len(self.cells), 0, -1) if not is_blank(self.cells[i - 1])), 0
+        )
+
+    def cell(self, position: int) -> Any:
+        return self.cells[position] if position < len(self.cells) else ""
+
+
+def crop(rows: Sequence[Row], cell_range: str | None) -> Sequence[Row]:
+    """The part of a grid within a range such as B2:D200 or B:D."""
+    if cell_range is None:
+        return rows
+    corner = r"([A-Z]{1,3})(\d{0,7})"
+    match = re.fullmatch(f"{corner}:{corner}", re.sub(r"[\s$]", "", cell_range).upper())
+    if not match:
+        raise DsgeError(f"{shown(cell_range)} is not a range of cells.", "Write it as B1:D200.")
+    left, right = (
+        sum(26**i * (ord(letter) - 64) for i, letter in enumerate(reversed(match[group])))
+        for group in (1, 3)
+    )
+    top, bottom = int(match[2] or 1), int(match[4] or 10**9)
+    return [Row(row.line, row.cells[left - 1 : right]) for row in rows if top <= row.line <= bottom]
+
+
+def find_header(rows: Sequence[Row], observables: Sequence[str]) -> tuple[int, int]:
+    """The row that names most observables, and their number.
+
+    A title may repeat a name, so of equals it is the last one above the numbers.
+    """
+    wanted = {fold(name) for name in observables}
+    best, most, settled = 0, 0, False
+    for i, row in enumerate(rows[:HEADER_ROWS]):
+        names = [fold(cell) for cell in row.cells]
+        count = len(wanted.intersection(names))
+        if count > most or (count == most > 0 and not settled):
+            best, most, settled = i, count, False
+        elif most and not settled:
+            place = next(j for j, cell in enumerate(rows[best].cells) if fold(cell) in wanted)
+            settled = looks_numeric(row.cell(place))
+            if settled and most == len(wanted):
+                break
+    return best, most
+
+
+def from_rows(
+    rows: Sequence[Row], observables: Sequence[str], origin: str, *, delimiter: str | None = None
+) -> Table:
+    """The table under the row that names the observables."""
+    at, count = find_header(rows, observables)
+    if count < len(observables):
+        _explain_layout(rows, observables, origin, at if count else None)
+    header, body = rows[at], rows[at + 1 :]
+    filled = [row for row in body if row.width]
+    if delimiter and filled and all(row.width == len(header.cells) + 1 for row in filled):
+        if all(is_period(row.cells[0]) for row in filled) and header.width > 1:
+            header = Row(header.line, ["", *header.cells])  # R gives its row names no heading
+    positions = find_columns(header.cells, observables, Location(origin, header.line))
+    body, notes = _trim(body, header, positions)
+    if not body:
+        cause = "There are no observations under the names."
+        raise DsgeError(cause, "Put one period in each row.", Location(origin, header.line))
+
+    def columns(rows: Sequence[Row], places: Sequence[int]) -> list[Column]:
+        return [Column(str(header.cell(i)).strip(), [row.cell(i) for row in rows]) for i in places]
+
+    filled = [row for row in body if row.width]
+    rest = [i for i in range(min(len(header.cells), 1000)) if i not in positions]
+    others = columns(filled, rest)
+    if date_column(others) is None:
+        _check_blank_rows(body, header, origin)
+    for row in filled:
+        _check_row(row, header, origin, delimiter)
+    lines = [row.line for row in filled]
+    return Table(origin, columns(filled, positions), others, lines, delimiter, notes=notes)
+
+
+def _trim(
+    body: Sequence[Row], header: Row, positions: Sequence[int]
+) -> tuple[Sequence[Row], tuple[str, ...]]:
+    """Drop comments, the rows of units above the numbers, and the footnotes below them."""
+
+    def is_comment(row: Row) -> bool:
+        first = row.cell(0)
+        return isinstance(first, str) and bool(re.match(r"\s*(#\s|##|%|//)", first))
+
+    def is_prose(cell: Any) -> bool:
+        return isinstance(cell, str) and not (
+            is_missing(cell) or looks_numeric(cell) or is_period(cell)
+        )
+
+    def has_only_words(row: Row) -> bool:
+        return all(is_blank(cell) or is_prose(cell) for cell in row.cells)
+
+    def is_units(row: Row) -> bool:
+        several = header.width > 1 or not row.width
+        return (several and has_only_words(row)) or fold(row.cell(0)) in _FRED_CODE_ROWS
+
+    def is_footnote(row: Row) -> bool:
+        sparse = not row.width or (
+            row.width < header.width and any(is_blank(row.cell(i)) for i in positions)
+        )
+        labelled = bool(re.match(r"(?i)\s*(source|notes?)\b", str(row.cell(0))))
+        return labelled or (sparse and has_only_words(row))
+
+    kept = [row for row in body if not is_comment(row)]
+    start, stop = 0, len(kept)
+    while start < stop and is_units(kept[start]):
+        start += 1
+    while start < stop and is_footnote(kept[stop - 1]):
+        stop -= 1
+    dropped = [str(row.line) for row in (*kept[:start], *kept[stop:]) if row.width]
+    note = (
+        f"Passed over as not being data: line{'s' * (len(dropped) > 1)} {', '.join(dropped[:10])}."
+    )
+    return kept[start:stop], (note,) if dropped else ()
+
+
+def _check_blank_rows(body: Sequence[Row], header: Row, origin: str) -> None:
+    """Without dates, nothing tells an empty row from a period with every value missing."""
+    double_spaced = len(body) > 4 and not any(row.width for row in body[1::2])
+    for row in body[::2] if double_spaced else body:
+        if not row.width and (len(row.cells) > 1 or len(header.cells) == 1):
+            raise DsgeError(
+                "This row is empty, and without dates it could be a missing period or just a space.",
+                "Fill it with NaN, delete it, or add a column of dates.",
+                Location(origin, row.line),
+            )
+
+
+def _check_row(row: Row, header: Row, origin: str, delimiter: str | None) -> None:
+    where = Location(origin, row.line)
+    if isinstance(row.cell(0), str) and _SUMMARY.fullmatch(fold(row.cell(0)).rstrip(":")):
+        cause = f"The row {shown(row.cell(0))} is a summary, not a period."
+        raise DsgeError(cause, "Delete it.", where)
+    if delimiter and (row.width > len(header.cells) or len(row.cells) < header.width):
+        remedy = "Give every row a cell for each name, with NaN where a value is missing."
+        if delimiter == "," and len(row.cells) > header.width:
+            remedy = "If numbers contain commas, quote them or separate the cells by semicolons."
+        cause = f"This row has {len(row.cells)} cells, but there are {header.width} names."
+        raise DsgeError(cause, remedy, where)
+
+
+def _explain_layout(
+    rows: Sequence[Row], observables: Sequence[str], origin: str, header: int | None
+) -> None:
+    """Raise unless there is a header, whose missing names `find_columns` then reports."""
+    wanted = {fold(name) for name in observables}
+    for place in range(4):
+        if len(wanted) > 1 and wanted <= {fold(row.cell(place)) for row in rows[:HEADER_ROWS]}:
+            cause = "The names of the series run down a column."
+            remedy = (
+                "Transpose or pivot the table: a column for each series, a row for each period."
+            )
+            raise DsgeError(cause, remedy, Location(origin))
+    if header is None:
+        _no_header(rows, observables, origin)
+
+
+def _no_header(rows: Sequence[Row], observables: Sequence[str], origin: str) -> NoReturn:
+    names = None
+    for row in rows[:HEADER_ROWS]:
+        if 2 * sum(map(looks_numeric, row.cells)) >= row.width > 0:
+            break
+        if row.width and (names is None or row.width >= names.width):
+            names = row
+    if names:
+        find_columns(names.cells, observables, Location(origin, names.line))
+    cause = "No row names the series." if any(row.width for row in rows) else "There are no data."
+    remedy = f"Put the names above the numbers, in one row: {', '.join(observables)}."
+    raise DsgeError(cause, remedy, Location(origin))

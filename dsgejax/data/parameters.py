@@ -1,0 +1,101 @@
+"""Values of parameters, from a table of names and values or from Dynare's mode file."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dsgejax.data.delimited import split
+from dsgejax.data.grid import Row
+from dsgejax.data.numbers import is_blank, is_missing, looks_numeric, to_numbers
+from dsgejax.data.table import MAX_BYTES, Column, Table, fold, listed, shown
+from dsgejax.errors import DsgeError, Location, warn
+from dsgejax.files import read_mat, read_text
+
+_LAYOUT = "Give each line a name and a value, as in: rho,0.9"
+
+
+def read_parameters(path: str | os.PathLike[str]) -> dict[str, float]:
+    """Read lines of `name,value`, under an optional header. Names include "corr e1, e2"."""
+    origin = str(path)
+    text = read_text(path, max_bytes=MAX_BYTES)
+    text = re.sub(r"(?im)\Asep=.$|^[ \t]*(#|%|//).*", "", text)
+    text = re.sub(r";[ \t]*$", "", text, flags=re.MULTILINE)
+    delimiter = next((mark for mark in ";\t|=" if re.search(rf"\w.*[{mark}].*\d", text)), ",")
+    rows = [
+        Row(row.line, row.cells[: row.width]) for row in split(text, delimiter, origin) if row.width
+    ]
+    header = next((i for i, row in enumerate(rows) if fold(row.cells[-1]) == "value"), None)
+    if header is None and rows and len(rows[0].cells) == 2:
+        header = 0 if re.fullmatch(r"names?|param(eter)?s?|", fold(rows[0].cells[0])) else None
+    if header is not None and not looks_numeric(rows[header].cells[-1]):
+        rows = rows[header + 1 :]
+    cells = {}
+    for row in rows:
+        name, cell = _entry(row, Location(origin, row.line))
+        if name in cells:
+            cause = f"{shown(name)} is given twice."
+            raise DsgeError(cause, "Keep one of its lines.", Location(origin, row.line))
+        cells[name] = cell
+    if not cells:
+        raise DsgeError("The file has no values.", _LAYOUT, Location(origin))
+    table = Table(origin, [Column("value", list(cells.values()))], lines=[row.line for row in rows])
+    decimal = None if any("," in cell for cell in cells.values()) else "."
+    return dict(
+        zip(cells, to_numbers(table, range(len(rows)), decimal)[:, 0].tolist(), strict=True)
+    )
+
+
+def _entry(row: Row, where: Location) -> tuple[str, str]:
+    cells = list(row.cells)
+    if len(cells) == 3 and re.match(
+        r"(?i)\s*(corr|cov)\s[^,]*$", cells[0]
+    ):  # its comma is unquoted
+        cells[:2] = [",".join(cells[:2])]
+    if len(cells) != 2 or is_blank(cells[0]) or looks_numeric(cells[0]) or is_missing(cells[1]):
+        raise DsgeError(f"{shown(', '.join(row.cells))} is not a name and a value.", _LAYOUT, where)
+    name = re.sub(r" ?, ?", ", ", " ".join(cells[0].split()))
+    return re.sub(r"(?i)^(stderr|corr|cov) ", lambda word: word[0].lower(), name), cells[1]
+
+
+def read_mode_file(path: str | os.PathLike[str], names: Sequence[str]) -> dict[str, float]:
+    """The values that Dynare's `mode_file` holds for `names`, in their order.
+
+    They are matched by name if the file has `parameter_names`; one that it lacks is then left out,
+    with a warning. Otherwise the file must have one value for each, in Dynare's order: standard
+    errors, correlations, then parameters. `names` must already have shocks before measurement errors.
+    """
+    path = Path(path if os.path.isfile(path) or str(path).endswith(".mat") else f"{path}.mat")
+    variables, where = read_mat(path), Location(str(path))
+    mode = variables.get("xparam1")
+    if mode is None or mode.dtype.kind != "f" or not np.isfinite(mode).all():
+        cause = "This is not a mode file: it has no vector of finite numbers named xparam1."
+        raise DsgeError(cause, f"It has {listed(variables) or 'nothing'}.", where)
+    values = mode.ravel().tolist()
+    labels = variables.get("parameter_names", np.array([]))
+    stored = ["".join(map(str, np.ravel(label))) for label in labels.flat]
+    if len(stored) != len(values):
+        if len(values) != len(names):
+            cause = (
+                f"The file has {len(values)} values without names, but {len(names)} are estimated."
+            )
+            raise DsgeError(cause, "Use the mode file of this model, or none.", where)
+        rank = {"stderr": 0, "corr": 1}
+        stored = sorted(names, key=lambda name: rank.get(name.rpartition(" ")[0].split(" ")[0], 2))
+    by_key = {_key(name): value for name, value in zip(stored, values, strict=True)}
+    found = {name: by_key.get(_key(name), math.nan) for name in names}
+    absent = [name for name, value in found.items() if math.isnan(value)]
+    if absent and len(absent) == len(names):
+        cause = f"The file has none of the estimated parameters. It has {listed(stored)}."
+        raise DsgeError(cause, "Use the mode file of this model, or none.", where)
+    if absent:
+        warn(f"{path} has no value for {listed(absent)}, so the initial value is kept.")
+    return {name: value for name, value in found.items() if name not in absent}
+
+
+def _key(name: str) -> tuple[str, ...]:
+    """Dynare calls a standard error by its shock's name alone, and a pair has no order."""
+    return tuple(sorted(re.sub(r"^(stderr|corr) ", "", name.strip()).replace(",", " ").split()))

@@ -1,0 +1,154 @@
+"""Any source of data as a table: a file of any format, a frame, a mapping or an array."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dsgejax.data.delimited import read_delimited
+from dsgejax.data.table import MAX_BYTES, Column, Table, find_columns, from_columns, listed, shown
+from dsgejax.data.workbook import SIGNATURES, read_workbook
+from dsgejax.errors import DsgeError, Location
+from dsgejax.files import decode, read_bytes, read_mat
+
+_EXTENSIONS = (".m", ".mat", ".csv", ".xls", ".xlsx")  # those that Dynare tries
+_FURTHER_EXTENSIONS = (".tsv", ".txt", ".ods")
+
+
+def read_table(
+    source: Any, observables: Sequence[str], sheet: str | int | None, cell_range: str | None
+) -> Table:
+    if isinstance(source, str | os.PathLike):
+        return _from_file(_with_extension(Path(source)), observables, sheet, cell_range)
+    if hasattr(source, "to_pandas"):  # xarray, Polars, Arrow
+        source = source.to_pandas()
+    if hasattr(source, "iloc"):
+        return _from_pandas(source, observables)
+    if getattr(getattr(source, "dtype", None), "names", None):
+        source = {name: source[name] for name in source.dtype.names}
+    if isinstance(source, Mapping):
+        return _from_mapping(source, observables)
+    return _from_array(source, observables)
+
+
+def _with_extension(path: Path) -> Path:
+    if os.path.isfile(path):
+        return path
+    for extensions in (_EXTENSIONS, _FURTHER_EXTENSIONS):
+        found = [Path(f"{path}{end}") for end in extensions if os.path.isfile(f"{path}{end}")]
+        if len(found) > 1:
+            cause = f"The data could be any of {listed(file.name for file in found)}."
+            raise DsgeError(cause, "Give the name with its extension.", Location(str(path)))
+        if found:
+            return found[0]
+    if not path.suffix and not os.path.exists(path):
+        raise DsgeError(
+            f"There is no data file of this name, with or without {', '.join(_EXTENSIONS)}.",
+            f"It was looked for in {path.absolute().parent}. Another can be given with --data.",
+            Location(str(path)),
+        )
+    return path
+
+
+def _from_file(
+    path: Path, observables: Sequence[str], sheet: str | int | None, cell_range: str | None
+) -> Table:
+    if path.suffix.lower() == ".mat":
+        return _from_workspace(read_mat(path), observables, str(path))
+    if path.suffix.lower() == ".m":
+        from dsgejax.data.script import run_script
+
+        return _from_workspace(run_script(path), observables, str(path))
+    content = read_bytes(path, max_bytes=MAX_BYTES)
+    if content.startswith(SIGNATURES):
+        return read_workbook(path, observables, sheet, cell_range)
+    text = decode(content, Location(str(path)))
+    # A range that a model file sets for its workbook must not cut a text file given in its place.
+    return read_delimited(text, observables, str(path))
+
+
+def _from_workspace(variables: Mapping[str, Any], observables: Sequence[str], origin: str) -> Table:
+    """MATLAB's variables, of which any that a script could not work out hold their error."""
+
+    def texts(name: str) -> list[str]:
+        value = variables.get(name)
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "UO":
+            return []
+        return ["".join(map(str, np.ravel(item))) for item in value.flat]
+
+    matrix, names = variables.get("DATA__"), texts("NAMES__")
+    if isinstance(matrix, np.ndarray) and matrix.shape[1:] == (len(names),):  # a saved dseries
+        variables = {**variables, **dict(zip(names, matrix.T, strict=True))}
+    names, columns = list(variables), []
+    for position in find_columns(names, observables, Location(origin)):
+        if isinstance(value := variables[names[position]], DsgeError):
+            raise value
+        columns.append(_column(names[position], value, origin))
+    table = from_columns(columns, observables, origin)
+    return dataclasses.replace(table, start=next(iter(texts("INIT__")), None))
+
+
+def _column(name: Any, series: Any, origin: str) -> Column:
+    values = _array(series, origin)
+    if sum(size > 1 for size in values.shape) > 1:
+        cause = f"{shown(name)} is a matrix of shape {values.shape}, not a series."
+        raise DsgeError(cause, "Give each observable a vector of its own.", Location(origin))
+    return Column(str(name), list(values.ravel()))
+
+
+def _array(source: Any, origin: str) -> np.ndarray:
+    try:
+        return np.asanyarray(source).view(np.ma.MaskedArray if np.ma.isMA(source) else np.ndarray)
+    except (ValueError, TypeError) as error:
+        remedy = "Give a path, a DataFrame, a mapping of series, or a rectangular array."
+        raise DsgeError(f"These are not data: {error}", remedy, Location(origin)) from None
+
+
+def _from_mapping(source: Mapping[Any, Any], observables: Sequence[str]) -> Table:
+    origin = "the mapping"
+    names = list(source)
+    used = [names[i] for i in find_columns(names, observables, Location(origin))]
+    if all(hasattr(source[name], "iloc") for name in used):
+        import pandas as pd
+
+        try:  # series are matched by their dates, not by position
+            frame = pd.concat({name: source[name] for name in used}, axis=1, sort=True)
+        except (ValueError, TypeError, pd.errors.InvalidIndexError) as error:
+            cause = f"The series cannot be matched by their dates: {error}"
+            raise DsgeError(cause, "Join them in one DataFrame.", Location(origin)) from None
+        return _from_pandas(frame, observables)
+    vectors = [name for name in names if name in used or _array(source[name], origin).ndim == 1]
+    return from_columns(
+        [_column(name, source[name], origin) for name in vectors], observables, origin
+    )
+
+
+def _from_pandas(frame: Any, observables: Sequence[str]) -> Table:
+    if frame.ndim == 1:
+        frame = frame.to_frame(observables[0] if frame.name is None else frame.name)
+    columns = [Column(str(name), list(frame.iloc[:, i])) for i, name in enumerate(frame.columns)]
+    for level in range(frame.index.nlevels):
+        index = frame.index.get_level_values(level)
+        if hasattr(index, "to_timestamp") and index.freqstr[0] in "WB":
+            index = index.to_timestamp()
+        name = str(index.name or "") if frame.index.nlevels > 1 else ""
+        columns.append(Column(name, list(index)))
+    return from_columns(columns, observables, "the DataFrame")
+
+
+def _from_array(source: Any, observables: Sequence[str]) -> Table:
+    origin = "the array"
+    values = _array(source, origin)
+    if values.ndim == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] != len(observables):
+        hint = "Transpose it. " if values.shape[:1] == (len(observables),) else ""
+        raise DsgeError(
+            f"The data have shape {values.shape}, but there are {len(observables)} observables.",
+            f"{hint}It needs a row for each period, and columns for {listed(observables)}.",
+            Location(origin),
+        )
+    return Table(origin, [Column(name, list(values[:, i])) for i, name in enumerate(observables)])
