@@ -20,7 +20,13 @@ _HOMES = {
     "DsgeError": "errors",
     "DsgeWarning": "errors",
     "Model": "model",
+    "Posterior": "inference.posterior",
+    "ResidualModel": "model",
+    "Result": "inference.result",
+    "estimate": "inference.estimation",
+    "load_result": "inference.storage",
     "StateSpace": "statespace",
+    "StateSpaceModel": "model",
     "load_model": "modfile",
 }
 __all__ = list(_HOMES)

@@ -6,13 +6,22 @@ equal length share Φ, H and G, so joining all neighbouring pairs costs one fact
 matrix products, and about log₂ T such levels cover the sample.
 """
 
+import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg import inverse_and_log_det
+from dsgejax.statespace.inversion import filter_by_inversion
 from dsgejax.statespace.system import Gaussian, StateSpace
+
+Filtered = tuple[Float[Array, ""], Gaussian, Bool[Array, ""]]
+
+# A forecast error is taken to be determined by the others below this share of its variance.
+_SINGULAR = 1e-13
 
 
 class _Blocks(NamedTuple):
@@ -25,33 +34,84 @@ class _Blocks(NamedTuple):
 
 def filter_by_doubling(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
-) -> tuple[Float[Array, ""], Gaussian, Bool[Array, ""]]:
-    """Return the log likelihood, the state at the end, and whether the filter succeeded."""
+) -> Filtered:
+    """Return the log likelihood, the state at the end, and whether the filter succeeded.
+
+    `deviations` are the observations net of their mean, and `start` is the distribution of x(0).
+    A square system takes the shortcut of `filter_by_inversion` wherever that gives the same number.
+    """
+    observables, innovations = system.D.shape
+    if observables != innovations or not len(system.A):
+        return _double(system, deviations, start)
+    short = filter_by_inversion(system, deviations, start)
+    return lax.cond(_everywhere(short[2]), lambda: short, lambda: _double(system, deviations, start))
+
+
+@jax.custom_batching.custom_vmap
+def _everywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """Return `flag`; under `vmap`, whether it holds in the whole batch, so a branch stays one."""
+    return flag
+
+
+@_everywhere.def_vmap
+def _everywhere_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _everywhere(flags.all()), False
+
+
+def _double(
+    system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
+) -> Filtered:
+    blocks, total, regular = _single_periods(system, deviations, start.covariance)
+    prefix = Gaussian(start.mean, jnp.zeros_like(start.covariance))
+    while len(blocks.b):
+        if len(blocks.b) % 2:
+            prefix, gain = _absorb_first(prefix, blocks)
+            blocks = blocks._replace(b=blocks.b[1:], eta=blocks.eta[1:])
+        else:
+            blocks, gain = _join_pairs(blocks)
+        total += gain
+    end = Gaussian(prefix.mean, start.covariance + prefix.covariance)
+    return total, end, regular & jnp.isfinite(total)
+
+
+def _single_periods(
+    system: StateSpace, y: Float[Array, "period observable"], P: Float[Array, "state state"]
+) -> tuple[_Blocks, Float[Array, ""], Bool[Array, ""]]:
+    """Return a block for each period, the sum of their c, and whether F is positive definite."""
     A, B, C, D, _ = system
-    P = start.covariance
-    n, periods = len(A), len(deviations)
-    F = C @ P @ C.T + D @ D.T
-    S = A @ P @ C.T + B @ D.T
-    Fi, log_det = inverse_and_log_det(F)
-    K = S @ Fi
-    weighted = deviations @ Fi
-    total = -0.5 * (periods * log_det + deviations.size * jnp.log(2 * jnp.pi) + jnp.vdot(weighted, deviations))
-    Phi, H, G, b, eta = A - K @ C, A @ P @ A.T + B @ B.T - K @ S.T - P, C.T @ Fi @ C, deviations @ K.T, weighted @ C
-    mean, gap = start.mean, jnp.zeros_like(P)
-    while len(b):
-        if len(b) % 2:
-            W, log_det = inverse_and_log_det(jnp.eye(n) + gap @ G)
-            z = W @ (mean + gap @ eta[0])
-            total += 0.5 * (-log_det + eta[0] @ (z + mean) - mean @ G @ z)
-            mean, gap = Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T
-            b, eta = b[1:], eta[1:]
-        if len(b):
-            b1, b2, eta1, eta2 = b[::2], b[1::2], eta[::2], eta[1::2]
-            W, log_det = inverse_and_log_det(jnp.eye(n) + H @ G)
-            z = (b1 + eta2 @ H) @ W.T
-            residual = eta2 - b1 @ G
-            total += 0.5 * (-len(z) * log_det + jnp.vdot(residual, z) + jnp.vdot(eta2, b1))
-            WPhi = W @ Phi
-            b, eta = z @ Phi.T + b2, eta1 + residual @ WPhi
-            Phi, H, G = Phi @ WPhi, H + Phi @ W @ H @ Phi.T, G + WPhi.T @ G @ Phi
-    return total, Gaussian(mean, P + gap), jnp.isfinite(total) & jnp.isfinite(jnp.linalg.cholesky(F)).all()
+    AP = A @ P
+    F, S = C @ P @ C.T + D @ D.T, AP @ C.T + B @ D.T
+    F_inverse, log_det = inverse_and_log_det(F)
+    K, weighted = S @ F_inverse, y @ F_inverse
+    H = AP @ A.T + B @ B.T - K @ S.T - P
+    blocks = _Blocks(A - K @ C, H, C.T @ F_inverse @ C, y @ K.T, weighted @ C)
+    total = -(len(y) * log_det + y.size * math.log(2 * math.pi) + jnp.vdot(weighted, y)) / 2
+    share = 1 / (jnp.diagonal(F) * jnp.diagonal(F_inverse))
+    return blocks, total, (share > _SINGULAR).all()
+
+
+def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""]]:
+    """Join neighbours, and return what that adds to the sum of c."""
+    Phi, H, G, b, eta = blocks
+    (b1, b2), (eta1, eta2) = (
+        jnp.split(rows.reshape(len(b) // 2, 2 * len(Phi)), 2, axis=1) for rows in (b, eta)
+    )
+    W, log_det = inverse_and_log_det(jnp.eye(len(Phi)) + H @ G)
+    z, residual, WPhi = (b1 + eta2 @ H) @ W.T, eta2 - b1 @ G, W @ Phi
+    joined = _Blocks(
+        Phi=Phi @ WPhi,
+        H=H + Phi @ W @ H @ Phi.T,
+        G=G + WPhi.T @ G @ Phi,
+        b=z @ Phi.T + b2,
+        eta=eta1 + residual @ WPhi,
+    )
+    return joined, ((residual * z + eta2 * b1).sum() - len(z) * log_det) / 2
+
+
+def _absorb_first(prefix: Gaussian, blocks: _Blocks) -> tuple[Gaussian, Float[Array, ""]]:
+    """Move the state, whose covariance is held net of P, past the first block."""
+    (mean, gap), (Phi, H, G, b, eta) = prefix, blocks
+    W, log_det = inverse_and_log_det(jnp.eye(len(Phi)) + gap @ G)
+    z = W @ (mean + gap @ eta[0])
+    gain = (((eta[0] - mean @ G) * z + eta[0] * mean).sum() - log_det) / 2
+    return Gaussian(Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T), gain

@@ -1,0 +1,3 @@
+from dsgejax.cli import main
+
+main()

@@ -1,0 +1,159 @@
+"""The options that say which model, which data, and where results go."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from dsgejax.cli.output import note
+from dsgejax.errors import DsgeError
+
+if TYPE_CHECKING:
+    from dsgejax.inference.posterior import Posterior
+    from dsgejax.model import Model
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to stderr.")]
+Seed = Annotated[int, Option(metavar="N", help="Seed of all random numbers.")]
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    model: Annotated[str, Argument(metavar="MODEL", help="A .mod file, or an example's name.")]
+    assignments: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Set a parameter, or 'stderr e'; if it is estimated, its initial value.",
+        ),
+    ] = None
+    params: Annotated[
+        Path | None, Option(metavar="FILE", help="Set the parameters in a CSV of name,value.")
+    ] = None
+    defines: Annotated[
+        list[str] | None,
+        Option("-D", "--define", metavar="NAME=VALUE", help="Define a macro variable."),
+    ] = None
+    includes: Annotated[
+        list[Path] | None,
+        Option("-I", "--include", metavar="DIR", help="Search DIR for @#include."),
+    ] = None
+    list_skipped: Annotated[
+        bool, Option("--list-skipped", help="List the MATLAB lines that were passed over.")
+    ] = False
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """What --params and --set assign."""
+        values = {}
+        if self.params:
+            from dsgejax.data import read_parameters
+
+            values = read_parameters(self.params)
+        return values | dict(map(_assignment, self.assignments or []))
+
+    def load(self) -> "Model":
+        """Read the model, with the assigned values as its calibration and initial values."""
+        from dsgejax.modfile import load_model
+
+        definitions = (text.partition("=") for text in self.defines or [])
+        model = load_model(
+            self.model,
+            defines={name.strip(): value or "true" for name, _, value in definitions},
+            parameters=self.values,
+            include_paths=self.includes or (),
+        )
+        for message in model.source.notes:
+            note(f"Note: {message}")
+        for location, text in model.source.passed_over if self.list_skipped else ():
+            note(f"Passed over {location}: {text}")
+        if not self.values:
+            return model
+        values = {model.key(name): value for name, value in self.values.items()}
+        return model.with_estimated(
+            [replace(each, initial=values.get(each.name, each.initial)) for each in model.estimated]
+        )
+
+    def load_calibrated(self) -> "Model":
+        """Read the model as Dynare first solves it: at the initial values if that is to estimate."""
+        model = self.load()
+        commands = (each.name for each in model.source.commands)
+        first = next((name for name in commands if name in ("stoch_simul", "estimation")), None)
+        values = {
+            name: value
+            for name, value in model.initial_values.items()
+            if first == "estimation" or math.isnan(model.calibration.get(name, 0.0))
+        }
+        return model.with_values(values) if values else model
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        if math.isfinite(float(value)):
+            return " ".join(name.split()), float(value)
+    except ValueError:
+        pass
+    remedy = "Write it as in --set rho=0.9 or --set 'stderr e=0.01'."
+    raise DsgeError(f"--set {text} does not give a name a number.", remedy)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[
+        Path | None, Option(metavar="FILE", help="The data, in place of the file's datafile.")
+    ] = None
+    first_obs: Annotated[
+        str | None, Option(metavar="ROW|DATE", help="The first period of the sample.")
+    ] = None
+    last_obs: Annotated[
+        str | None, Option(metavar="ROW|DATE", help="The last period of the sample.")
+    ] = None
+    nobs: Annotated[int | None, Option(metavar="N", help="The length of the sample.")] = None
+    presample: Annotated[
+        int | None, Option(metavar="N", help="First periods that only start the filter.")
+    ] = None
+    prefilter: Annotated[
+        bool | None, Option("--prefilter/--no-prefilter", help="Demean the data.")
+    ] = None
+    lik_init: Annotated[
+        int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
+    ] = None
+    xls_sheet: Annotated[
+        str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+    ] = None
+
+    def posterior(self, model: "Model", **arguments: Any) -> "Posterior":
+        """Join the model with its data, and echo the sample."""
+        from dsgejax.inference.posterior import Posterior
+
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        for name in {"first_obs", "last_obs"} & set(given):
+            given[name] = int(given[name]) if given[name].isdecimal() else given[name]
+        posterior = Posterior(model, **given, **arguments)
+        note(posterior.sample.describe())
+        return posterior
+
+
+@dataclass(frozen=True)
+class FolderOptions:
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for results; by default a new MODEL_results."),
+    ] = None
+    resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False
+
+    def folder(self, name: str) -> Path:
+        """Return --out; else a new numbered folder or, to resume or overwrite, the latest."""
+        if self.out:
+            return self.out
+        latest = folder = Path(f"{name}_results")
+        numbers = itertools.count(2)
+        while folder.exists():
+            latest, folder = folder, Path(f"{name}_{next(numbers)}_results")
+        return latest if self.resume or self.overwrite else folder

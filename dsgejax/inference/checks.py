@@ -1,0 +1,117 @@
+"""What can be told about a posterior before the long run."""
+
+import numpy as np
+import scipy.linalg
+from jaxtyping import ArrayLike, Bool, Float
+
+from dsgejax.errors import DsgeError
+from dsgejax.inference.posterior import Posterior
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.statespace import StateSpace
+from dsgejax.status import Status
+
+# Data are far from the model beyond this ratio of standard deviations, or this many of them.
+_FAR_SCALE, _FAR_MEAN = 20.0, 3.0
+_RANK_TOLERANCE = 1e-10
+
+
+def check_likelihood(
+    posterior: Posterior, theta: Float[ArrayLike, " parameter"], status: int
+) -> None:
+    """Raise an error that names the stage at which the likelihood failed with `status`, if any."""
+    if status == Status.OK:
+        return
+    if status == Status.SINGULAR_FORECAST:
+        check_singularity(posterior, _system(posterior, theta))
+    error = posterior.model.explain(status, posterior.unpack(theta))
+    where = "At the initial values: " if posterior.names else ""
+    raise DsgeError(where + error.cause, error.remedy, error.location)
+
+
+def check_prior(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> None:
+    """Raise an error that names the first parameter whose value its prior rules out."""
+    prior = posterior.prior
+    columns = (np.asarray(a) for a in (theta, prior.lower, prior.upper))
+    for each, value, lower, upper in zip(posterior.model.estimated, *columns, strict=True):
+        if np.isnan(value):
+            remedy = "Give it one in estimated_params, or assign the parameter."
+            raise DsgeError(f"'{each.name}' has no initial value.", remedy, each.location)
+        on_edge = value in (lower, upper)
+        if not lower <= value <= upper or (on_edge and np.isinf(prior.log_prob(theta))):
+            raise DsgeError(
+                f"The prior fails at the initial values: '{each.name}' is {value:g}, but its prior "
+                f"and bounds allow only values between {lower:g} and {upper:g}.",
+                "Move the initial value inside, or widen the prior.",
+                each.location,
+            )
+
+
+def check_data(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> list[str]:
+    """Refuse a singular model, and return a warning for each way the data are far from it."""
+    system = _system(posterior, theta)
+    check_singularity(posterior, system)
+    A, B, C, D, _ = system
+    if np.abs(np.linalg.eigvals(A)).max(initial=0) > 1 - UNIT_ROOT_TOLERANCE:
+        return []  # without a stationary distribution there is no mean or scale to compare with
+    P = scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) if len(A) else A
+    model_sd = np.sqrt(np.diagonal(C @ P @ C.T + D @ D.T))
+    observed = np.ma.masked_invalid(np.asarray(posterior.observations))
+    gaps = observed - np.asarray(posterior.likelihood.deterministic(theta))
+    data_mean, gap, data_sd = observed.mean(axis=0), gaps.mean(axis=0), gaps.std(axis=0)
+
+    names, warnings = posterior.model.observables, []
+    ratio = (data_sd / model_sd).filled(1.0)
+    if far := np.flatnonzero((ratio > _FAR_SCALE) | (ratio < 1 / _FAR_SCALE)).tolist():
+        listed = "; ".join(f"{names[i]} {data_sd[i]:.3g} against {model_sd[i]:.3g}" for i in far)
+        warnings.append(
+            f"The data's standard deviations are far from the model's at the initial values: "
+            f"{listed}. A factor near 100 suggests percent against fractions; larger data may also "
+            "still hold a trend."
+        )
+    off = (np.abs(gap) > _FAR_MEAN * np.maximum(data_sd, model_sd)).filled(False)
+    if far := np.flatnonzero(off).tolist():
+        listed = "; ".join(
+            f"{names[i]} {data_mean[i]:.3g} against {data_mean[i] - gap[i]:.3g}" for i in far
+        )
+        warnings.append(
+            f"The data's means are far from the model's at the initial values: {listed}. Add "
+            "constants to the observation equations, or demean the data with prefilter=1."
+        )
+    return warnings
+
+
+def check_singularity(posterior: Posterior, system: StateSpace) -> None:
+    """Raise an error that names the observables of which the model makes a combination exact."""
+    A, B, C, D, _ = system
+    # The response at one arbitrary point off the unit circle has the rank of the spectral density.
+    response = D + C @ np.linalg.solve(1.1 * np.exp(0.7j) * np.eye(len(A)) - A, B)
+    patterns, counts = np.unique(
+        np.isfinite(np.asarray(posterior.observations)), axis=0, return_counts=True
+    )
+    # A brief overlap of two series can be regular, thanks to the uncertain initial state.
+    for seen in patterns[counts > min(len(A), counts.max() - 1)]:
+        if (tied := _dependent_rows(response[seen])).any():
+            names = np.array(posterior.model.observables)[seen][tied]
+            sources = int((np.abs(response).max(axis=0) > 0).sum())
+            raise DsgeError(
+                f"The model is stochastically singular: it predicts a combination of "
+                f"{', '.join(names)} without error. {seen.sum()} series are observed together, and "
+                f"{sources} shock(s) or measurement error(s) move them.",
+                "Observe fewer series, add a shock, or add a measurement error such as "
+                f"'var {names[0]}; stderr 0.01;' in the shocks block. Check also that no shock's "
+                "standard deviation was left at zero.",
+            )
+
+
+def _dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
+    lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+    if not matrix.size:
+        return np.ones(len(matrix), dtype=bool)
+    negligible = lengths <= _RANK_TOLERANCE**1.5 * lengths.max()
+    scaled = np.where(negligible, 0, matrix) / np.where(negligible, 1, lengths)
+    left, values, _ = np.linalg.svd(scaled)
+    return np.linalg.norm(left[:, (values > _RANK_TOLERANCE).sum() :], axis=1) > 1e-6
+
+
+def _system(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> StateSpace:
+    return StateSpace(*map(np.asarray, posterior.likelihood.system(theta)[0]))

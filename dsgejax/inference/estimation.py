@@ -1,0 +1,229 @@
+"""`estimate`: checks, modes, draws and evidence, in one call."""
+
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dsgejax.data import read_mode_file
+from dsgejax.errors import DsgeError, warn
+from dsgejax.inference import checks, diagnostics, inputs, storage
+from dsgejax.inference.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference.kernels import SAMPLERS
+from dsgejax.inference.mcmc import Run, scatter_starts
+from dsgejax.inference.mode import Mode, Vector, find_modes, gaussian_approximation
+from dsgejax.inference.parallel import in_background, single_threaded_blas
+from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.progress import Progress
+from dsgejax.inference.result import Result
+from dsgejax.inference.target import constrain_draws, evaluate, evaluate_unconstrained
+
+# Another mode matters for the posterior when it is within this many log points of the best.
+_RIVAL = 3.0
+_SMALLEST = {"draws": 0, "chains": 1, "warmup": 0, "thin": 1, "starts": 1, "seed": 0}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `estimate` that decide its result."""
+
+    sampler: str = "nuts"
+    draws: int | None = None
+    chains: int = 4
+    warmup: int | None = None
+    thin: int | None = None
+    target_acceptance: float | None = None
+    starts: int = 4
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            remedy = f"Choose among {', '.join(SAMPLERS)}."
+            raise DsgeError(f"There is no sampler '{self.sampler}'.", remedy)
+        for name, smallest in _SMALLEST.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and smallest <= value < 2**63):
+                raise DsgeError(f"{name} is {value}.", f"Give a whole number from {smallest} up.")
+        if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
+            cause = f"The target acceptance rate is {self.target_acceptance}."
+            raise DsgeError(cause, "Give a number between 0 and 1.")
+
+    @property
+    def run(self) -> Run:
+        sampler = SAMPLERS[self.sampler]
+        if self.target_acceptance is not None:
+            sampler = sampler._replace(target_acceptance=self.target_acceptance)
+        return Run(sampler, self.chains, self.draws, self.warmup, self.thin, self.seed)
+
+
+def estimate(
+    posterior: Posterior,
+    *,
+    sampler: str = "nuts",
+    draws: int | None = None,
+    chains: int = 4,
+    warmup: int | None = None,
+    thin: int | None = None,
+    target_acceptance: float | None = None,
+    starts: int = 4,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Result:
+    """Find the posterior's modes and draw from it; without priors, maximise the likelihood.
+
+    Parameters
+    ----------
+    sampler
+        "nuts", "hmc" or "rwmh" (adaptive random-walk Metropolis).
+    draws
+        Draws kept from each chain. By default sampling goes on until every R-hat is at most 1.01
+        and every bulk ESS at least 400. With 0, it stops after the modes.
+    warmup, thin
+        Steps of each chain that tune the sampler, and steps for each draw that is kept.
+    starts
+        How many searches for a mode: one from the initial values, the others from random points.
+    out
+        A folder for `posterior.nc` and, until that is written, for the chains so far. With
+        `resume` an interrupted run continues there, and only with `overwrite` is one replaced.
+    progress
+        Whether to show progress bars. By default, in a terminal or a notebook.
+    """
+    if not isinstance(posterior, Posterior):
+        cause = f"estimate takes a Posterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, "Call dsgejax.estimate(dsgejax.Posterior(model)).")
+    if not posterior.names:
+        remedy = "List parameters in an estimated_params block, or pass priors to Posterior."
+        raise DsgeError("There is nothing to estimate.", remedy)
+    counts = [int(n) if isinstance(n, np.integer) else n for n in (draws, chains, warmup, thin)]
+    settings = Settings(sampler, *counts, target_acceptance, int(starts), int(seed))  # type: ignore[arg-type, call-arg]
+    identity = inputs.identity(posterior) | asdict(settings)
+
+    folder = None if out is None else Path(out)
+    if folder is None:
+        if resume:
+            raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
+    elif not overwrite:
+        if resume and (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
+            finished = storage.load_result(folder, posterior)
+            require_same_run(finished.settings, identity, folder)
+            return finished
+        if not resume:
+            storage.refuse_to_overwrite(folder)
+    checkpoints = Checkpoints(folder and folder / "chains", identity, resume, overwrite)
+
+    started = time.monotonic()
+    with single_threaded_blas():
+        result = _estimate(posterior, settings, checkpoints, Progress(progress))
+    result = replace(result, settings=identity | {"seconds": time.monotonic() - started})
+    if folder:
+        result.save(folder, overwrite=True)
+        checkpoints.discard()
+    return result
+
+
+def _estimate(
+    posterior: Posterior, settings: Settings, checkpoints: Checkpoints, progress: Progress
+) -> Result:
+    target, size, run = posterior.target, len(posterior.names), settings.run
+    sampling = settings.draws != 0 and posterior.prior.is_proper
+    warnings: list[str] = []
+
+    def tell(messages: Iterator[str] | list[str]) -> None:
+        for message in messages:
+            warnings.append(message)
+            warn(message)
+
+    initial = _starting_point(posterior)
+    checks.check_prior(posterior, initial)
+    with progress.stage("Compiling and checking"):
+        compiling = in_background(partial(run.compile, target, size)) if sampling else None
+        checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
+        tell(checks.check_data(posterior, initial))
+    with progress.stage("Finding modes"):
+        modes = find_modes(target, initial, settings.starts, settings.seed)
+        tell(_mode_problems(posterior, modes, sampling))
+        if compiling:
+            centre, covariance = gaussian_approximation(target, modes[0].theta)
+            density = partial(evaluate_unconstrained, target)
+            points = scatter_starts(density, centre, covariance, run.chains, run.seed)
+            compiling.join()
+
+    draws, stats = np.zeros((0, 0, size)), {}
+    if sampling:
+        in_background(diagnostics.load_arviz_stats)
+        positions, log_density, stats = run.sample(
+            target,
+            points,
+            covariance,
+            watched=lambda positions: constrain_draws(target.prior, positions)[0],
+            checkpoints=checkpoints,
+            progress=progress,
+        )
+        draws, log_jacobian = constrain_draws(target.prior, positions)
+        stats["lp"] = log_density - log_jacobian
+        tell(diagnostics.convergence_problems(diagnostics.summarize(draws, posterior.names), stats))
+    return Result(
+        names=posterior.names,
+        draws=draws,
+        stats=stats,
+        modes=modes,
+        evidence={},
+        settings={},
+        warnings=tuple(warnings),
+        inputs=inputs.describe(posterior),
+        get_posterior=lambda: posterior,
+    )
+
+
+def _starting_point(posterior: Posterior) -> Vector:
+    """Return the initial values, replaced by those of the `mode_file` if it can be read."""
+    initial = np.asarray(posterior.initial)
+    if posterior.options.mode_file is None:
+        return initial
+    try:
+        return np.asarray(
+            posterior.pack(read_mode_file(posterior.options.mode_file, posterior.names))
+        )
+    except DsgeError as error:
+        warn(f"The search starts from the initial values, not the mode file. {error}")
+        return initial
+
+
+def _mode_problems(posterior: Posterior, modes: tuple[Mode, ...], sampling: bool) -> Iterator[str]:
+    best = modes[0]
+    flat_priors = [name for name, each in posterior.prior.distributions.items() if each is None]
+    if 0 < len(flat_priors) < len(posterior.names):
+        yield (
+            f"Only the mode is computed, because these parameters have no prior: "
+            f"{'; '.join(flat_priors)}. Give each one to sample the posterior."
+        )
+    if not best.converged:
+        yield (
+            "The search for the mode stopped where the density still rises, most likely at the "
+            "edge of determinacy or stationarity. Standard errors there mean little."
+        )
+    if best.at_bound:
+        yield f"The mode is on a bound for {'; '.join(best.at_bound)}. Check that the bound is meant."
+    if best.flat:
+        consequence = "Sampling goes on with a repaired one. " if sampling else ""
+        yield (
+            f"The Hessian at the mode is not positive definite: the density is flat along "
+            f"{'; '.join(best.flat)}. {consequence}These parameters may not be identified: "
+            "calibrate one, or give them informative priors."
+        )
+    if (
+        sampling
+        and len(modes) > 1
+        and (gap := best.log_posterior - modes[1].log_posterior) < _RIVAL
+    ):
+        yield (
+            f"A second mode is only {gap:.2f} log points below the best. Chains start at the best "
+            "and may not cross over; the sampler 'smc' weighs several modes."
+        )

@@ -1,0 +1,98 @@
+"""BlackJAX's kernels behind one signature, so that warm-up and chains treat them alike."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.mcmc import hmc, nuts, random_walk
+from jaxtyping import Array, Float, PRNGKeyArray
+
+# A position with its log density and gradient. The random walk leaves the gradient as it is.
+Point = hmc.HMCState
+LogDensity = Callable[[Float[Array, " n"]], Float[Array, ""]]
+Stats = dict[str, Array]  # under ArviZ's names; "acceptance_rate" tunes the step size
+Kernel = Callable[
+    [PRNGKeyArray, Point, LogDensity, Float[Array, ""], Float[Array, "n n"]], tuple[Point, Stats]
+]
+
+MAX_TREE_DEPTH = 9
+_MAX_LEAPFROG_STEPS = 256
+
+
+def nuts_kernel(
+    key: PRNGKeyArray,
+    point: Point,
+    log_density: LogDensity,
+    step_size: Float[Array, ""],
+    factor: Float[Array, "n n"],
+) -> tuple[Point, Stats]:
+    """One step of NUTS. `factor` times its transpose approximates the target's covariance."""
+    point, info = nuts.build_kernel()(
+        key, point, log_density, step_size, factor @ factor.T, MAX_TREE_DEPTH
+    )
+    return point, _hamiltonian_stats(info)
+
+
+def hmc_kernel(
+    key: PRNGKeyArray,
+    point: Point,
+    log_density: LogDensity,
+    step_size: Float[Array, ""],
+    factor: Float[Array, "n n"],
+) -> tuple[Point, Stats]:
+    """One step of HMC, for a random time around a quarter of a normal target's period."""
+    time_key, key = jax.random.split(key)
+    time = jax.random.uniform(time_key, minval=0.5, maxval=1.5) * math.pi / 2
+    steps = jnp.clip(jnp.ceil(time / step_size), 1, _MAX_LEAPFROG_STEPS).astype(int)
+    point, info = hmc.build_kernel()(key, point, log_density, step_size, factor @ factor.T, steps)
+    return point, _hamiltonian_stats(info)
+
+
+def _hamiltonian_stats(info: hmc.HMCInfo | nuts.NUTSInfo) -> Stats:
+    return {
+        "acceptance_rate": info.acceptance_rate,
+        "diverging": info.is_divergent,
+        "energy": info.energy,
+        "n_steps": info.num_integration_steps,
+    }
+
+
+def random_walk_kernel(
+    key: PRNGKeyArray,
+    point: Point,
+    log_density: LogDensity,
+    step_size: Float[Array, ""],
+    factor: Float[Array, "n n"],
+) -> tuple[Point, Stats]:
+    """One step of random-walk Metropolis with a normal proposal."""
+    state = random_walk.RWState(point.position, point.logdensity)
+    state, info = random_walk.build_additive_step()(
+        key, state, log_density, random_walk.normal(step_size * factor)
+    )
+    moved = point._replace(position=state.position, logdensity=state.logdensity)
+    return moved, {"acceptance_rate": info.acceptance_rate}
+
+
+class Sampler(NamedTuple):
+    """A kernel and what warm-up needs to know about it."""
+
+    kernel: Kernel
+    target_acceptance: float
+    uses_gradient: bool
+
+    def first_step_size(self, dimension: int) -> float:
+        """Return about the best step for a normal target."""
+        return 0.8 / dimension**0.25 if self.uses_gradient else 2.38 / dimension**0.5
+
+    def steps_per_move(self, dimension: int) -> int:
+        """Return about how many steps it takes to get as far as one of NUTS does."""
+        return 1 if self.uses_gradient else 2 * dimension + 4
+
+
+SAMPLERS = {
+    "nuts": Sampler(nuts_kernel, 0.8, uses_gradient=True),
+    "hmc": Sampler(hmc_kernel, 0.8, uses_gradient=True),
+    "rwmh": Sampler(random_walk_kernel, 0.234, uses_gradient=False),
+}

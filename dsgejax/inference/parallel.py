@@ -1,0 +1,67 @@
+"""Using all cores of a CPU. Compiled JAX programs release the GIL, so threads are enough."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from threading import Event, Thread
+from typing import TypeVar
+
+import jax
+import threadpoolctl
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def cores() -> int:
+    """Return how many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_accelerator() -> bool:
+    return jax.default_backend() != "cpu"
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Keep LAPACK off the other chains' cores: on small matrices its threads only spin."""
+    import scipy.linalg  # noqa: F401  (loads the LAPACK that JAX calls, so that the limit finds it)
+
+    return threadpoolctl.threadpool_limits(1, user_api="blas")
+
+
+def map_on_cores(
+    function: Callable[[Item], Outcome], items: Iterable[Item], stop: Event | None = None
+) -> list[Outcome]:
+    """Return `function` of each item, in order. A failure or Ctrl-C sets `stop` for the others."""
+    with ThreadPoolExecutor(cores()) as pool:
+        futures = [pool.submit(function, item) for item in items]
+        try:
+            finished, _ = wait(futures, return_when=FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
+        except BaseException:
+            if stop:
+                stop.set()
+            pool.shutdown(cancel_futures=True)
+            raise
+    return [future.result() for future in futures]
+
+
+def in_background(prepare: Callable[[], object]) -> Thread:
+    """Start filling a cache, such as by compiling, on a spare core. Join it before the real call.
+
+    Failures are dropped, since the real call meets them again.
+    """
+
+    def run() -> None:
+        try:
+            prepare()
+        except Exception:
+            return
+
+    thread = Thread(target=run)
+    thread.start()
+    return thread

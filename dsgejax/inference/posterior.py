@@ -1,0 +1,214 @@
+"""The `Posterior`: a model, its data and its priors, as functions of one flat parameter vector."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from numpyro.distributions import Distribution
+
+from dsgejax.data import Sample, load_sample
+from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.inference.likelihood import Likelihood
+from dsgejax.inference.target import Target, log_prior_of
+from dsgejax.model import Model
+from dsgejax.model.covariance import split_key
+from dsgejax.model.definition import EstimatedParameter, EstimationOptions
+from dsgejax.priors import Prior, from_spec
+from dsgejax.status import require_float64
+
+Parameters = Float[ArrayLike, " parameter"] | Mapping[str, ArrayLike]
+
+
+class Posterior:
+    """Likelihood times prior, over the estimated parameters in the model's own units.
+
+    Parameters
+    ----------
+    data
+        A file, DataFrame, mapping or array with the observables. By default the file's `datafile`.
+    priors
+        NumPyro distributions by name, such as "rho" or "stderr e". Each replaces the file's prior
+        and bounds, or adds the parameter to those estimated. None is a flat prior.
+    bounds
+        (lower, upper) by name. As in Dynare, they do not renormalise a prior.
+    initial
+        Initial values by name.
+    fixed
+        Values at which to hold parameters, whether or not the file estimates them.
+    **options
+        Replace those of the file's `estimation` command: `first_obs`, `last_obs` (rows or dates),
+        `nobs`, `presample`, `prefilter`, `loglinear`, `logdata`, `lik_init`, `mode_file`,
+        `xls_sheet` and `xls_range`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Any = None,
+        *,
+        priors: Mapping[str, Distribution | None] | None = None,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+        initial: Mapping[str, float] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> None:
+        require_float64()
+        if not isinstance(model, Model):
+            raise DsgeError(
+                f"Posterior takes a model, not {type(model).__name__}.",
+                "Read a file with dsgejax.load_model first.",
+            )
+        priors = {model.key(name): prior for name, prior in (priors or {}).items()}
+        self.model = _with_estimated(model, priors, fixed or {})
+        self.names = tuple(each.name for each in self.model.estimated)
+        self.options = _with_options(model.options, options)
+        self.sample = _load_sample(self.model, data, self.options)
+        self.prior = _build_prior(self.model.estimated, priors, bounds or {})
+        self.likelihood = Likelihood.build(self.model, self.names, self.sample, self.options)
+        self.observations = self.likelihood.prepare(self.sample.values)
+        self.initial: Float[Array, " parameter"] = jnp.asarray(self._default_initial(priors))
+        if initial:
+            self.initial = self.pack(initial)
+        self._compiled_likelihood = jax.jit(self.likelihood.__call__)
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.model.name!r}: {len(self.names)} parameters>"
+
+    def log_likelihood(self, theta: Parameters) -> Float[Array, ""]:
+        """Return the exact log likelihood; minus infinity, with a zero gradient, where none exists.
+
+        Works under `jit`, `vmap` and `grad`, and in `numpyro.factor`. `theta` is a flat array in
+        the order of `names`, or a mapping that changes the initial values.
+        """
+        return self._compiled_likelihood(self.pack(theta), self.observations)[0]
+
+    def log_prior(self, theta: Parameters) -> Float[Array, ""]:
+        """Return the log prior density. Flat priors contribute zero."""
+        return log_prior_of(self.prior, self.pack(theta))
+
+    def log_posterior(self, theta: Parameters) -> Float[Array, ""]:
+        """Return the sum of `log_likelihood` and `log_prior`."""
+        return self.log_likelihood(theta) + self.log_prior(theta)
+
+    def pack(self, values: Parameters) -> Float[Array, " parameter"]:
+        """Return `values` as a flat array. Those that a mapping leaves out stay at `initial`."""
+        if isinstance(values, Mapping):
+            named = {self._estimated_name(name): value for name, value in values.items()}
+            defaults = zip(self.names, np.asarray(self.initial), strict=True)
+            ordered = [named.get(name, default) for name, default in defaults]
+            traced = any(isinstance(value, jax.core.Tracer) for value in ordered)
+            values = jnp.array(ordered) if traced else np.array(ordered, dtype=float)
+        theta = jnp.asarray(values, dtype=float)
+        if theta.shape != (len(self.names),):
+            raise DsgeError(
+                f"There are {len(self.names)} estimated parameters, but theta has the shape "
+                f"{theta.shape}.",
+                "Pass one flat array in the order of posterior.names; use jax.vmap for a batch.",
+            )
+        return theta
+
+    def unpack(self, theta: Float[ArrayLike, " parameter"]) -> dict[str, float]:
+        """Return the values of `theta` by name."""
+        return dict(zip(self.names, np.asarray(theta).tolist(), strict=True))
+
+    @property
+    def target(self) -> Target:
+        """The same density as a pytree, whose data and prior compiled code takes as arguments."""
+        return Target(self.likelihood, self.observations, self.prior)
+
+    def with_prior(self, prior: Prior) -> Self:
+        """Return the posterior under another joint prior of the same parameters."""
+        other = copy.copy(self)
+        other.prior = prior
+        return other
+
+    def _estimated_name(self, name: str) -> str:
+        if (key := self.model.key(name)) not in self.names:
+            raise DsgeError(f"'{name}' is not estimated.", "Set it with Posterior(..., fixed=).")
+        return key
+
+    def _default_initial(self, priors: Mapping[str, object]) -> Float[np.ndarray, " parameter"]:
+        """Return the file's initial values; where a new prior rules one out, that prior's median."""
+        theta = np.array([self.model.initial_values[name] for name in self.names], dtype=float)
+        inside = (theta > np.asarray(self.prior.lower)) & (theta < np.asarray(self.prior.upper))
+        replaced = np.array([priors.get(name) is not None for name in self.names], dtype=bool)
+        if (replaced & ~inside).any():
+            theta = np.where(replaced & ~inside, self.prior.quantile(np.array([0.5]))[0], theta)
+        return theta
+
+
+def _with_estimated(
+    model: Model, priors: Mapping[str, object], fixed: Mapping[str, float]
+) -> Model:
+    """Return the model with `fixed` set and not estimated, and with all of `priors` estimated."""
+    if fixed:
+        model = model.with_values(fixed)
+    held, listed = set(map(model.key, fixed)), {each.name for each in model.estimated}
+    added = [EstimatedParameter(name) for name in priors if name not in listed]
+    estimated = tuple(each for each in (*model.estimated, *added) if each.name not in held)
+    return model if estimated == model.estimated else model.with_estimated(estimated)
+
+
+def _with_options(options: EstimationOptions, changes: Mapping[str, Any]) -> EstimationOptions:
+    known = [each.name for each in fields(options)]
+    for name in changes:
+        if name not in known:
+            remedy = f"{did_you_mean(name, known)}The options are {', '.join(known)}."
+            raise DsgeError(f"Posterior has no option '{name}'.", remedy)
+    # Either way of ending the sample overrides the other one in the file.
+    ends = {"nobs": None, "last_obs": None} if {"nobs", "last_obs"} & set(changes) else {}
+    return replace(options, **(ends | dict(changes)))
+
+
+def _load_sample(model: Model, data: Any, options: EstimationOptions) -> Sample:
+    where = Location(str(model.source.path)) if model.source.path else None
+    if not model.observables:
+        remedy = "List them in a line such as 'varobs y pi r;', or use model.with_observables."
+        raise DsgeError("The model has no observed variables.", remedy, where)
+    if isinstance(data, Sample) and data.names == model.observables:
+        return data
+    if data is None and options.datafile is None:
+        remedy = "Name a file with --data or estimation(datafile=...), or pass data to Posterior."
+        raise DsgeError("There are no data.", remedy, where)
+    own_file = data is None
+    return load_sample(
+        options.datafile if own_file else data,
+        model.observables,
+        first_obs=options.first_obs,
+        last_obs=options.last_obs,
+        nobs=options.nobs,
+        # The file's sheet and range describe its own workbook, not one given in its place.
+        sheet=options.xls_sheet
+        if own_file or options.xls_sheet != model.options.xls_sheet
+        else None,
+        cell_range=options.xls_range
+        if own_file or options.xls_range != model.options.xls_range
+        else None,
+    )
+
+
+def _build_prior(
+    estimated: Sequence[EstimatedParameter],
+    priors: Mapping[str, Distribution | None],
+    bounds: Mapping[str, tuple[float, float]],
+) -> Prior:
+    distributions, limits = {}, {}
+    for each in estimated:
+        if each.name in priors:
+            distribution, lower, upper = priors[each.name], -math.inf, math.inf
+        else:
+            distribution = each.prior and from_spec(each.prior, each.name, each.location)
+            lower, upper = each.lower, each.upper
+        kind = split_key(each.name)[0]
+        if kind == "corr":
+            lower, upper = max(lower, -1.0), min(upper, 1.0)
+        elif kind == "stderr" and distribution is None:
+            lower = max(lower, 0.0)
+        distributions[each.name], limits[each.name] = distribution, (lower, upper)
+    return Prior.build([each.name for each in estimated], distributions, limits | dict(bounds))

@@ -1,0 +1,161 @@
+"""`posterior.nc`: a result as a netCDF file that ArviZ opens. See docs/results.md for the format."""
+
+import json
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsgejax import __version__
+from dsgejax.errors import DsgeError, Location
+from dsgejax.files import atomic_write
+from dsgejax.inference.inputs import rebuild
+from dsgejax.inference.mode import Mode
+from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.result import Evidence, Result
+
+FORMAT_VERSION = 1
+FILE_NAME = "posterior.nc"
+
+_DRAW_DIMENSIONS = ("chain", "draw")
+_GROUPS = ("posterior", "sample_stats", "observed_data", "modes")
+_MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
+
+
+def refuse_to_overwrite(folder: Path) -> None:
+    if (folder / FILE_NAME).exists():
+        raise DsgeError(
+            "This folder already holds a result.",
+            "Choose another folder, or replace the result with --overwrite (overwrite=True).",
+            Location(str(folder)),
+        )
+
+
+def save_result(result: Result, folder: Path, overwrite: bool) -> Path:
+    if not overwrite:
+        refuse_to_overwrite(folder)
+    # Encoded in memory, since HDF5 does not survive a disk that fills up under it.
+    content = to_tree(result).to_netcdf(engine="h5netcdf")
+    with atomic_write(folder / FILE_NAME) as temporary:
+        temporary.write_bytes(content)
+    return folder / FILE_NAME
+
+
+def load_result(path: str | os.PathLike[str], posterior: Posterior | None = None) -> Result:
+    """Read a result from its folder or its `posterior.nc`.
+
+    Analyses of the result rebuild the model from the stored text. Pass the `posterior` if it came
+    from Python code, which the file cannot hold.
+    """
+    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
+    where = Location(str(path))
+    if not path.exists():
+        remedy = "Name the folder that an estimation wrote; --resume finishes an interrupted one."
+        raise DsgeError("There is no result here.", remedy, where)
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
+                cause = (
+                    f"The result has format {version}; this dsgejax reads up to {FORMAT_VERSION}."
+                )
+                raise DsgeError(cause, "Upgrade dsgejax.", where)
+            result = _from_tree(tree.load(), posterior)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        cause = f"The file is damaged, or is no result of dsgejax ({error})."
+        raise DsgeError(cause, "Restore it from a copy, or estimate again.", where) from error
+    if posterior is not None and posterior.names != result.names:
+        remedy = "Pass the posterior that was estimated."
+        raise DsgeError("The result has other parameters than this posterior.", remedy, where)
+    return result
+
+
+def to_tree(result: Result) -> xr.DataTree:
+    inputs, sample = dict(result.inputs), dict(result.inputs["sample"])
+    values, text = np.array(sample.pop("values"), dtype=float), inputs.pop("text")
+    periods = sample["dates"] or sample["first_row"] + np.arange(len(values))
+    chains, draws, _ = result.draws.shape
+    counters = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    root = {
+        "format_version": FORMAT_VERSION,
+        "inference_library": "dsgejax",
+        "inference_library_version": __version__,
+        "model_text": text.replace("\0", " "),
+        "names": json.dumps(result.names),
+        "inputs": json.dumps(inputs | {"sample": sample}),
+        "settings": json.dumps(dict(result.settings)),
+        "evidence": json.dumps({name: each._asdict() for name, each in result.evidence.items()}),
+        "warnings": json.dumps(result.warnings),
+    }
+    groups = {
+        "posterior": _dataset({name: result[name] for name in result.names}, counters),
+        "sample_stats": _dataset(result.stats, counters),
+        "observed_data": _dataset(
+            dict(zip(sample["names"], values.T, strict=True)), {"period": periods}
+        ),
+        "modes": _modes_dataset(result),
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups, **result.extras})
+
+
+def _dataset(arrays: Mapping[str, np.ndarray], coordinates: Mapping[str, Any]) -> xr.Dataset:
+    dimensions = tuple(coordinates)
+    variables = {_stored(name, dimensions): (dimensions, array) for name, array in arrays.items()}
+    return xr.Dataset(variables, coordinates)
+
+
+def _stored(name: str, dimensions: tuple[str, ...]) -> str:
+    """A variable cannot share its name with a dimension, or hold a slash."""
+    return f"{name} (value)" if name in dimensions else name.replace("/", "\N{DIVISION SLASH}")
+
+
+def _modes_dataset(result: Result) -> xr.Dataset:
+    modes, size = result.modes, len(result.names)
+    at_bound = np.array([np.isin(result.names, mode.at_bound) for mode in modes], dtype=bool)
+    variables = {
+        "theta": (("mode", "parameter"), np.reshape([mode.theta for mode in modes], (-1, size))),
+        "at_bound": (("mode", "parameter"), at_bound.reshape(-1, size)),
+        "hessian": (
+            ("mode", "parameter", "other_parameter"),
+            np.reshape([mode.hessian for mode in modes], (-1, size, size)),
+        ),
+    }
+    numbers = {name: ("mode", [getattr(mode, name) for mode in modes]) for name in _MODE_NUMBERS}
+    return xr.Dataset(variables | numbers, {"parameter": list(result.names)})
+
+
+def _from_tree(tree: xr.DataTree, posterior: Posterior | None) -> Result:
+    names, inputs = tuple(json.loads(tree.attrs["names"])), json.loads(tree.attrs["inputs"])
+
+    def stack(group: str, names: tuple[str, ...], dimensions: tuple[str, ...]) -> np.ndarray:
+        return np.stack([tree[group][_stored(name, dimensions)].values for name in names], axis=-1)
+
+    inputs["text"] = str(tree.attrs["model_text"])
+    sample = inputs["sample"]
+    sample["values"] = stack("observed_data", sample["names"], ("period",)).tolist()
+    modes = tree["modes"].to_dataset()
+    return Result(
+        names=names,
+        draws=stack("posterior", names, _DRAW_DIMENSIONS),
+        stats={str(name): each.values for name, each in tree["sample_stats"].data_vars.items()},
+        modes=tuple(_read_mode(modes.isel(mode=i), names) for i in range(modes.sizes["mode"])),
+        evidence={k: Evidence(**v) for k, v in json.loads(tree.attrs["evidence"]).items()},
+        settings=json.loads(tree.attrs["settings"]),
+        warnings=tuple(json.loads(tree.attrs["warnings"])),
+        inputs=inputs,
+        extras={k: v.to_dataset() for k, v in tree.children.items() if k not in _GROUPS},
+        get_posterior=partial(rebuild, inputs) if posterior is None else lambda: posterior,
+    )
+
+
+def _read_mode(stored: xr.Dataset, names: tuple[str, ...]) -> Mode:
+    return Mode(
+        names=names,
+        theta=stored["theta"].values,
+        hessian=stored["hessian"].values,
+        at_bound=tuple(np.array(names)[stored["at_bound"].values].tolist()),
+        **{name: stored[name].item() for name in _MODE_NUMBERS},
+    )
