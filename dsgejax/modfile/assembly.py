@@ -1,0 +1,185 @@
+"""Check what a file has said, and make a model of it."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from dsgejax.errors import DsgeError, Location
+from dsgejax.model.covariance import split_key
+from dsgejax.model.definition import Dynamics, Equation
+from dsgejax.modfile import keywords
+from dsgejax.modfile.expressions import names_in
+from dsgejax.modfile.matlab.values import Unknown
+from dsgejax.modfile.run import Estimation, Run
+from dsgejax.modfile.shocks import Amount
+from dsgejax.modfile.state import State
+from dsgejax.modfile.structure import Structure
+from dsgejax.modfile.symbols import Kind
+
+
+class Assembly:
+    """The parts of a model. `overridden` are the names to which the caller gives values."""
+
+    def __init__(
+        self, structure: Structure, run: Run, file: str, overridden: Collection[str]
+    ) -> None:
+        self._structure, self._symbols, self._run = structure, structure.symbols, run
+        self._overridden, self._file = overridden, file
+        self._state = run.final_state or State()
+        self.notes = list(run.notes)
+        self.estimates_first = bool(run.first_command and run.first_command.name == "estimation")
+        self.observables = tuple(structure.observables)
+        self._check_scope()
+        self.estimation = self._estimation()
+        self.dynamics = self._dynamics()
+        self._used = names_in(
+            *(each.residual for each in self.dynamics.equations + (self.dynamics.static_equations or ())),
+            *(line.value for line in structure.steady_state_model or ()),
+            *self.estimation.trends.values(),
+        )
+        self.calibration = self._calibration()
+        self.notes += self._notes_on_parameters()
+
+    def _check_scope(self) -> None:
+        for command in self._run.commands:
+            if command.name in keywords.PERFECT_FORESIGHT and self._run.first_command is None:
+                raise DsgeError(
+                    f"Perfect foresight ({command.name}) is outside the scope of dsgejax, which "
+                    "solves stochastic models to first order.",
+                    "To solve this model so, give its shocks a stderr and add stoch_simul(order=1);",
+                    command.location,
+                )
+
+    def _estimation(self) -> Estimation:
+        estimation = self._run.estimation
+        if isinstance(estimation, Estimation):
+            for each in estimation.estimated:
+                self._require_observed(split_key(each.name)[1], each.location)
+            self._require_observed(estimation.trends, None, "a trend")
+            return estimation
+        if estimation and (self.estimates_first or self._run.first_command is None):
+            raise estimation
+        self.notes.append(f"The model can be solved, but not estimated. {estimation}".replace("\n", " "))
+        self.observables = ()
+        return Estimation()
+
+    def _require_observed(
+        self, names: Collection[str], location: Location | None, what: str = "a measurement error"
+    ) -> None:
+        for name in names:
+            is_variable = self._symbols.kinds.get(name) is Kind.VARIABLE
+            if is_variable and name not in self._structure.observables:
+                raise DsgeError(
+                    f"'{name}' is given {what}, but is not an observed variable.",
+                    "List it in varobs. If a shock is meant, name the shock, declared with varexo.",
+                    location or self._symbols.locations[name],
+                )
+
+    def _dynamics(self) -> Dynamics:
+        structure, equations = self._structure, self._structure.equations()
+        if not equations:
+            location = structure.model_location or Location(self._file)
+            raise DsgeError("The file has no equations.", "Write them between 'model;' and 'end;'.", location)
+        dynamic = tuple(each for each in equations if "static" not in each.tags)
+        static = tuple(each for each in equations if "dynamic" not in each.tags)
+        self._check_equations(dynamic, static)
+        lines = structure.steady_state_model
+        computed = {line.name for line in lines or ()}
+        return Dynamics(
+            equations=dynamic,
+            linear=structure.linear,
+            static_equations=static if static != dynamic else None,
+            steady_state_model=None if lines is None else tuple(lines),
+            check_steady_state=self._run.check_steady_state,
+            initial_values={
+                name: _known(value)
+                for name, value in self._state.levels.items()
+                if self._symbols.kinds.get(name) in (Kind.VARIABLE, Kind.SHOCK)
+                and not (name in computed and isinstance(value, Unknown))
+            },
+            deterministic_shocks={
+                name: _known(self._state.level(name)) for name in self._symbols.of(Kind.DETERMINISTIC)
+            },
+            observation_trends=self.estimation.trends,
+        )
+
+    def _check_equations(self, dynamic: Sequence[Equation], static: Sequence[Equation]) -> None:
+        variables, location = self._symbols.of(Kind.VARIABLE), self._structure.model_location
+        used = names_in(*(each.residual for each in dynamic))
+        unused = [name for name in variables if name not in used]
+        absent = f" No equation uses {', '.join(unused[:10])}." if unused else ""
+        if len(dynamic) != len(variables):
+            remedy = (
+                "Add an equation, or remove a name from var. A shock belongs in varexo."
+                if len(dynamic) < len(variables)
+                else "Remove an equation, or declare with var the variable that it determines."
+            )
+            counts = f"{len(dynamic)} equation(s) for {len(variables)} endogenous variable(s)"
+            raise DsgeError(f"The model has {counts}.{absent}", remedy, location)
+        if unused:
+            remedy = "Add its equation, and look for one that repeats another."
+            raise DsgeError(absent.strip(), remedy, self._symbols.locations[unused[0]])
+        if len(static) != len(dynamic):
+            cause = "The numbers of [static] and [dynamic] equations differ."
+            raise DsgeError(cause, "Give each [dynamic] equation a [static] one.", location)
+        for name in sorted(names_in(*(each.residual for each in static)) | used):
+            if name not in self._symbols:
+                raise DsgeError(f"'{name}' has been removed, but is still used.", "Keep it.", location)
+
+    def _calibration(self) -> dict[str, float]:
+        state, covariances = self._state, self._state.covariances
+        noisy = {name for pair in covariances.covariances for name in pair} | {*covariances.variances}
+        for name in sorted(noisy):
+            self._require_observed([name], covariances.locations.get(name))
+        estimated = [each.name for each in self.estimation.estimated]
+        varied = {name for key in estimated for name in split_key(key)[1]}
+        measured = [name for name in self.observables if name in noisy | varied]
+        amounts = {p: state.parameters.get(p, math.nan) for p in self._symbols.of(Kind.PARAMETER)}
+        for names in self._symbols.of(Kind.SHOCK), measured:
+            amounts |= covariances.calibration(names, estimated=varied if self.estimates_first else ())
+        replaced = {*self._overridden, *(estimated if self.estimates_first else ())}
+        replaced |= {line.name for line in self._structure.steady_state_model or ()}
+        if self._structure.steady_state_given:  # the function may use any parameter
+            self._used |= amounts.keys()
+        for name, value in amounts.items():
+            if isinstance(value, Unknown) and name not in replaced:
+                if name in self._used or split_key(name)[0]:
+                    raise value
+                self.notes.append(f"{value.location}: the unused '{name}' has no value. {value.cause}")
+        return {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
+
+    def _notes_on_parameters(self) -> Iterator[str]:
+        for name, location in self._run.assigned_in_matlab.items():
+            if name in self._used and location.file == self._file:
+                yield (
+                    f"{location}: this does not change the parameter '{name}'. As in Dynare, it "
+                    "sets a MATLAB variable, since it precedes the declaration or follows MATLAB "
+                    "code on its line."
+                )
+        for name, (location, inputs) in self._run.assigned.items():
+            changed = sorted(inputs.intersection(self._overridden))
+            if changed and name not in self._overridden:
+                yield (
+                    f"{location}: '{name}' keeps the value computed from the file's "
+                    f"{', '.join(changed)}. Make it a # local if it should follow."
+                )
+        later = self.estimation.state
+        if later and self.estimation.estimated and not self.estimates_first:
+            free = {each.name for each in self.estimation.estimated}
+            free |= {line.name for line in self._structure.steady_state_model or ()}
+            if changed := _differences(self._state.parameters, later.parameters, self._used - free):
+                yield (
+                    f"The file changes {', '.join(changed[:10])} after its first stoch_simul. "
+                    "dsgejax estimates with the earlier values: move the lines above that command."
+                )
+
+
+def _known(value: Amount) -> float:
+    if isinstance(value, Unknown):
+        raise value
+    return value
+
+
+def _differences(
+    before: Mapping[str, Amount], after: Mapping[str, Amount], names: Collection[str]
+) -> list[str]:
+    return [name for name in after if name in names and repr(before.get(name)) != repr(after[name])]

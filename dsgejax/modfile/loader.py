@@ -1,0 +1,179 @@
+"""From a `.mod` file, or its text, to a `Model`."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from dsgejax import examples
+from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.files import read_text
+from dsgejax.model import EquationModel
+from dsgejax.model.definition import Source
+from dsgejax.model.functions import SteadyStateFunction
+from dsgejax.modfile import keywords, limits
+from dsgejax.modfile.assembly import Assembly
+from dsgejax.modfile.macro import expand
+from dsgejax.modfile.matlab.workspace import is_file
+from dsgejax.modfile.run import Run
+from dsgejax.modfile.scanner import Scanner, Statement
+from dsgejax.modfile.structure import Structure
+from dsgejax.modfile.symbols import Kind
+from dsgejax.modfile.text import Span, Text
+
+_FIRST_LINE_OPTIONS = re.compile(r"\s*// *--\+ *options:([^\n+]*)\+--")
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    *,
+    defines: Mapping[str, object] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    steady_state: SteadyStateFunction | None = None,
+    include_paths: Iterable[str | os.PathLike[str]] = (),
+) -> EquationModel:
+    """Read a Dynare file, or the bundled example of that name.
+
+    The model is the file's state at its first `stoch_simul` or `estimation`, or else at its end.
+    Nothing in the file is executed.
+
+    Args:
+        path: A `.mod` file, whose extension may be left out, or the name of an example.
+        defines: Macro variables, like Dynare's `-D`. A string is read as a macro expression if it
+            is one, such as "3" or '["H", "F"]', and otherwise as text.
+        parameters: Values that replace the calibration after the file has been read, such as
+            `{"rho": 0.9, "stderr e": 0.01}`. Parameters that the file computed from them keep
+            their values, as after Dynare's `set_param_value`.
+        steady_state: Takes the place of a `_steadystate.m` file: a JAX function from the
+            parameters, by name, to a dictionary of steady-state values.
+        include_paths: Folders in which `@#include` also looks, like Dynare's `-I`.
+
+    Raises:
+        DsgeError: With the file, line, cause and remedy.
+    """
+    file = _find(path)
+    text = read_text(file, max_bytes=limits.FILE_BYTES)
+    return _read(text, file, file.stem, defines, parameters, steady_state, include_paths)
+
+
+def parse_model(
+    text: str,
+    *,
+    name: str = "model",
+    defines: Mapping[str, object] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    steady_state: SteadyStateFunction | None = None,
+    include_paths: Iterable[str | os.PathLike[str]] = (),
+) -> EquationModel:
+    """Read the text of a Dynare file, as `load_model` does. Its paths start in the current folder."""
+    if len(text) > limits.FILE_BYTES:
+        raise limits.exceeded("The length of the text", limits.FILE_BYTES, Location(f"<{name}>"))
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
+    return _read(text, None, name, defines, parameters, steady_state, include_paths)
+
+
+def _find(path: str | os.PathLike[str]) -> Path:
+    given = os.fspath(path)
+    if "\n" in given:
+        raise DsgeError("load_model takes the name of a file.", "Pass a model's text to parse_model.")
+    for candidate in (given, f"{given}.mod", f"{given}.dyn"):
+        if is_file(file := Path(os.path.expanduser(candidate))):
+            return file
+    if example := examples.find(given):
+        return example
+    raise DsgeError(
+        f"There is no model file or example named '{given}'.",
+        f"{did_you_mean(given, examples.names())}Give the path of a .mod file, or one of: "
+        f"{', '.join(examples.names())}.",
+    )
+
+
+def _read(
+    content: str,
+    path: Path | None,
+    name: str,
+    defines: Mapping[str, object] | None,
+    parameters: Mapping[str, float] | None,
+    steady_state: SteadyStateFunction | None,
+    include_paths: Iterable[str | os.PathLike[str]],
+) -> EquationModel:
+    file, folder = (str(path), path.parent) if path else (f"<{name}>", Path())
+    header = _FIRST_LINE_OPTIONS.match(content)
+    flags = header[1].replace(",", " ").split() if header else []
+    defined = dict(_definition(flag[2:]) for flag in flags if flag.startswith("-D"))
+    folders = [folder, *map(Path, include_paths)]
+    folders += [folder / flag[2:] for flag in flags if flag.startswith("-I")]
+    text = expand(content, file, {**defined, **(defines or {})}, folders)
+
+    structure = Structure(steady_state_given=steady_state is not None)
+    statements, unread = _scan(text, structure)
+    if path and steady_state is None:
+        _refuse_steady_state_file(path, structure)
+    run = Run(structure, folder.absolute(), strict="nostrict" not in flags)
+    run.follow(statements)
+    if unread:
+        run.stop_at(unread)
+    parts, symbols = Assembly(structure, run, file, parameters or {}), structure.symbols
+    notes = tuple(dict.fromkeys(parts.notes))
+    model = EquationModel(
+        name=name,
+        variables=symbols.of(Kind.VARIABLE),
+        shocks=symbols.of(Kind.SHOCK),
+        parameters=symbols.of(Kind.PARAMETER),
+        calibration=parts.calibration,
+        observables=parts.observables,
+        labels=symbols.labels,
+        estimated=parts.estimation.estimated,
+        options=parts.estimation.options,
+        source=Source(path, text.content, tuple(run.commands), tuple(run.passed_over), notes),
+        dynamics=parts.dynamics,
+        steady_state_function=steady_state,
+    )
+    # `estimation` starts from the initial values; otherwise they only fill gaps.
+    start = {
+        key: value
+        for key, value in model.initial_values.items()
+        if parts.estimates_first or math.isnan(model.calibration.get(key, 0.0))
+    }
+    return model.with_values(start).with_values(parameters or {})
+
+
+def _definition(flag: str) -> tuple[str, object]:
+    name, equals, value = flag.partition("=")
+    return name, value if equals else True
+
+
+def _scan(text: Text, structure: Structure) -> tuple[list[Statement | Span], DsgeError | None]:
+    """Return the statements to run, and any fault that comes after the first solving command."""
+    statements: list[Statement | Span] = []
+    solved = False
+    try:
+        for item in Scanner(text, structure.symbols):
+            if isinstance(item, Statement):
+                if item.keyword in keywords.OUT_OF_SCOPE:
+                    raise keywords.out_of_scope(item.keyword, item.head.span.at())
+                solved |= item.keyword in keywords.SOLVING
+                if structure.take(item):
+                    continue
+            statements.append(item)
+    except DsgeError as error:
+        if not solved:
+            raise
+        return statements, error
+    return statements, None
+
+
+def _refuse_steady_state_file(path: Path, structure: Structure) -> None:
+    script = path.with_name(f"{path.stem}_steadystate.m")
+    if not is_file(script):
+        return
+    # Dynare 4 wrote such files itself, from the steady_state_model block.
+    heading = read_text(script, max_bytes=limits.FILE_BYTES)[:500]
+    if structure.steady_state_model is None or "by Dynare preprocessor" not in heading:
+        raise DsgeError(
+            f"The steady state comes from {script.name}, and dsgejax does not run MATLAB.",
+            "Write it as a steady_state_model block, or give guesses in initval, and rename that "
+            "file. From Python, pass load_model(..., steady_state=function) instead.",
+            Location(str(path)),
+        )

@@ -1,0 +1,1 @@
+"""The MATLAB lines of a model file. They are interpreted, never executed."""

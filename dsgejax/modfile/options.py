@@ -1,0 +1,131 @@
+"""Dynare's `options_`, as far as they decide the likelihood."""
+
+from pathlib import Path
+from typing import Any
+
+from dsgejax.errors import DsgeError, Location
+from dsgejax.model.definition import EstimationOptions
+from dsgejax.modfile.matlab.values import Unknown
+
+# Each would change the posterior: its harmless value, and what it asks for.
+_UNSUPPORTED: dict[str, tuple[object, str]] = {
+    "dsge_var": (0, "A DSGE-VAR"),
+    "endogenous_prior": (0, "An endogenous prior"),
+    "heteroskedastic_filter": (0, "A heteroskedastic filter"),
+    "harvey_scale_factor": (10, "Another initial variance than 10"),
+    "prior_restrictions.status": (0, "A restriction on the prior"),
+    "prior_restrictions.routine": (0, "A restriction on the prior"),
+    "occbin.likelihood.status": (0, "OccBin"),
+    "series": (None, "A dseries object as data"),
+    "dataset.series": (None, "A dseries object as data"),
+    "varobs": (None, "Setting the observables from MATLAB"),
+    "trend_coeffs": (None, "Setting observation trends from MATLAB"),
+    "filter_initial_state": (None, "An initial state for the filter"),
+    "heteroskedastic_shocks": (None, "A heteroskedastic filter"),
+    "moment_calibration": (None, "A restriction on the prior"),
+    "irf_calibration": (None, "A restriction on the prior"),
+    "estim_params_": (None, "Changing the estimated parameters from MATLAB"),
+}
+# Each would change the solution.
+_ANOTHER_MODEL = {
+    "partial_information": "Partial information",
+    "ramsey_policy": "Ramsey policy",
+    "discretionary_policy": "Optimal policy",
+    "risky_steadystate": "A risky steady state",
+}
+_SYNONYMS = {"file": "datafile", "dataset.file": "datafile", "steadystate.nocheck": "nocheck"}
+_UNDERSTOOD = {
+    *vars(EstimationOptions()),
+    *_UNSUPPORTED,
+    *_ANOTHER_MODEL,
+    *("order", "diffuse_filter", "nocheck", "qz_criterium", "use_calibration_initialization"),
+}
+
+
+class Options:
+    """The value of each option, and where it was set. As in Dynare, they outlast a command."""
+
+    def __init__(self) -> None:
+        self._set: dict[str, tuple[Any, Location]] = {}
+
+    def put(self, name: str, value: object, location: Location) -> bool:
+        """Set an option, and return whether it bears on the solution or the likelihood."""
+        name = _SYNONYMS.get(name.lower(), name.lower())
+        if name in _UNDERSTOOD:
+            self._set[name] = value, location
+        return name in _UNDERSTOOD
+
+    def get(self, name: str, default: object = None) -> Any:
+        """Return an option, or raise the reason why it is not known."""
+        value = self._set.get(name, (None,))[0]
+        if isinstance(value, Unknown):
+            raise value
+        return default if value is None else value
+
+    def check_solution(self) -> list[str]:
+        """Refuse options that ask for another model, and return notes on those that are not met."""
+        for name, what in _ANOTHER_MODEL.items():
+            if self.get(name):
+                raise self._unsupported(name, what)
+        notes = []
+        order, location = self._set.get("order", (1, None))
+        if isinstance(order, int | float) and order > 1:
+            notes.append(f"{location}: order={order} is asked for; dsgejax solves to first order.")
+        root, location = self._set.get("qz_criterium", (1, None))
+        if not isinstance(root, int | float) or abs(root - 1) > 1.1e-6:
+            notes.append(f"{location}: qz_criterium is ignored; roots below 1 + 1e-6 count as stable.")
+        return notes
+
+    def for_likelihood(self, folder: Path) -> EstimationOptions:
+        """Return the options of the likelihood, or refuse one that dsgejax cannot honour."""
+        for name, (harmless, what) in _UNSUPPORTED.items():
+            if self.get(name, harmless) != harmless:
+                raise self._unsupported(name, what)
+        lik_init = self._whole("lik_init", 1) or 1
+        if lik_init > 3:
+            raise self._error("lik_init", f"lik_init={lik_init} is not supported.", "Use 1, 2 or 3.")
+        if self.get("diffuse_filter") and lik_init == 2:
+            raise self._error("lik_init", "lik_init=2 contradicts diffuse_filter.", "Remove one.")
+        return EstimationOptions(
+            datafile=self._path("datafile", folder),
+            mode_file=self._path("mode_file", folder),
+            xls_sheet=self._text("xls_sheet"),
+            xls_range=self._text("xls_range"),
+            first_obs=self._row_or_date("first_obs"),
+            last_obs=self._row_or_date("last_obs"),
+            nobs=self._whole("nobs", 1),
+            presample=self._whole("presample", 0) or 0,
+            prefilter=bool(self._whole("prefilter", 0)),
+            loglinear=bool(self._whole("loglinear", 0)),
+            logdata=bool(self._whole("logdata", 0)),
+            lik_init=3 if self.get("diffuse_filter") else lik_init,
+        )
+
+    def _error(self, name: str, cause: str, remedy: str) -> DsgeError:
+        return DsgeError(cause, remedy, self._set[name][1])
+
+    def _unsupported(self, name: str, what: str) -> DsgeError:
+        cause = f"{what} ({name}) is outside the scope of dsgejax."
+        return self._error(name, cause, "Remove it to go on without, or use Dynare.")
+
+    def _whole(self, name: str, least: int) -> int | None:
+        value = self.get(name)
+        if isinstance(value, tuple) and len(value) > 1:
+            cause = f"Recursive estimation ({name} as a list) is outside the scope of dsgejax."
+            raise self._error(name, cause, "Give one number, and estimate once for each sample.")
+        value = value[0] if isinstance(value, tuple) and value else value
+        if value is None or (isinstance(value, int) and value >= least):
+            return value if value is None else int(value)
+        remedy = f"Give a whole number, {least} or more."
+        raise self._error(name, f"The option {name} cannot be {value}.", remedy)
+
+    def _row_or_date(self, name: str) -> int | str | None:
+        value = self.get(name)
+        return value if isinstance(value, str) and value[:1].isdigit() else self._whole(name, 1)
+
+    def _text(self, name: str) -> str | None:
+        return str(self.get(name, "")) or None
+
+    def _path(self, name: str, folder: Path) -> Path | None:
+        text = self._text(name)
+        return folder / text.replace("\\", "/") if text else None
