@@ -83,7 +83,7 @@ class Model(ABC):
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         """Return the model with these parameters, standard deviations and correlations."""
-        changes = {self._key(name): float(value) for name, value in values.items()}
+        changes = {self.key(name): float(value) for name, value in values.items()}
         return self._replace(calibration=_updated(self.calibration, changes))
 
     def with_observables(self, names: Iterable[str]) -> Self:
@@ -97,6 +97,28 @@ class Model(ABC):
         estimated = [each for each in self.estimated if dropped.isdisjoint(split_key(each.name)[1])]
         kept = {k: v for k, v in self.calibration.items() if dropped.isdisjoint(split_key(k)[1])}
         return self._replace(observables=chosen, estimated=tuple(estimated), calibration=kept)
+
+    def with_estimated(self, parameters: Iterable[EstimatedParameter]) -> Self:
+        """Return the model with these as its estimated parameters, in this order."""
+        estimated = tuple(replace(each, name=self.key(each.name)) for each in parameters)
+        _check_distinct([each.name for each in estimated])
+        return self._replace(estimated=estimated)
+
+    def key(self, name: str) -> str:
+        """Return the calibration's spelling of `name`, which must be something that can be set."""
+        if name in self.parameters or name in self.calibration:
+            return name
+        kind, members = split_key(name)
+        for group in (self.shocks, self.observables) if kind else ():
+            if set(members) <= set(group) and len(set(members)) == len(members):
+                reverse = f"{kind} {', '.join(members[::-1])}"
+                return reverse if reverse in self.calibration else f"{kind} {', '.join(members)}"
+        known = [*self.parameters, *(f"stderr {x}" for x in self.shocks + self.observables)]
+        raise DsgeError(
+            f"The model has no parameter '{name}'.",
+            f"{did_you_mean(name, known)}Name a parameter, 'stderr e' for a shock or an "
+            "observable, or 'corr a, b' for two shocks or two observables.",
+        )
 
     @property
     def initial_values(self) -> dict[str, float]:
@@ -198,30 +220,12 @@ class Model(ABC):
             )
         key = prepare.__name__, tuple(names)
         if key not in self._prepared:
-            keys = tuple(map(self._key, names))
-            if len(set(keys)) < len(keys):
-                repeated = next(each for each in keys if keys.count(each) > 1)
-                raise DsgeError(f"'{repeated}' is given twice.", "Name each parameter once.")
+            keys = tuple(map(self.key, names))
+            _check_distinct(keys)
             function = prepare(keys)
             # Without free parameters nearly all is NumPy, and there is nothing to compile.
             self._prepared[key] = jax.jit(function) if names else function
         return self._prepared[key](theta)
-
-    def _key(self, name: str) -> str:
-        """Return the calibration's spelling of `name`, which must be something that can be set."""
-        if name in self.parameters or name in self.calibration:
-            return name
-        kind, members = split_key(name)
-        for group in (self.shocks, self.observables) if kind else ():
-            if set(members) <= set(group) and len(set(members)) == len(members):
-                reverse = f"{kind} {', '.join(members[::-1])}"
-                return reverse if reverse in self.calibration else f"{kind} {', '.join(members)}"
-        known = [*self.parameters, *(f"stderr {x}" for x in self.shocks + self.observables)]
-        raise DsgeError(
-            f"The model has no parameter '{name}'.",
-            f"{did_you_mean(name, known)}Name a parameter, 'stderr e' for a shock or an "
-            "observable, or 'corr a, b' for two shocks or two observables.",
-        )
 
     def _bind(self, graph: Graph, names: tuple[str, ...]) -> dict[str, Node]:
         """Return the calibration as constants in `graph`, with leaves for `names`."""
@@ -266,6 +270,13 @@ class Model(ABC):
             return (prior.lower + prior.upper) / 2
         default = 0.0 if split_key(parameter.name)[0] else math.nan
         return self.calibration.get(parameter.name, default)
+
+
+def _check_distinct(keys: Sequence[str]) -> None:
+    meanings = [frozenset(split_key(key)[1]) or key for key in keys]
+    for index, meaning in enumerate(meanings):
+        if meaning in meanings[:index]:
+            raise DsgeError(f"'{keys[index]}' is given twice.", "Name each parameter once.")
 
 
 def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:

@@ -75,7 +75,7 @@ def initialize(model: Any, shocks: Declared, parameters: Declared, **given: Any)
         extra = {**parameters, **extra}
     if isinstance(shocks, Mapping):
         extra = {f"stderr {name}": value for name, value in shocks.items()} | extra
-    calibration |= {model._key(name): float(value) for name, value in extra.items()}
+    calibration |= {model.key(name): float(value) for name, value in extra.items()}
 
 
 def check_steady_state_names(returned: Sequence[str], known: Sequence[str]) -> None:
