@@ -61,12 +61,14 @@ def _entry(row: Row, where: Location) -> tuple[str, str]:
     return re.sub(r"(?i)^(stderr|corr|cov) ", lambda word: word[0].lower(), name), cells[1]
 
 
-def read_mode_file(path: str | os.PathLike[str], names: Sequence[str]) -> dict[str, float]:
+def read_mode_file(
+    path: str | os.PathLike[str], names: Sequence[str], *, observables: Sequence[str] = ()
+) -> dict[str, float]:
     """The values that Dynare's `mode_file` holds for `names`, in their order.
 
     They are matched by name if the file has `parameter_names`; one that it lacks is then left out,
-    with a warning. Otherwise the file must have one value for each, in Dynare's order: standard
-    errors, correlations, then parameters. `names` must already have shocks before measurement errors.
+    with a warning. Otherwise the file must have one value for each, in Dynare's order, for which
+    `observables` tell measurement errors from shocks.
     """
     path = Path(path if os.path.isfile(path) or str(path).endswith(".mat") else f"{path}.mat")
     variables, where = read_mat(path), Location(str(path))
@@ -83,8 +85,7 @@ def read_mode_file(path: str | os.PathLike[str], names: Sequence[str]) -> dict[s
                 f"The file has {len(values)} values without names, but {len(names)} are estimated."
             )
             raise DsgeError(cause, "Use the mode file of this model, or none.", where)
-        rank = {"stderr": 0, "corr": 1}
-        stored = sorted(names, key=lambda name: rank.get(name.rpartition(" ")[0].split(" ")[0], 2))
+        stored = sorted(names, key=lambda name: _dynare_rank(name, observables))
     by_key = {_key(name): value for name, value in zip(stored, values, strict=True)}
     found = {name: by_key.get(_key(name), math.nan) for name in names}
     absent = [name for name, value in found.items() if math.isnan(value)]
@@ -99,3 +100,9 @@ def read_mode_file(path: str | os.PathLike[str], names: Sequence[str]) -> dict[s
 def _key(name: str) -> tuple[str, ...]:
     """Dynare calls a standard error by its shock's name alone, and a pair has no order."""
     return tuple(sorted(re.sub(r"^(stderr|corr) ", "", name.strip()).replace(",", " ").split()))
+
+
+def _dynare_rank(name: str, observables: Sequence[str]) -> int:
+    """Standard errors, correlations, then parameters; shocks before measurement errors."""
+    kind, *subjects = name.replace(",", " ").split()
+    return 2 * (kind != "stderr") + (subjects[0] in observables) if subjects else 4
