@@ -120,6 +120,10 @@ class System:
                 return self.graph.leaf((name, shift + offset))
             case Symbol(name):
                 return self.graph.leaf(name)
+            case Operation("-") if all(self.graph.operators[x] == "log" for x in operands):
+                # Dynare's complex arithmetic allows the log deviation of a negative variable.
+                ratio = self.graph.apply("/", *(self.graph.operands[x][0] for x in operands))
+                return self.graph.apply("log", ratio)
             case Operation(operator):
                 return self.graph.apply(operator, *operands)
             case Expectation(shift) if offset is not None:
