@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from dsgejax.errors import DsgeError, Location
 from dsgejax.model.covariance import split_key
-from dsgejax.model.definition import Dynamics, Equation
+from dsgejax.model.definition import Assignment, Dynamics, Equation
 from dsgejax.modfile import keywords
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.matlab.values import Unknown
@@ -32,7 +32,10 @@ class Assembly:
         self.estimation = self._estimation()
         self.dynamics = self._dynamics()
         self._used = names_in(
-            *(each.residual for each in self.dynamics.equations + (self.dynamics.static_equations or ())),
+            *(
+                each.residual
+                for each in self.dynamics.equations + (self.dynamics.static_equations or ())
+            ),
             *(line.value for line in structure.steady_state_model or ()),
             *self.estimation.trends.values(),
         )
@@ -45,7 +48,7 @@ class Assembly:
                 raise DsgeError(
                     f"Perfect foresight ({command.name}) is outside the scope of dsgejax, which "
                     "solves stochastic models to first order.",
-                    "To solve this model so, give its shocks a stderr and add stoch_simul(order=1);",
+                    "For that, give the shocks a stderr and add stoch_simul(order=1);",
                     command.location,
                 )
 
@@ -58,7 +61,8 @@ class Assembly:
             return estimation
         if estimation and (self.estimates_first or self._run.first_command is None):
             raise estimation
-        self.notes.append(f"The model can be solved, but not estimated. {estimation}".replace("\n", " "))
+        if self.observables:
+            self.notes.append(f"The model can be solved, but not estimated. {estimation}")
         self.observables = ()
         return Estimation()
 
@@ -78,12 +82,14 @@ class Assembly:
         structure, equations = self._structure, self._structure.equations()
         if not equations:
             location = structure.model_location or Location(self._file)
-            raise DsgeError("The file has no equations.", "Write them between 'model;' and 'end;'.", location)
+            raise DsgeError(
+                "The file has no equations.", "Write them between 'model;' and 'end;'.", location
+            )
         dynamic = tuple(each for each in equations if "static" not in each.tags)
         static = tuple(each for each in equations if "dynamic" not in each.tags)
         self._check_equations(dynamic, static)
         lines = structure.steady_state_model
-        computed = {line.name for line in lines or ()}
+        computed = self._computed_in_order(lines or ())
         return Dynamics(
             equations=dynamic,
             linear=structure.linear,
@@ -97,10 +103,25 @@ class Assembly:
                 and not (name in computed and isinstance(value, Unknown))
             },
             deterministic_shocks={
-                name: _known(self._state.level(name)) for name in self._symbols.of(Kind.DETERMINISTIC)
+                name: _known(self._state.level(name))
+                for name in self._symbols.of(Kind.DETERMINISTIC)
             },
             observation_trends=self.estimation.trends,
         )
+
+    def _computed_in_order(self, lines: Sequence[Assignment]) -> set[str]:
+        """Return the names that steady_state_model assigns, each before it is used."""
+        computed: set[str] = set()
+        for line in lines:
+            for name in sorted(names_in(line.value) - computed):
+                if self._symbols.kinds.get(name) is Kind.VARIABLE:
+                    raise DsgeError(
+                        f"steady_state_model uses '{name}' before giving it a value.",
+                        f"Its lines run in order: put one for '{name}' above this one.",
+                        line.location,
+                    )
+            computed.add(line.name)
+        return computed
 
     def _check_equations(self, dynamic: Sequence[Equation], static: Sequence[Equation]) -> None:
         variables, location = self._symbols.of(Kind.VARIABLE), self._structure.model_location
@@ -123,19 +144,25 @@ class Assembly:
             raise DsgeError(cause, "Give each [dynamic] equation a [static] one.", location)
         for name in sorted(names_in(*(each.residual for each in static)) | used):
             if name not in self._symbols:
-                raise DsgeError(f"'{name}' has been removed, but is still used.", "Keep it.", location)
+                raise DsgeError(
+                    f"'{name}' has been removed, but is still used.", "Keep it.", location
+                )
 
     def _calibration(self) -> dict[str, float]:
         state, covariances = self._state, self._state.covariances
-        noisy = {name for pair in covariances.covariances for name in pair} | {*covariances.variances}
+        noisy = {name for pair in covariances.covariances for name in pair} | {
+            *covariances.variances
+        }
         for name in sorted(noisy):
             self._require_observed([name], covariances.locations.get(name))
         estimated = [each.name for each in self.estimation.estimated]
         varied = {name for key in estimated for name in split_key(key)[1]}
         measured = [name for name in self.observables if name in noisy | varied]
-        amounts = {p: state.parameters.get(p, math.nan) for p in self._symbols.of(Kind.PARAMETER)}
+        amounts = {p: state.parameter(p) for p in self._symbols.of(Kind.PARAMETER)}
         for names in self._symbols.of(Kind.SHOCK), measured:
-            amounts |= covariances.calibration(names, estimated=varied if self.estimates_first else ())
+            amounts |= covariances.calibration(
+                names, estimated=varied if self.estimates_first else ()
+            )
         replaced = {*self._overridden, *(estimated if self.estimates_first else ())}
         replaced |= {line.name for line in self._structure.steady_state_model or ()}
         if self._structure.steady_state_given:  # the function may use any parameter
@@ -144,7 +171,9 @@ class Assembly:
             if isinstance(value, Unknown) and name not in replaced:
                 if name in self._used or split_key(name)[0]:
                     raise value
-                self.notes.append(f"{value.location}: the unused '{name}' has no value. {value.cause}")
+                self.notes.append(
+                    f"{value.location}: the unused '{name}' has no value. {value.cause}"
+                )
         return {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
 
     def _notes_on_parameters(self) -> Iterator[str]:

@@ -7,8 +7,9 @@ from lark import Token, Tree
 
 from dsgejax.modfile.syntax import Parsed
 
-_NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?|[iI]nf)")
+_NUMBER = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?|[iI]nf)")
 _RANGE = re.compile(r"([0-9]{1,4}):([0-9]{1,4})")
+_LONGEST_RANGE = 200  # a longer one stays text
 
 
 def read_options(head: Parsed) -> dict[str, Any]:
@@ -67,4 +68,5 @@ def _word(word: str) -> object:
 
 def _expanded(word: str) -> list[object]:
     bounds = _RANGE.fullmatch(word)
-    return [*range(int(bounds[1]), int(bounds[2]) + 1)] if bounds else [_word(word)]
+    whole = range(int(bounds[1]), int(bounds[2]) + 1) if bounds else ()
+    return [*whole] if 0 < len(whole) <= _LONGEST_RANGE else [_word(word)]

@@ -51,7 +51,9 @@ class Estimated:
             fields = [self._number(tree, entry) for tree in entry.tree.children[1:]]
             match block.keyword.rsplit("_", 1)[1], fields, self._parameters.get(key):
                 case _, _, None:
-                    self._notes.append(f"{entry.span.at()}: '{name}' is not estimated, so this line has no effect.")
+                    self._notes.append(
+                        f"{entry.span.at()}: '{name}' is not estimated, so this line has no effect."
+                    )
                 case "init", [initial], EstimatedParameter() as old:
                     self._parameters[key] = replace(old, initial=initial)
                 case "bounds", [lower, upper], EstimatedParameter() as old:

@@ -25,7 +25,6 @@ from dsgejax.modfile.text import Span
 
 FUNCTIONS = {name: name for name in ARITY if name.isalnum() and name != "neg"} | {"ln": "log"}
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
-_KIND_OF_SUFFIX = {"|e": Kind.VARIABLE, "|x": Kind.SHOCK, "|p": Kind.PARAMETER}
 
 
 class ExternalFunctionError(DsgeError):
@@ -92,7 +91,7 @@ def _bounded(shift: float, location: Location) -> int:
 
 
 class Translator:
-    """Translates the expressions of one statement. `local` gives the names that are not declared."""
+    """Translates the expressions of one statement. `local` holds the undeclared names."""
 
     def __init__(
         self, span: Span, symbols: Symbols, shifter: Shifter, local: Mapping[str, Expression]
@@ -111,12 +110,8 @@ class Translator:
         match tree.data:
             case "number":
                 return Number(number(first))
-            case "name":
+            case "name" | "declared_here":
                 return self._name(first)
-            case "declared_here":
-                kind = _KIND_OF_SUFFIX[str(tree.children[1])]
-                self._symbols.declare(str(first), kind, self._span.at(first))
-                return Symbol(str(first))
             case "unary":
                 return apply("neg", *operands) if first == "-" else operands[0]
             case "chain":
@@ -153,20 +148,18 @@ class Translator:
                 base,
             )
         target: Any = base.children[0]
-        if base.data == "declared_here" or target in self._symbols or target in self._local:
-            if target.lower() not in FUNCTIONS or not names_in(*arguments):
-                value, periods = self._node(base, []), self._periods(arguments, base)
-                if isinstance(value, Symbol):
-                    constant = self._symbols.kinds.get(value.name) is Kind.PARAMETER
-                    return value if constant else Symbol(value.name, value.shift + periods)
-                return self._shifter(value, periods, self._span.at(base))
-        return self._call(target, arguments)
+        known = target in self._symbols or target in self._local
+        if not known or (target.lower() in FUNCTIONS and names_in(*arguments)):
+            return self._call(target, arguments)
+        value, periods = self._name(target), self._periods(arguments, base)
+        if isinstance(value, Symbol):
+            constant = self._symbols.kinds.get(value.name) is Kind.PARAMETER
+            return value if constant else Symbol(value.name, value.shift + periods)
+        return self._shifter(value, periods, self._span.at(base))
 
     def _periods(self, arguments: Sequence[Expression], place: Tree) -> int:
-        if len(arguments) == 1 and not names_in(*arguments):
-            periods = evaluate(arguments[0], {})
-            if periods.is_integer():
-                return _bounded(periods, self._span.at(place))
+        if (periods := _whole_number(arguments)) is not None:
+            return _bounded(periods, self._span.at(place))
         raise self._span.error(
             "The parentheses after this name must hold a lead or lag, which is a whole number.",
             "Write y(-1) or y(+1) for a lag or lead, and a*(b) for a product.",
@@ -183,6 +176,11 @@ class Translator:
             case (("normcdf" | "normpdf"), [x, mean, sd]):
                 standard = apply(name, apply("/", apply("-", x, mean), sd))
                 return standard if name == "normcdf" else apply("/", standard, sd)
+            case (("logncdf" | "lognpdf"), [x, mean, sd]):  # MATLAB's, usual in models of default
+                standard = apply("/", apply("-", apply("log", x), mean), sd)
+                if name == "logncdf":
+                    return apply("normcdf", standard)
+                return apply("/", apply("normpdf", standard), apply("*", sd, x))
         if name in FUNCTIONS and len(arguments) == ARITY[FUNCTIONS[name]]:
             return apply(FUNCTIONS[name], *arguments)
         if name in FUNCTIONS or name in ("steady_state", "diff", "expectation"):
@@ -191,9 +189,8 @@ class Translator:
                 "Write, for example, log(x), max(x, y), normcdf(x, mean, sd), EXPECTATION(-1)(x).",
                 location,
             )
-        if len(arguments) == 1 and not names_in(*arguments):
-            if evaluate(arguments[0], {}).is_integer():  # more likely a lead or lag than a call
-                raise self._symbols.undeclared(token, self._span)
+        if _whole_number(arguments) is not None:  # more likely a lead or lag than a call
+            raise self._symbols.undeclared(token, self._span)
         raise self._external(token, token)
 
     def _external(self, name: str, place: Token | Tree) -> DsgeError:
@@ -207,10 +204,19 @@ class Translator:
         )
 
 
+def _whole_number(arguments: Sequence[Expression]) -> float | None:
+    if len(arguments) != 1 or names_in(*arguments):
+        return None
+    value = evaluate(arguments[0], {})
+    return value if value.is_integer() else None
+
+
 def _is_expectation(tree: Tree[Any]) -> bool:
     """Return whether `tree` is the EXPECTATION(k) of EXPECTATION(k)(x)."""
     base: Any = tree.children[0]
-    return tree.data == "index" and base.data == "name" and base.children[0].lower() == "expectation"
+    return (
+        tree.data == "index" and base.data == "name" and base.children[0].lower() == "expectation"
+    )
 
 
 def _operands(tree: Tree[Any]) -> list[Tree]:

@@ -3,11 +3,12 @@
 from dsgejax.errors import DsgeError, Location
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
+    """Return the set of the words in `text`."""
     return frozenset(text.split())
 
 
-DECLARATIONS = _words(
+DECLARATIONS = words(
     """var varexo varexo_det parameters predetermined_variables trend_var log_trend_var varobs
     varexobs model_local_variable change_type var_remove unit_root_vars osr_params"""
 )
@@ -28,7 +29,7 @@ BLOCK_ENTRIES = {
     "observation_trends": "trend_line",
 }
 
-BLOCKS = frozenset(BLOCK_ENTRIES) | _words(
+BLOCKS = frozenset(BLOCK_ENTRIES) | words(
     """histval mshocks heteroskedastic_shocks shock_groups init2shocks optim_weights epilogue
     osr_params_bounds conditional_forecast_paths svar_identification moment_calibration
     irf_calibration ramsey_constraints generate_irfs matched_moments matched_irfs
@@ -36,7 +37,7 @@ BLOCKS = frozenset(BLOCK_ENTRIES) | _words(
     pac_target_info shock_paths perfect_foresight_controlled_paths"""
 )
 
-PERFECT_FORESIGHT = _words(
+PERFECT_FORESIGHT = words(
     """simul perfect_foresight_setup perfect_foresight_solver extended_path
     perfect_foresight_with_expectation_errors_setup
     perfect_foresight_with_expectation_errors_solver"""
@@ -72,7 +73,7 @@ OUT_OF_SCOPE = frozenset(_OUT_OF_SCOPE)
 COMMANDS = (
     PERFECT_FORESIGHT
     | (OUT_OF_SCOPE - BLOCKS)
-    | _words(
+    | words(
         """stoch_simul estimation steady check resid model_info model_diagnostics model_options
         model_remove data set_time periods dsample forecast identification dynare_sensitivity
         sensitivity calib_smoother shock_decomposition realtime_shock_decomposition
@@ -91,7 +92,7 @@ COMMANDS = (
 )
 
 # These are MATLAB functions in some versions of Dynare, so their semicolon is optional.
-ALSO_MATLAB = _words(
+ALSO_MATLAB = words(
     """resid write_latex_definitions write_latex_parameter_table write_latex_prior_table
     collect_latex_files bvar_irf sensitivity"""
 )
@@ -99,7 +100,7 @@ ALSO_MATLAB = _words(
 KEYWORDS = DECLARATIONS | BLOCKS | COMMANDS
 
 # The file's model is its state at the first of these.
-SOLVING = _words("stoch_simul estimation")
+SOLVING = words("stoch_simul estimation")
 
 
 def out_of_scope(keyword: str, location: Location) -> DsgeError:

@@ -11,12 +11,15 @@ CALCULATION_NESTING = 60  # parentheses elsewhere
 LEAD_OR_LAG = 500
 GENERATED_TERMS = 300_000  # written by diff and detrending
 MATLAB_STEPS = 200_000
-MATLAB_ITERATIONS = 2_000  # of one loop
+MATLAB_LOOP_STEPS = 30_000  # beyond which what a loop assigns counts as unknown
+MATLAB_STATEMENT_LENGTH = 20_000  # likewise
 MATLAB_ELEMENTS = 250_000  # of one array
 
 
 def exceeded(what: str, limit: int, location: Location | None, remedy: str = "") -> DsgeError:
     """Return the refusal of something that goes beyond `limit`."""
     return DsgeError(
-        f"{what} exceeds the limit of {limit:,}.", remedy or "Split it into smaller parts.", location
+        f"{what} exceeds the limit of {limit:,}.",
+        remedy or "Split it into smaller parts.",
+        location,
     )

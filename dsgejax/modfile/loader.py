@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 from dsgejax import examples
@@ -15,6 +16,7 @@ from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
 from dsgejax.modfile.macro import expand
+from dsgejax.modfile.matlab.statements import unknown_command
 from dsgejax.modfile.matlab.workspace import is_file
 from dsgejax.modfile.run import Run
 from dsgejax.modfile.scanner import Scanner, Statement
@@ -61,22 +63,31 @@ def parse_model(
     text: str,
     *,
     name: str = "model",
+    path: str | os.PathLike[str] | None = None,
     defines: Mapping[str, object] | None = None,
     parameters: Mapping[str, float] | None = None,
     steady_state: SteadyStateFunction | None = None,
     include_paths: Iterable[str | os.PathLike[str]] = (),
 ) -> EquationModel:
-    """Read the text of a Dynare file, as `load_model` does. Its paths start in the current folder."""
+    """Read the text of a Dynare file, as `load_model` does.
+
+    The files that it names are sought beside `path`, where the text came from, or else in the
+    current folder.
+    """
     if len(text) > limits.FILE_BYTES:
         raise limits.exceeded("The length of the text", limits.FILE_BYTES, Location(f"<{name}>"))
     text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
-    return _read(text, None, name, defines, parameters, steady_state, include_paths)
+    return _read(
+        text, Path(path) if path else None, name, defines, parameters, steady_state, include_paths
+    )
 
 
 def _find(path: str | os.PathLike[str]) -> Path:
     given = os.fspath(path)
     if "\n" in given:
-        raise DsgeError("load_model takes the name of a file.", "Pass a model's text to parse_model.")
+        raise DsgeError(
+            "load_model takes the name of a file.", "Pass a model's text to parse_model."
+        )
     for candidate in (given, f"{given}.mod", f"{given}.dyn"):
         if is_file(file := Path(os.path.expanduser(candidate))):
             return file
@@ -115,7 +126,7 @@ def _read(
     if unread:
         run.stop_at(unread)
     parts, symbols = Assembly(structure, run, file, parameters or {}), structure.symbols
-    notes = tuple(dict.fromkeys(parts.notes))
+    notes = tuple(dict.fromkeys(note.replace("\n", " ") for note in parts.notes))
     model = EquationModel(
         name=name,
         variables=symbols.of(Kind.VARIABLE),
@@ -159,9 +170,19 @@ def _scan(text: Text, structure: Structure) -> tuple[list[Statement | Span], Dsg
             statements.append(item)
     except DsgeError as error:
         if not solved:
-            raise
+            raise _mistyped_keyword(statements) or error from None
         return statements, error
     return statements, None
+
+
+def _mistyped_keyword(statements: list[Statement | Span]) -> DsgeError | None:
+    """A mistyped declaration passes for MATLAB, and shows only in a fault further on."""
+    for span in (item for item in statements[:1000] if isinstance(item, Span)):
+        word = span.code.split()[0][:30]
+        near = get_close_matches(word, keywords.DECLARATIONS | keywords.BLOCKS, n=1, cutoff=0.8)
+        if near and (fault := unknown_command(span)):
+            return fault
+    return None
 
 
 def _refuse_steady_state_file(path: Path, structure: Structure) -> None:

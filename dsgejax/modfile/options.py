@@ -10,20 +10,13 @@ from dsgejax.modfile.matlab.values import Unknown
 # Each would change the posterior: its harmless value, and what it asks for.
 _UNSUPPORTED: dict[str, tuple[object, str]] = {
     "dsge_var": (0, "A DSGE-VAR"),
-    "endogenous_prior": (0, "An endogenous prior"),
     "heteroskedastic_filter": (0, "A heteroskedastic filter"),
     "harvey_scale_factor": (10, "Another initial variance than 10"),
-    "prior_restrictions.status": (0, "A restriction on the prior"),
-    "prior_restrictions.routine": (0, "A restriction on the prior"),
     "occbin.likelihood.status": (0, "OccBin"),
-    "series": (None, "A dseries object as data"),
-    "dataset.series": (None, "A dseries object as data"),
     "varobs": (None, "Setting the observables from MATLAB"),
     "trend_coeffs": (None, "Setting observation trends from MATLAB"),
     "filter_initial_state": (None, "An initial state for the filter"),
     "heteroskedastic_shocks": (None, "A heteroskedastic filter"),
-    "moment_calibration": (None, "A restriction on the prior"),
-    "irf_calibration": (None, "A restriction on the prior"),
     "estim_params_": (None, "Changing the estimated parameters from MATLAB"),
 }
 # Each would change the solution.
@@ -31,13 +24,27 @@ _ANOTHER_MODEL = {
     "partial_information": "Partial information",
     "ramsey_policy": "Ramsey policy",
     "discretionary_policy": "Optimal policy",
-    "risky_steadystate": "A risky steady state",
 }
-_SYNONYMS = {"file": "datafile", "dataset.file": "datafile", "steadystate.nocheck": "nocheck"}
+# Each leaves the likelihood as it is, but the user must know that it is not honoured.
+_ON_THE_PRIOR = "is not applied, so the prior and the posterior differ from Dynare's"
+_NOT_HONOURED = {
+    "endogenous_prior": _ON_THE_PRIOR,
+    "prior_restrictions.routine": _ON_THE_PRIOR,
+    "moment_calibration": _ON_THE_PRIOR,
+    "irf_calibration": _ON_THE_PRIOR,
+    "series": "names a dseries object, which is not read: give the data as a file",
+}
+_SYNONYMS = {
+    "file": "datafile",
+    "dataset.series": "series",
+    "dataset.file": "datafile",
+    "steadystate.nocheck": "nocheck",
+}
 _UNDERSTOOD = {
     *vars(EstimationOptions()),
     *_UNSUPPORTED,
     *_ANOTHER_MODEL,
+    *_NOT_HONOURED,
     *("order", "diffuse_filter", "nocheck", "qz_criterium", "use_calibration_initialization"),
 }
 
@@ -51,6 +58,8 @@ class Options:
     def put(self, name: str, value: object, location: Location) -> bool:
         """Set an option, and return whether it bears on the solution or the likelihood."""
         name = _SYNONYMS.get(name.lower(), name.lower())
+        if name.startswith("endogenous_prior_restrictions"):
+            name = "endogenous_prior"
         if name in _UNDERSTOOD:
             self._set[name] = value, location
         return name in _UNDERSTOOD
@@ -73,8 +82,18 @@ class Options:
             notes.append(f"{location}: order={order} is asked for; dsgejax solves to first order.")
         root, location = self._set.get("qz_criterium", (1, None))
         if not isinstance(root, int | float) or abs(root - 1) > 1.1e-6:
-            notes.append(f"{location}: qz_criterium is ignored; roots below 1 + 1e-6 count as stable.")
+            notes.append(
+                f"{location}: qz_criterium is ignored; roots below 1 + 1e-6 count as stable."
+            )
         return notes
+
+    def notes_on_estimation(self) -> list[str]:
+        """Return a note on each option of estimation that is passed over."""
+        return [
+            f"{location}: {name} {_NOT_HONOURED[name]}."
+            for name, (value, location) in self._set.items()
+            if name in _NOT_HONOURED and value
+        ]
 
     def for_likelihood(self, folder: Path) -> EstimationOptions:
         """Return the options of the likelihood, or refuse one that dsgejax cannot honour."""
@@ -83,7 +102,9 @@ class Options:
                 raise self._unsupported(name, what)
         lik_init = self._whole("lik_init", 1) or 1
         if lik_init > 3:
-            raise self._error("lik_init", f"lik_init={lik_init} is not supported.", "Use 1, 2 or 3.")
+            raise self._error(
+                "lik_init", f"lik_init={lik_init} is not supported.", "Use 1, 2 or 3."
+            )
         if self.get("diffuse_filter") and lik_init == 2:
             raise self._error("lik_init", "lik_init=2 contradicts diffuse_filter.", "Remove one.")
         return EstimationOptions(

@@ -84,11 +84,15 @@ class Run:
 
     def stop_at(self, error: DsgeError) -> None:
         """Record that the file was not read beyond `error`."""
-        self.notes.append(f"The rest of the file was not read. {error}".replace("\n", " "))
+        self.notes.append(f"The rest of the file was not read. {error}")
 
     # What the MATLAB interpreter asks for.
 
+    def is_settled(self) -> bool:
+        return self.final_state is not None
+
     def pass_over(self, span: Span) -> None:
+        self._matlab.budget.spend(5, span)
         self.passed_over[span.at(), excerpt(span.code, 200)] = None
 
     def note_assignment(self, name: str, span: Span) -> None:
@@ -103,7 +107,9 @@ class Run:
     def read_global(self, name: str) -> Value:
         return self._structures.read(name)
 
-    def write_global(self, path: str, subscripts: Subscripts | None, value: Value, span: Span) -> None:
+    def write_global(
+        self, path: str, subscripts: Subscripts | None, value: Value, span: Span
+    ) -> None:
         root, _, name = path.partition(".")
         if root == "options_" and name:
             understood = self._options.put(name, _as_option(value), span.at())
@@ -118,7 +124,7 @@ class Run:
     def get_parameter(self, name: str) -> Value:
         if self._symbols.kinds.get(name) is not Kind.PARAMETER:
             raise LookupError(f"'{name}' is not a parameter")
-        return self._state.parameters.get(name, math.nan)
+        return self._state.parameter(name)
 
     def set_parameter(self, name: str, value: Amount, span: Span) -> None:
         if self._symbols.kinds.get(name) is not Kind.PARAMETER:
@@ -147,7 +153,7 @@ class Run:
                 shocks = self._symbols.of(Kind.SHOCK)
                 self._state.covariances.read_sigma_e(head, shocks, self._evaluate)
             case keyword if keyword.startswith("estimated_params"):
-                with self._estimating():
+                with self._estimating(DsgeError if self.is_settled() else Unknown):
                     self._estimated.read_block(statement)
             case "observation_trends":
                 self._trends = dict(map(self._trend, statement.entries))
@@ -173,13 +179,15 @@ class Run:
         kind = self._symbols.kinds.get(name)
         if kind is Kind.PARAMETER:
             self._used.add(name)
-            return self._state.parameters.get(name, math.nan)
+            return self._state.parameter(name)
         return self._matlab.lookup(name) if kind is None else self._state.level(name)
 
     def _evaluate(self, tree: Tree, span: Span) -> Amount:
         try:
             with interpreting(span):
-                return self._matlab.doubt or values.scalar(self._matlab.calculate(tree, span, self._lookup))
+                return self._matlab.doubt or values.scalar(
+                    self._matlab.calculate(tree, span, self._lookup)
+                )
         except Unknown as unknown:
             return unknown
 
@@ -211,7 +219,9 @@ class Run:
         if "overwrite" in read_options(block.head):
             self._state.covariances = Covariances()
             if doubt := self._matlab.doubt:
-                self._state.covariances.variances = dict.fromkeys(self._symbols.of(Kind.SHOCK), doubt)
+                self._state.covariances.variances = dict.fromkeys(
+                    self._symbols.of(Kind.SHOCK), doubt
+                )
         has_paths = self._state.covariances.read_block(block, self._symbols, self._evaluate)
         if has_paths and self.final_state is None:
             self.notes.append(f"{span.at()}: the periods and values of shocks are not used.")
@@ -264,7 +274,7 @@ class Run:
 
     def _calibration(self) -> dict[str, float]:
         state = self._state
-        amounts = {p: state.parameters.get(p, math.nan) for p in self._symbols.of(Kind.PARAMETER)}
+        amounts = {p: state.parameter(p) for p in self._symbols.of(Kind.PARAMETER)}
         amounts |= state.covariances.calibration(self._symbols.of(Kind.SHOCK), estimated=())
         return {k: math.nan if isinstance(v, Unknown) else v for k, v in amounts.items()}
 
@@ -274,21 +284,24 @@ class Run:
         self.final_state, self.check_steady_state = self._state.copy(), not unchecked
 
     @contextmanager
-    def _estimating(self) -> Iterator[None]:
+    def _estimating(self, faults: type[DsgeError] = DsgeError) -> Iterator[None]:
         """Keep a fault in the settings of estimation apart, since the model can still be solved."""
         try:
             yield
-        except DsgeError as error:
+        except faults as error:
             self.estimation = self.estimation or error
 
     def _keep_estimation(self) -> None:
         if self.estimation is None:
             with self._estimating():
                 state = self._state.copy()
-                self._estimated.use_calibration |= bool(self._options.get("use_calibration_initialization"))
+                self._estimated.use_calibration |= bool(
+                    self._options.get("use_calibration_initialization")
+                )
                 estimated = self._estimated.resolve(state.parameters, state.covariances)
                 options = self._options.for_likelihood(self._folder)
                 self.notes += self._options.check_solution()
+                self.notes += self._options.notes_on_estimation() if estimated else []
                 self.check_steady_state &= not self._options.get("diffuse_filter")
                 self.estimation = Estimation(estimated, options, self._trends, state)
 
@@ -331,7 +344,9 @@ class Run:
         known: dict[str, Any] = {name: self._lookup(name) for name in self._symbols.kinds}
         for line in lines:
             inputs = (known.get(name) for name in names_in(line.value))
-            unknown = self._matlab.doubt or next((x for x in inputs if isinstance(x, Unknown)), None)
+            unknown = self._matlab.doubt or next(
+                (x for x in inputs if isinstance(x, Unknown)), None
+            )
             known[line.name] = unknown or evaluate(line.value, known)
             if self._symbols.kinds.get(line.name) is Kind.PARAMETER:
                 state.parameters[line.name] = known[line.name]

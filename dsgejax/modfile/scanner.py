@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dsgejax.errors import DsgeError
 from dsgejax.modfile import keywords
-from dsgejax.modfile.matlab.lines import read_line, read_lines
+from dsgejax.modfile.matlab.lines import open_comment, read_line, read_lines
 from dsgejax.modfile.syntax import Parsed, missing_semicolon, parse
 from dsgejax.modfile.text import Span, Text
 
@@ -22,7 +22,9 @@ _LANDMARK = re.compile(
 )
 _END = re.compile(r"\bend\s*;", re.I)
 _LINE_START = re.compile(r"\n[^\S\n]*([A-Za-z_]\w*)")
-_PRIOR_STATEMENT = re.compile(r"(?:\w+|(?:std|corr)\([\w ,]*\))(?:\.\w+)?\.(prior|options|subsamples)\(")
+_PRIOR_STATEMENT = re.compile(
+    r"(?:\w+|(?:std|corr)\([\w ,]*\))(?:\.\w+)?\.(prior|options|subsamples)\("
+)
 
 
 class Statement(NamedTuple):
@@ -74,11 +76,8 @@ class Scanner:
         blank = _BLANK.match(self._text.content, self._position)
         self._position = blank.end() if blank else self._position
         if self._text.content.startswith("/*", self._position):
-            raise self._open_comment(self._position)
+            raise open_comment(self._text, self._position)
         return self._position < len(self._text.content)
-
-    def _open_comment(self, offset: int) -> DsgeError:
-        return DsgeError("This comment is never closed.", "Add */.", self._text.locate(offset))
 
     def _cut(self, *, matrix: bool = False) -> Span:
         """Take the text up to the next semicolon, or up to the one that follows a matrix."""
@@ -89,7 +88,7 @@ class Scanner:
                 pieces += [content[copied : found.start()], re.sub(r"[^\n]", " ", found[0])]
                 copied = found.end()
             elif found[0] == "/*":
-                raise self._open_comment(found.start())
+                raise open_comment(self._text, found.start())
             elif found[0] == "]":
                 matrix = False
             elif found[0] == ";" and not matrix:

@@ -54,7 +54,7 @@ class Covariances:
             return math.sqrt(variance)
         return Unknown(
             f"The variance of '{name}' is {variance}.",
-            "It must be zero or positive. Give each parameter in it a value above the shocks block.",
+            "It must be zero or more. Assign the parameters in it above the shocks block.",
             self.locations.get(name),
         )
 
@@ -106,7 +106,9 @@ class Covariances:
             if pair <= position.keys():
                 first, second = sorted(pair, key=position.__getitem__)
                 correlation = self.correlations.get(pair, 0.0)
-                if correlation and (rebuilt or covariance == self._implied(first, second, correlation)):
+                if correlation and (
+                    rebuilt or covariance == self._implied(first, second, correlation)
+                ):
                     values[f"corr {first}, {second}"] = correlation
                 elif covariance:
                     values[f"cov {first}, {second}"] = covariance

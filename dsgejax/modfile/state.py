@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsgejax.modfile import limits
 from dsgejax.modfile.matlab import values
 from dsgejax.modfile.matlab.calculator import not_interpreted
 from dsgejax.modfile.matlab.values import Unknown, Value
@@ -32,6 +31,10 @@ class State:
         """Return a copy that later statements leave alone."""
         return State(dict(self.parameters), dict(self.levels), self.covariances.copy())
 
+    def parameter(self, name: str) -> Amount:
+        """Return the value of a parameter, which is NaN until it is assigned."""
+        return self.parameters.get(name, math.nan)
+
     def level(self, name: str) -> Amount:
         """Return the value of a variable or shock."""
         return self.solved.get(name, self.levels.get(name, 0.0))
@@ -48,24 +51,32 @@ class Structures:
     def __init__(self, state: State, symbols: Symbols) -> None:
         self._state, self._symbols = state, symbols
 
-    def read(self, name: str) -> dict[str, Value]:
-        """Return the fields of a global structure that are known."""
+    def read(self, name: str) -> dict[str, Callable[[], Value]]:
+        """Return the known fields of a global structure, each computed when it is asked for."""
         state, of = self._state, self._symbols.of
         if name == "oo_":
-            return {path[4:]: _column([*map(state.level, of(kind))]) for path, kind in _LEVELS.items()}
+            return {
+                "steady_state": lambda: _column([*map(state.level, of(Kind.VARIABLE))]),
+                "exo_steady_state": lambda: _column([*map(state.level, of(Kind.SHOCK))]),
+            }
         if name != "M_":
             return {}
-        fields: dict[str, Value] = {
-            "params": _column([state.parameters.get(p, math.nan) for p in of(Kind.PARAMETER)])
+        return {
+            "params": lambda: _column([*map(state.parameter, of(Kind.PARAMETER))]),
+            "Sigma_e": self._shock_covariance,
+            "param_names": lambda: list(of(Kind.PARAMETER)),
+            "param_nbr": lambda: len(of(Kind.PARAMETER)),
+            "exo_names": lambda: list(of(Kind.SHOCK)),
+            "exo_nbr": lambda: len(of(Kind.SHOCK)),
+            "endo_names": lambda: list(of(Kind.VARIABLE)),
+            "orig_endo_nbr": lambda: len(of(Kind.VARIABLE)),
         }
-        for prefix, kind in ("param", Kind.PARAMETER), ("exo", Kind.SHOCK), ("endo", Kind.VARIABLE):
-            fields[f"{prefix}_names"] = list(of(kind))
-            # Dynare counts its auxiliary variables in endo_nbr.
-            fields[f"{prefix}_nbr".replace("endo", "orig_endo")] = len(of(kind))
-        if len(shocks := of(Kind.SHOCK)) ** 2 <= limits.MATLAB_ELEMENTS:
-            flat = _column([state.covariances.get(a, b) for a in shocks for b in shocks])
-            fields["Sigma_e"] = flat if isinstance(flat, Unknown) else flat.reshape(2 * [len(shocks)])
-        return fields
+
+    def _shock_covariance(self) -> Value:
+        shocks = self._symbols.of(Kind.SHOCK)
+        values.check_size(len(shocks), len(shocks))
+        flat = _column([self._state.covariances.get(a, b) for a in shocks for b in shocks])
+        return flat if isinstance(flat, Unknown) else flat.reshape(len(shocks), len(shocks))
 
     def write(self, path: str, subscripts: Subscripts | None, value: Value, span: Span) -> bool:
         """Carry out path(subscripts) = value, and return whether `path` is part of the model."""

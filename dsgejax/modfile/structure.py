@@ -6,7 +6,7 @@ from typing import Any
 
 from lark import Tree
 
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import Location
 from dsgejax.model.definition import Assignment, Equation, Label
 from dsgejax.model.expression import Expression, Symbol
 from dsgejax.modfile import keywords
@@ -25,6 +25,7 @@ from dsgejax.modfile.syntax import Parsed
 from dsgejax.modfile.text import Span
 from dsgejax.modfile.trends import Trend, detrend
 
+_KIND_OF_SUFFIX = {"|e": Kind.VARIABLE, "|x": Kind.SHOCK, "|p": Kind.PARAMETER}
 _KIND_OF_TAG = {"endogenous": Kind.VARIABLE, "exogenous": Kind.SHOCK, "parameter": Kind.PARAMETER}
 
 
@@ -81,9 +82,8 @@ class Structure:
         return [replace(e, residual=r) for e, r in zip(self._equations, residuals, strict=True)]
 
     def _declare(self, keyword: str, head: Parsed) -> None:
-        attributes: Any
-        _, attributes, *symbols = head.tree.children
-        trend = self._trend(keyword, attributes.children if attributes else [], head.span)
+        attributes, symbols = _parts(head)
+        trend = self._trend(keyword, attributes, head.span)
         for token, tex, tags in (symbol.children for symbol in symbols):
             label = Label(read_tags(tags).get("long_name"), tex[1:-1] if tex else None)
             self.symbols.declare(str(token), KIND_OF_KEYWORD[keyword], head.span.at(token), label)
@@ -111,11 +111,12 @@ class Structure:
 
     def _mark(self, keyword: str, head: Parsed) -> None:
         """Act on a statement that lists names which are already declared."""
-        attributes: Any
-        _, attributes, *symbols = head.tree.children
+        attributes, symbols = _parts(head)
         about_variables = keyword in ("varobs", "predetermined_variables")
         for token in (symbol.children[0] for symbol in symbols):
-            name = self.symbols.require(token, head.span, *([Kind.VARIABLE] if about_variables else Kind))
+            name = self.symbols.require(
+                token, head.span, *([Kind.VARIABLE] if about_variables else Kind)
+            )
             if keyword == "varobs":
                 if name in self.observables:
                     raise head.span.error(f"'{name}' is observed twice.", "List it once.", token)
@@ -125,7 +126,7 @@ class Structure:
             elif keyword == "var_remove":
                 del self.symbols.kinds[name]
             else:
-                new_type = attributes.children[0].children[0].lower() if attributes else ""
+                new_type = attributes[0].children[0].lower() if attributes else ""
                 if KIND_OF_KEYWORD.get(new_type, Kind.TREND) is Kind.TREND:
                     raise head.span.error("The new type is missing.", "Write change_type(var) x;")
                 self.symbols.kinds[name] = KIND_OF_KEYWORD[new_type]
@@ -137,7 +138,19 @@ class Structure:
             self.linear |= "linear" in read_options(statement.head)
         self.model_location = self.model_location or statement.head.span.at()
         for entry in statement.entries:
+            self._declare_in_passing(*entry)
+        for entry in statement.entries:
             (self._local if entry.tree.data == "local" else self._equation)(*entry)
+
+    def _declare_in_passing(self, span: Span, tree: Tree[Any]) -> None:
+        """Act on y|e and [endogenous='y'], which hold for the whole block."""
+        for tag, name in read_tags(tree.children[0] if tree.data == "equation" else None).items():
+            if tag in _KIND_OF_TAG:
+                self.symbols.declare(name, _KIND_OF_TAG[tag], span.at())
+        for node in tree.iter_subtrees_topdown() if "|" in span.code else ():
+            if node.data == "declared_here":
+                token, suffix = node.children
+                self.symbols.declare(str(token), _KIND_OF_SUFFIX[suffix], span.at(token))
 
     def _local(self, span: Span, tree: Tree[Any]) -> None:
         token, value = tree.children
@@ -155,8 +168,6 @@ class Structure:
         tags = {k.lower() if k.lower() in ("static", "dynamic") else k: v for k, v in tags.items()}
         if "bind" in tags or "relax" in tags:
             raise keywords.out_of_scope("occbin_constraints", span.at())
-        for tag in tags.keys() & _KIND_OF_TAG:
-            self.symbols.declare(tags[tag], _KIND_OF_TAG[tag], span.at())
         residual = self.translate(left, span, self._locals)
         if right is not None:
             residual = apply("-", residual, self.translate(right, span, self._locals))
@@ -210,11 +221,10 @@ class Structure:
             raise span.error("Only one name can be assigned here.", "Write a line for each.")
         if target in self.symbols:
             self.symbols.require(target, span, Kind.VARIABLE, Kind.PARAMETER)
-        for name in sorted(names_in(value) - known.keys()):
-            if self.symbols.kinds[name] is Kind.VARIABLE:
-                raise DsgeError(
-                    f"steady_state_model uses '{name}' before giving it a value.",
-                    f"Its lines run in order: move the one for '{name}' above this one.",
-                    span.at(),
-                )
         return Assignment(str(target), value, span.at())
+
+
+def _parts(declaration: Parsed) -> tuple[list[Any], list[Any]]:
+    """Return the attributes and the symbols of a declaration."""
+    _, attributes, *symbols = declaration.tree.children
+    return attributes.children if attributes else [], symbols

@@ -1,8 +1,9 @@
 """The declared names: what each is, and how it is shown."""
 
 from enum import Enum
+from typing import Any
 
-from lark import Token, Tree
+from lark import Token
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model.definition import Label
@@ -44,7 +45,9 @@ class Symbols:
         """Return the names of one kind."""
         return tuple(name for name, its_kind in self.kinds.items() if its_kind is kind)
 
-    def declare(self, name: str, kind: Kind, location: Location, label: Label | None = None) -> None:
+    def declare(
+        self, name: str, kind: Kind, location: Location, label: Label | None = None
+    ) -> None:
         """Add a name. Dynare lets a name be declared again as the same kind."""
         if self.kinds.setdefault(name, kind) is not kind:
             raise DsgeError(
@@ -81,7 +84,7 @@ class Symbols:
         )
 
 
-def read_tags(tags: Tree | None) -> dict[str, str]:
+def read_tags(tags: Any) -> dict[str, str]:
     """Return the `name='value'` pairs of an equation or a declaration."""
     pairs = (tag.children for tag in tags.children) if tags else ()
     return {str(name): _unquoted(value) for name, value in pairs}

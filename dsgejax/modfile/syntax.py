@@ -78,7 +78,11 @@ def _explain(span: Span, rule: str, offset: int) -> DsgeError:
         if _is_complete(before[:line_start], rule):
             return missing_semicolon(span, line_start)
     opened = _open_parentheses(before)
-    if opened and (starts_line or after[:1] in ("", ";", "=")) and before.rstrip()[-1] not in "+-*/^":
+    if (
+        opened
+        and (starts_line or after[:1] in ("", ";", "="))
+        and before.rstrip()[-1] not in "+-*/^"
+    ):
         return span.error("This '(' is never closed.", "Add the missing ')'.", opened[-1])
     if after.startswith(")") and not opened:
         return span.error("This ')' closes nothing.", "Remove it, or add the missing '('.", offset)

@@ -50,5 +50,7 @@ class Span(NamedTuple):
 
 def excerpt(code: str, width: int = 70) -> str:
     """Return `code` on one printable line, cut to `width`."""
-    line = "".join(c if c.isprintable() else "?" for c in " ".join(code[: 20 * width].split()))
+    line = " ".join(code[: 20 * width].split())
+    if not line.isprintable():
+        line = "".join(character if character.isprintable() else "?" for character in line)
     return line if len(line) <= width else line[: width - 3] + "..."

@@ -87,8 +87,10 @@ class Evaluator:
     def passes(self, target: Any, sequence: Any, condition: Any) -> list[dict[str, Value]]:
         """Return the variables of each pass through `target in sequence when condition`."""
         names = [*map(str, target.scan_values(lambda _: True))]
-        passes = []
-        for item in values.items(self(sequence)):
+        items, passes = values.items(self(sequence)), []
+        if len(items) == 1 and isinstance(items[0], values.Range):
+            items = items[0]  # [1:4], as files for Dynare 4 write 1:4
+        for item in items:
             if len(names) > 1 and not (isinstance(item, tuple) and len(item) == len(names)):
                 raise ValueError(f"each element must be a tuple of {len(names)}")
             bound = dict(zip(names, item if len(names) > 1 else [item], strict=True))
@@ -141,17 +143,13 @@ class Evaluator:
             case "call", [name, *arguments]:
                 return self._call(str(name), arguments)
             case (("array" | "tuple"), _):
-                return self._array(parts) if kind == "array" else tuple(map(self, parts))
+                return (list if kind == "array" else tuple)(map(self, parts))
             case "comprehension", [item, loop]:
                 return [self._within(bound, item) for bound in self.passes(*loop.children)]
             case "filter", [member, condition] if member.data == "membership":
                 target, sequence = member.children
                 return [self._within(b, target) for b in self.passes(target, sequence, condition)]
         raise ValueError("'when' must follow 'name in array'")
-
-    def _array(self, parts: list[Any]) -> list[Value]:
-        """As in Dynare, [1:3] is the array of one array, (1:3)."""
-        return [*map(self, parts)]
 
     def _name(self, name: str) -> Value:
         if name in self.variables:
@@ -168,7 +166,7 @@ class Evaluator:
         step, last = rest if len(rest) == 2 else (1.0, rest[0])
         count = math.floor((last - first) / step + 1e-10) + 1 if step else 0
         self.spend(max(count, 0))
-        return [first + step * position for position in range(count)]
+        return values.Range(first + step * position for position in range(count))
 
     def _chain(self, parts: list[Any]) -> Value:
         result = self(parts[0])

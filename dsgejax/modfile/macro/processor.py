@@ -77,7 +77,9 @@ def _nest(lines: Iterator[_Line]) -> list[_Line | _Block]:
         else:
             known = [*_SIMPLE, *_CLOSER, "elseif", "else", "endif", "endfor"]
             remedy = f"{did_you_mean(line.directive, known)}The directives are {', '.join(known)}."
-            raise DsgeError(f"@#{excerpt(line.directive)} is not a directive.", remedy, line.location)
+            raise DsgeError(
+                f"@#{excerpt(line.directive)} is not a directive.", remedy, line.location
+            )
     if opened:
         raise _never_closed(opened[-1])
     return program
@@ -96,7 +98,9 @@ def _check_belongs(line: _Line, block: _Block | None) -> None:
 
 def _never_closed(block: _Block) -> DsgeError:
     directive, _, location = block.arms[0][0]
-    return DsgeError(f"This @#{directive} is never closed.", f"Add @#{_CLOSER[directive]}.", location)
+    return DsgeError(
+        f"This @#{directive} is never closed.", f"Add @#{_CLOSER[directive]}.", location
+    )
 
 
 class _Processor:
@@ -134,7 +138,9 @@ class _Processor:
     def _write(self, line: _Line) -> None:
         def substitute(found: re.Match[str]) -> str:
             if found[1] is None:
-                raise DsgeError("This @{ is never closed.", "Add } on the same line.", line.location)
+                raise DsgeError(
+                    "This @{ is never closed.", "Add } on the same line.", line.location
+                )
             return values.show(self._evaluator.value(found[1])).replace("\n", " ")
 
         self.output.append(_SUBSTITUTION.sub(substitute, line.code))
@@ -151,7 +157,9 @@ class _Processor:
             text = values.show(self._evaluator.value(line.code))
             if line.directive == "error":
                 remedy = "Check the macro variables that lead to this line."
-                raise DsgeError(f"The file stops itself: {excerpt(text, 300)}", remedy, line.location)
+                raise DsgeError(
+                    f"The file stops itself: {excerpt(text, 300)}", remedy, line.location
+                )
             if line.directive == "include":
                 self._include(text.replace("\\", "/"), line.location)
             elif (folder := self._folders[0] / text.replace("\\", "/")) not in self._folders:

@@ -15,9 +15,13 @@ Value = Any
 _TYPES = {bool: "boolean", float: "real", str: "string", tuple: "tuple", list: "array"}
 
 
+class Range(list[float]):
+    """The array that first:last makes."""
+
+
 def describe(value: Value) -> str:
     """Return the type of `value` with its article."""
-    return f"{'an' if isinstance(value, list) else 'a'} {_TYPES[type(value)]}"
+    return "an array" if isinstance(value, list) else f"a {_TYPES[type(value)]}"
 
 
 def show(value: Value) -> str:

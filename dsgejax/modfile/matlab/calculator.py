@@ -40,19 +40,14 @@ class Budget:
     """The work that interpreting may still take."""
 
     def __init__(self) -> None:
-        self._left = limits.MATLAB_STEPS
+        self.left = limits.MATLAB_STEPS
 
     def spend(self, steps: int, span: Span) -> None:
         """Count `steps`, and refuse the file when too many have been taken."""
-        self._left -= steps
-        if self._left < 0:
+        self.left -= steps
+        if self.left < 0:
             remedy = "Compute the values in MATLAB, and write them in the file."
             raise limits.exceeded("The number of steps", limits.MATLAB_STEPS, span.at(), remedy)
-
-    @property
-    def is_low(self) -> bool:
-        """Whether loops should no longer be followed."""
-        return self._left < limits.MATLAB_STEPS // 2
 
 
 class Calculator:
@@ -111,14 +106,16 @@ class Calculator:
             case "transpose", [operand, _]:
                 return values.matrix(self(operand)).T
             case "matrix", rows:
-                return values.concatenate([[self(x) for x in r.children] for r in rows if r.children])
+                return values.concatenate(
+                    [[self(x) for x in r.children] for r in rows if r.children]
+                )
             case "cell", rows if len(rows) == 1 or all(len(row.children) < 2 for row in rows):
                 return [self(item) for row in rows for item in row.children]
             case "field", [base, field]:
                 structure, name = self(base), self.field_name(field)
                 if not isinstance(structure, dict) or name not in structure:
                     raise LookupError(f"the field '{name}' is not known")
-                return structure[name]
+                return structure[name]() if callable(structure[name]) else structure[name]
             case (("index" | "content"), [base, *arguments]):
                 return self._index(base, arguments, content=kind == "content")
         raise TypeError("its form is not supported")

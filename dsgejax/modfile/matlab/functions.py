@@ -9,6 +9,7 @@ import numpy as np
 
 from dsgejax.model.expression import ARITY
 from dsgejax.model.operators import SCALAR_FUNCTIONS
+from dsgejax.modfile.keywords import words
 from dsgejax.modfile.matlab.values import (
     Value,
     check_size,
@@ -84,8 +85,10 @@ def _whole_number_text(value: Value) -> str:
 
 def _same_text(a: Value, b: Value) -> Value:
     a, b = (b, a) if isinstance(b, list) else (a, b)
-    return np.array([item == string(b) for item in a])[:, None] if isinstance(a, list) else (
-        string(a) == string(b)
+    return (
+        np.array([item == string(b) for item in a])[:, None]
+        if isinstance(a, list)
+        else (string(a) == string(b))
     )
 
 
@@ -136,7 +139,9 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "length": lambda a: max(shape(a)) if min(shape(a)) else 0,
     "numel": lambda a: math.prod(shape(a)),
     "isempty": lambda a: not math.prod(shape(a)),
-    "size": lambda a, k=None: np.array(matrix(a).shape if k is None else matrix(a).shape[int(scalar(k)) - 1]),
+    "size": lambda a, k=None: np.array(
+        matrix(a).shape if k is None else matrix(a).shape[int(scalar(k)) - 1]
+    ),
     "isfield": lambda a, name: isinstance(a, dict) and string(name) in a,
     "strcmp": _same_text,
     "strmatch": _matching,
@@ -148,15 +153,16 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
 }
 
 # Commands that may stand without parentheses and leave the model as it is.
-HARMLESS = frozenset(
-    """addpath axis beep box cla clc clear clearvars clf close collect_latex_files colorbar
-    colormap copyfile datestr dbstop delete diary dir disp display drawnow dynare_config
-    dynare_version echo fclose figure format fprintf global grid help hold home keyboard legend
-    ls mkdir model_diagnostics model_info more movefile orient path pause pkg plot print profile
-    pwd rand randn rehash resid rmdir rmpath rng save saveas set_dynare_seed shg skipline subplot
-    tic title toc type ver version warning who whos xlabel ylabel zoom steady check prior
-    generate_trace_plots write_latex_definitions write_latex_parameter_table
-    write_latex_prior_table print_bytecode_dynamic_model print_bytecode_static_model
-    send_endogenous_variables_to_workspace send_exogenous_variables_to_workspace
-    send_irfs_to_workspace""".split()
+HARMLESS = words(
+    """addpath axis beep box check cla clc clear clearvars clf clock close collect_latex_files
+    colorbar colormap commandwindow copyfile cputime date datestr dbclear dbstop delete diary dir
+    disp display drawnow dynare_config dynare_version echo fclose fflush figure format fprintf
+    generate_trace_plots grid help hold home keyboard lasterr legend ls mkdir model_diagnostics
+    model_info more movefile orient page_screen_output path pause pkg plot print
+    print_bytecode_dynamic_model print_bytecode_static_model prior profile pwd rand randn rehash
+    resid rmdir rmpath rng save saveas send_endogenous_variables_to_workspace
+    send_exogenous_variables_to_workspace send_irfs_to_workspace set_dynare_seed shg skipline
+    snapnow spy steady subplot tic title toc type ver version warning who whos
+    write_latex_definitions write_latex_parameter_table write_latex_prior_table xlabel ylabel
+    zoom"""
 )

@@ -107,10 +107,10 @@ class Interpreter:
                 return None
             if taken:
                 return self._body(arm.body)
-        return None
+        raise arms[0].head.error(f"This {arms[0].keyword} is never closed.", "Add its 'end'.")
 
     def _is_taken(self, arm: Arm, first: Arm) -> bool:
-        if arm.keyword in ("switch", "else", "otherwise"):
+        if arm.keyword in ("switch", "else", "otherwise", "end"):
             return arm.keyword != "switch"
         value = self.statements.evaluate(arm.condition)
         with interpreting(arm.head):
@@ -121,9 +121,15 @@ class Interpreter:
 
     def _loop(self, arm: Arm) -> str | None:
         counter = re.fullmatch(r"(\()?\s*(\w+)\s*=(?!=)(.*)(?(1)\))", arm.condition.code, re.S)
+        budget = self.statements.budget
+        # Once the model is settled, a loop of plain MATLAB is hardly ever more than reporting.
+        idle = self._host.is_settled() and Block([arm]).is_all_matlab()
+        allowance = limits.MATLAB_LOOP_STEPS // (30 if idle else 1)
+        floor = max(budget.left - allowance, limits.MATLAB_STEPS // 2)
         try:
-            for count, _ in enumerate(self._passes(arm, counter)):
-                if count == limits.MATLAB_ITERATIONS or self.statements.budget.is_low:
+            for _ in self._passes(arm, counter):
+                budget.spend(1, arm.head)
+                if budget.left < floor:
                     raise not_interpreted(arm.head, "the loop is too long")
                 jump = self._body(arm.body)
                 self._possible_jumps.pop("continue", None)
@@ -153,6 +159,8 @@ class Interpreter:
         items = self.statements.evaluate(arm.head._replace(code=counter[3]))
         with interpreting(arm.head):
             columns = [[x] for x in items] if isinstance(items, list) else values.matrix(items).T
+        if len(columns) > limits.MATLAB_LOOP_STEPS // 10:
+            raise not_interpreted(arm.head, "the loop is too long")
         for column in columns:
             value = column if isinstance(column, list) else column[:, None]
             self.statements.workspace.variables[counter[2]] = value

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from dsgejax.errors import DsgeError
 from dsgejax.modfile import limits
 from dsgejax.modfile.text import Span, Text
 
 _TOKEN = re.compile(
     r"(?P<blank>[^\S\n]+|\.\.\.[^\n]*\n?|[%#][^\n]*)|(?P<word>\w+|\.[0-9]+)|.", re.S
 )
-_DYNARE_COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
+_DYNARE_COMMENT = re.compile(r"//[^\n]*|/\*(?:.*?\*/)?", re.S)
 _BLOCK_COMMENT = re.compile(r"[^\S\n]*%\{[^\S\n]*\n.*?(?:^[^\S\n]*%\}[^\S\n]*$|\Z)", re.S | re.M)
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"[^"\n]*\"""")
 _STARTS_ELEMENT = re.compile(r"""[\w'"(\[{@]|\.[0-9]|[-+]\S|[~!][^=]""")
@@ -71,6 +72,8 @@ def read_line(
     while found := _TOKEN.match(content, position, end):
         token = found[0]
         comment = _DYNARE_COMMENT.match(content, position) if token == "/" and in_mod_file else None
+        if comment and comment[0] == "/*":
+            raise open_comment(text, position)
         if comment or found["blank"]:
             token, line.spaced = (comment or found)[0], True
         elif token == "\n" and not line.in_matrix:
@@ -85,6 +88,11 @@ def read_line(
         position += len(token)
     line.close()
     return line.statements, position
+
+
+def open_comment(text: Text, offset: int) -> DsgeError:
+    """Return the error for a /* without its */."""
+    return DsgeError("This comment is never closed.", "Add */.", text.locate(offset))
 
 
 def read_lines(text: Text, position: int = 0, end: int | None = None) -> list[Span]:
@@ -112,9 +120,17 @@ class Arm(NamedTuple):
 
 
 class Block(NamedTuple):
-    """From `if`, `for`, `while`, `switch`, `try` or `function` to its `end`."""
+    """From `if`, `for`, `while`, `switch`, `try` or `function` to its `end`, which is the last arm."""
 
     arms: list[Arm]
+
+    def is_all_matlab(self) -> bool:
+        """Return whether no statement of Dynare's stands anywhere inside."""
+        return all(
+            item.is_all_matlab() if isinstance(item, Block) else isinstance(item, Span)
+            for arm in self.arms
+            for item in arm.body
+        )
 
 
 def nest(statements: Iterable[Any]) -> list[Any]:
@@ -133,7 +149,8 @@ def nest(statements: Iterable[Any]) -> list[Any]:
         elif word in _CONTINUERS and opened:
             opened[-1].arms.append(Arm(word, statement, []))
         elif word in _CLOSERS:
-            del opened[-1:]
+            if opened:
+                opened.pop().arms.append(Arm("end", statement, []))
         else:
             body.append(statement)
     return program

@@ -19,15 +19,14 @@ from dsgejax.modfile.matlab.functions import HARMLESS
 from dsgejax.modfile.matlab.lines import read_lines
 from dsgejax.modfile.matlab.values import Unknown, Value
 from dsgejax.modfile.matlab.workspace import Workspace
-from dsgejax.modfile.text import Span, Text
+from dsgejax.modfile.text import Span, Text, excerpt
 
 GLOBALS = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 _WORDS = re.compile(r"(\w+)((?: +[^ =(][^ ]*)*)")  # MATLAB's command syntax: load file x
 _CALLED = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 _CHANGES_MODEL = re.compile(
     r"\b(?:set_param_value|set_shock_stderr_value|set_parameters|set_all_parameters|assignin|"
-    r"evalin|evalc)\b|^[^%\n]*\bM_\.(?:params|Sigma_e|H)\b[^=\n;]*=(?!=)",
-    re.M,
+    r"evalin|evalc)\b|\bM_\.(?:params|Sigma_e|H)\b *(?:\([^=\n;]{0,200}\) *)?=(?!=)"
 )
 
 
@@ -35,6 +34,7 @@ class Host(Protocol):
     """The model, as MATLAB lines see and change it."""
 
     def execute(self, statement: Any) -> None: ...
+    def is_settled(self) -> bool: ...
     def pass_over(self, span: Span) -> None: ...
     def note_assignment(self, name: str, span: Span) -> None: ...
     def refuse(self, reason: Unknown) -> None: ...
@@ -53,6 +53,7 @@ class Statements:
         self.workspace, self.budget = workspace, Budget()
         self.doubt: Unknown | None = None
         self._host, self._run_script = host, run_script
+        self._globals: set[str] = set()
         self._function_changes_model: dict[Path, bool] = {}
 
     def lookup(self, name: str) -> Value | None:
@@ -75,6 +76,7 @@ class Statements:
 
     def evaluate(self, span: Span) -> Value:
         """Return the value of the expression `span`, or raise `Unknown`."""
+        self.budget.spend(1 + len(span.code) // 50, span)
         tree = _parse(span.code)
         if tree is None or tree.data != "call":
             raise not_interpreted(span, "its form is not supported")
@@ -97,6 +99,7 @@ class Statements:
     def _calculator(self, span: Span, lookup: Callable[[str], Any] | None = None) -> Calculator:
         functions: dict[str, Callable[..., Value]] = {
             "load": lambda name: self.workspace.load(values.string(name)),
+            "eval": lambda code: self.evaluate(span._replace(code=values.string(code))),
             "get_param_by_name": lambda name: self._host.get_parameter(values.string(name)),
         }
         return Calculator(span, lookup or self.lookup, self.budget, functions)
@@ -122,11 +125,13 @@ class Statements:
             if path := self.workspace.find(f"{name}.m"):
                 if path not in self._function_changes_model:
                     text = read_text(path, max_bytes=limits.FILE_BYTES)
-                    self._function_changes_model[path] = any(
-                        _CHANGES_MODEL.search(line[:500]) for line in text.split("\n")
-                    )
+                    changes = _CHANGES_MODEL.search(re.sub("%.*", "", text))
+                    self._function_changes_model[path] = bool(changes)
                 if self._function_changes_model[path]:
                     raise not_interpreted(span, f"{path.name} changes the model")
+                for shared in self._globals:
+                    reason = not_interpreted(span, f"{path.name} may change the global {shared}")
+                    self.workspace.variables[shared] = reason
 
     def _assign(self, target: str, source: str, span: Span) -> None:
         if target[-1:] in ("+", "-", "*", "/", "^"):  # Octave's x += 1
@@ -155,7 +160,9 @@ class Statements:
         root, *fields = path.split(".")
         calculator = self._calculator(span)
         if root in GLOBALS:
-            self._host.write_global(path, trees and (lambda a: calculator.subscripts(a, trees)), value, span)
+            self._host.write_global(
+                path, trees and (lambda a: calculator.subscripts(a, trees)), value, span
+            )
             return
         holder, key = self.workspace.variables, root
         for field in fields:
@@ -189,6 +196,7 @@ class Statements:
             "addpath": self._addpath,
             "cd": self._change_folder,
             "error": self._error,
+            "global": self._global,
         }.get(name)
         if handler:
             handler(span)
@@ -198,8 +206,9 @@ class Statements:
             self._script(name, span)
         else:
             self._check_calls(span.code, span)
-            if _WORDS.fullmatch(span.code) and name.isidentifier() and name.isascii():
-                raise _unknown_command(name, span)
+            if not self.workspace.find(f"{name}.m") and (fault := unknown_command(span)):
+                self.budget.spend(20, span)
+                raise fault
             self._host.pass_over(span)
 
     def _arguments(self, span: Span) -> list[Value]:
@@ -240,7 +249,9 @@ class Statements:
             self._host.pass_over(span)
             self.workspace.forget_all(unknown)
             return
-        for name, value in loaded.items() if isinstance(loaded, dict) else [(Path(file).stem, loaded)]:
+        for name, value in (
+            loaded.items() if isinstance(loaded, dict) else [(Path(file).stem, loaded)]
+        ):
             if not wanted or name in wanted:
                 if name in GLOBALS:
                     value = not_interpreted(span, f"it replaces Dynare's {name}")
@@ -279,16 +290,24 @@ class Statements:
         self.workspace.search_path = [self.workspace.folder, *self.workspace.search_path][:100]
         self.workspace.folder = next(iter(self._folders(span)), self.workspace.folder)
 
+    def _global(self, span: Span) -> None:
+        self._globals |= {*span.code.split()[1:]} - {*GLOBALS}
+        self._host.pass_over(span)
+
     def _error(self, span: Span) -> None:
         if self.doubt is None:
-            raise Unknown(f"The file stops itself: {span.code}", "See the lines above.", span.at())
+            raise Unknown(
+                f"The file stops itself: {excerpt(span.code, 300)}",
+                "See the lines above.",
+                span.at(),
+            )
         self._host.pass_over(span)
 
 
 @lru_cache(maxsize=1024)
 def _parse(code: str) -> Any:
     """Return the tree of a statement, or None if it is outside the subset."""
-    if nesting(code) > limits.CALCULATION_NESTING:
+    if len(code) > limits.MATLAB_STATEMENT_LENGTH or nesting(code) > limits.CALCULATION_NESTING:
         return None
     try:
         return parser("matlab/matlab.lark", "statement").parse(code)
@@ -312,11 +331,23 @@ def _is_plain_path(tree: Any) -> bool:
     return bool(tree.data == "name")
 
 
-def _unknown_command(name: str, span: Span) -> Unknown:
+def unknown_command(span: Span) -> Unknown | None:
+    """Return the fault of a line that may be a missing script or a mistyped Dynare statement."""
+    first = re.match(r"[A-Za-z]\w*", span.code)
+    name = first[0] if first else ""
+    has_options = re.match(r"\w+ ?\( ?\w+ ?=(?!=)", span.code)
+    if not name or name in HARMLESS or not (has_options or _WORDS.fullmatch(span.code)):
+        return None
+    if name in keywords.KEYWORDS:
+        cause = f"This {name} statement follows MATLAB code on its line, so it counts as MATLAB."
+        return Unknown(cause, "Start it on a new line.", span.at())
+    hint = did_you_mean(name, keywords.KEYWORDS)
+    if has_options and not hint:
+        return None
     return Unknown(
-        f"'{name}' is neither a keyword of Dynare nor a MATLAB script that can be found, so its "
-        "effect on the model is not known.",
-        f"{did_you_mean(name, keywords.KEYWORDS)}If it is a script, put {name}.m beside the model "
-        "file. If the model does not need it, remove the line.",
+        f"'{excerpt(name)}' is neither a keyword of Dynare nor a MATLAB script that can be found, "
+        "so its effect on the model is not known.",
+        f"{hint}If it is a script, put it beside the model file. If the model does not need it, "
+        "remove the line.",
         span.at(),
     )

@@ -129,6 +129,14 @@ def _positions(subscript: Value, length: int) -> np.ndarray:
     return flat.astype(int) - 1
 
 
+def _rows_and_columns(array: np.ndarray, subscripts: Sequence[Value]) -> list[np.ndarray]:
+    if len(subscripts) != 2:
+        raise IndexError("a matrix takes one or two subscripts")
+    positions = [*map(_positions, subscripts, array.shape)]
+    check_size(*map(len, positions))
+    return positions
+
+
 def subscripted(value: Value, subscripts: Sequence[Value]) -> Value:
     """Return value(subscripts)."""
     if isinstance(value, str | list):
@@ -147,9 +155,7 @@ def subscripted(value: Value, subscripts: Sequence[Value]) -> Value:
             if array.shape[1] > 1 and matrix(subscripts[0]).dtype != bool:
                 return picked.reshape(shape(subscripts[0]), order="F")
         return picked[:, None]
-    rows, columns = map(_positions, subscripts, array.shape) if len(subscripts) == 2 else ()
-    check_size(len(rows), len(columns))
-    return array[np.ix_(rows, columns)]
+    return array[np.ix_(*_rows_and_columns(array, subscripts))]
 
 
 def with_elements(old: Value, subscripts: Sequence[Value], new: Value) -> np.ndarray:
@@ -164,8 +170,7 @@ def with_elements(old: Value, subscripts: Sequence[Value], new: Value) -> np.nda
         else:
             rows, columns = 0 * positions, positions
     else:
-        across, down = map(_positions, subscripts, array.shape) if len(subscripts) == 2 else ()
-        check_size(len(across), len(down))
+        across, down = _rows_and_columns(array, subscripts)
         rows, columns = np.tile(across, len(down)), np.repeat(down, len(across))
     size = np.maximum(array.shape, [rows.max(initial=-1) + 1, columns.max(initial=-1) + 1])
     check_size(*size.tolist())
