@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -46,7 +47,7 @@ def load_model(
             is one, such as "3" or '["H", "F"]', and otherwise as text.
         parameters: Values that replace the calibration after the file has been read, such as
             `{"rho": 0.9, "stderr e": 0.01}`. Parameters that the file computed from them keep
-            their values, as after Dynare's `set_param_value`.
+            their values, as after Dynare's `set_param_value`. An estimated one starts there.
         steady_state: Takes the place of a `_steadystate.m` file: a JAX function from the
             parameters, by name, to a dictionary of steady-state values.
         include_paths: Folders in which `@#include` also looks, like Dynare's `-I`.
@@ -141,13 +142,23 @@ def _read(
         dynamics=parts.dynamics,
         steady_state_function=steady_state,
     )
-    # `estimation` starts from the initial values; otherwise they only fill gaps.
+    return _started(model, parameters or {}, estimates_first=parts.estimates_first)
+
+
+def _started(
+    model: EquationModel, parameters: Mapping[str, float], *, estimates_first: bool
+) -> EquationModel:
+    """Apply the initial values as `estimation` does, or else only to gaps; then `parameters`."""
     start = {
         key: value
         for key, value in model.initial_values.items()
-        if parts.estimates_first or math.isnan(model.calibration.get(key, 0.0))
+        if estimates_first or math.isnan(model.calibration.get(key, 0.0))
     }
-    return model.with_values(start).with_values(parameters or {})
+    model = model.with_values(start)
+    given = {model.key(name): float(value) for name, value in parameters.items()}
+    return model.with_values(given).with_estimated(
+        [replace(each, initial=given.get(each.name, each.initial)) for each in model.estimated]
+    )
 
 
 def _definition(flag: str) -> tuple[str, object]:

@@ -12,7 +12,7 @@ from lark import Tree
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
-from dsgejax.model.expression import Expression, Number, evaluate
+from dsgejax.model.expression import Expression, Number, evaluate, walk
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated
@@ -112,7 +112,7 @@ class Run:
     ) -> None:
         root, _, name = path.partition(".")
         if root == "options_" and name:
-            understood = self._options.put(name, _as_option(value), span.at())
+            understood = self._options.put(name, _as_option(value, span), span.at())
         elif root in ("options_", "estim_params_"):
             reason = not_interpreted(span, "it changes the estimation")
             understood = not self._options.put("estim_params_", reason, span.at())
@@ -336,7 +336,8 @@ class Run:
         state, lines = self._state, self._structure.steady_state_model
         for name, value in self._homotopy.items() if homotopy else ():
             self._set(name, value)
-        self._matlab.budget.spend(len(self._symbols.kinds) // 10 + 5 * len(lines or ()), span)
+        terms = sum(1 for _ in walk(*(line.value for line in lines or ())))
+        self._matlab.budget.spend(len(self._symbols.kinds) // 10 + terms // 3, span)
         if lines is None:
             reason = not_interpreted(span, "later lines use the steady state that it solves for")
             state.solved = dict.fromkeys(self._symbols.of(Kind.VARIABLE), reason)
@@ -359,9 +360,11 @@ def _sides(assignment: Parsed) -> tuple[Any, Any]:
     return name, value
 
 
-def _as_option(value: Value) -> object:
+def _as_option(value: Value, span: Span) -> object:
     """Return a MATLAB value in the form that the options of a command have."""
-    if isinstance(value, Unknown | str | list | dict):
+    if isinstance(value, list | dict):
+        return not_interpreted(span, "this option is read only as a number or text")
+    if isinstance(value, Unknown | str):
         return value
     numbers = [int(x) if x.is_integer() else x for x in values.numbers(value).ravel().tolist()]
     if len(numbers) > 1:

@@ -107,6 +107,7 @@ BEYOND_LIMITS = {
     "differences": in_model("diff(" * 99 + "e" + ")" * 99),
     "array": in_model("a") + "k = zeros(1e5);\na = k(1);",
     "eval": in_model("a") + "s = 'eval(s)'; eval(s)",
+    "steady": in_model("e") + f"steady_state_model; y = {'a+' * 9999}1; end;" + "steady;" * 999,
     "text": " " * (limits.FILE_BYTES + 1),
 }
 

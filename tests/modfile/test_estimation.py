@@ -56,6 +56,11 @@ def test_estimation_starts_at_the_prior_mean_and_simulation_at_the_calibration()
     assert read(PRIORS + "stoch_simul; estimation;").calibration["a"] == 0.3
 
 
+def test_an_override_is_also_the_initial_value():
+    model = parse_model(HEAD + PRIORS + "estimation;", parameters={"a": 0.7})
+    assert model.calibration["a"] == model.initial_values["a"] == 0.7
+
+
 def test_init_bounds_and_remove():
     model = read(
         PRIORS + "estimated_params_init(use_calibration); b, 4; end;"

@@ -120,7 +120,7 @@ class Arm(NamedTuple):
 
 
 class Block(NamedTuple):
-    """From `if`, `for`, `while`, `switch`, `try` or `function` to its `end`, which is the last arm."""
+    """From `if`, `for`, `while`, `switch`, `try` or `function` to `end`, its last arm."""
 
     arms: list[Arm]
 
