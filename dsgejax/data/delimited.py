@@ -1,5 +1,6 @@
 """Text files with cells between commas, semicolons, tabs, bars or spaces."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -24,13 +25,12 @@ def read_delimited(text: str, observables: Sequence[str], origin: str) -> Table:
         text = re.sub(r"^DATE +VALUE$", f"DATE {series[1]}", text, count=1, flags=re.MULTILINE)
     # numpy.savetxt and MATLAB's users put a comment sign before the names.
     first = re.escape(observables[0])
-    text = re.sub(rf"\A[#%] ?(?=.*\b{first}\b.*\n\s*[-+.\d])", "", text)
+    text = re.sub(rf"\A[#%] ?(?=.*\b{first}\b)(?=.*\n\s*[-+.\d])", "", text)
 
     def fit(delimiter: str) -> tuple[int, bool, int]:
-        try:
-            rows = list(itertools.islice(split(text, delimiter, origin), HEADER_ROWS))
-        except DsgeError:
-            return -1, False, 0
+        rows: list[Row] = []
+        with contextlib.suppress(DsgeError):  # raised again below, if this delimiter is chosen
+            rows.extend(itertools.islice(split(text, delimiter, origin), HEADER_ROWS))
         at, count = find_header(rows, observables)
         widths = [row.width for row in (rows[at : at + 1] if count else rows[:20])]
         # Spaces also part the words of titles and names, so they come last.

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
+from dsgejax.data.date_forms import readings
 from dsgejax.data.numbers import is_blank, is_missing, looks_numeric
-from dsgejax.data.table import Column, Table, find_columns, fold, shown
+from dsgejax.data.table import Column, Table, empty_row_error, find_columns, fold, shown
 from dsgejax.data.timeline import date_column, is_period
 from dsgejax.errors import DsgeError, Location
 
@@ -73,12 +74,9 @@ def from_rows(
     if count < len(observables):
         _explain_layout(rows, observables, origin, at if count else None)
     header, body = rows[at], rows[at + 1 :]
-    filled = [row for row in body if row.width]
-    if delimiter and filled and all(row.width == len(header.cells) + 1 for row in filled):
-        if all(is_period(row.cells[0]) for row in filled) and header.width > 1:
-            header = Row(header.line, ["", *header.cells])  # R gives its row names no heading
+    header = _with_row_names(header, body) if delimiter else header
     positions = find_columns(header.cells, observables, Location(origin, header.line))
-    body, notes = _trim(body, header, positions)
+    above, body, below = _trim([row for row in body if not _is_comment(row)], header)
     if not body:
         cause = "There are no observations under the names."
         raise DsgeError(cause, "Put one period in each row.", Location(origin, header.line))
@@ -89,65 +87,79 @@ def from_rows(
     filled = [row for row in body if row.width]
     rest = [i for i in range(min(len(header.cells), 1000)) if i not in positions]
     others = columns(filled, rest)
+    doubtful = []
     if date_column(others) is None:
         _check_blank_rows(body, header, origin)
+        doubtful = [row for row in above if _could_be_period(row, header)]
     for row in filled:
         _check_row(row, header, origin, delimiter)
-    lines = [row.line for row in filled]
-    return Table(origin, columns(filled, positions), others, lines, delimiter, notes=notes)
+    skipped = [str(row.line) for row in (*above, *below) if row.width or row in doubtful[:1]]
+    note = f"Passed over as not data: line{'s' * (len(skipped) > 1)} {', '.join(skipped[:10])}."
+    return Table(
+        origin,
+        columns(filled, positions),
+        others,
+        lines=[row.line for row in filled],
+        delimiter=delimiter,
+        doubtful_line=doubtful[0].line if doubtful else None,
+        notes=(note,) if skipped else (),
+    )
 
 
-def _trim(
-    body: Sequence[Row], header: Row, positions: Sequence[int]
-) -> tuple[Sequence[Row], tuple[str, ...]]:
-    """Drop comments, the rows of units above the numbers, and the footnotes below them."""
+def _with_row_names(header: Row, body: Sequence[Row]) -> Row:
+    """R gives its column of row names no heading, so that the header is one cell short."""
+    filled = [row for row in body if row.width]
+    is_short = header.width > 1 and all(row.width == len(header.cells) + 1 for row in filled)
+    labels = [str(row.cells[0]) for row in filled]
+    is_counted = labels == [str(number + 1) for number in range(len(labels))]
+    if is_short and (is_counted or all(map(readings, labels))):
+        return Row(header.line, ["", *header.cells])
+    return header
 
-    def is_comment(row: Row) -> bool:
-        first = row.cell(0)
-        return isinstance(first, str) and bool(re.match(r"\s*(#\s|##|%|//)", first))
 
-    def is_prose(cell: Any) -> bool:
-        return isinstance(cell, str) and not (
-            is_missing(cell) or looks_numeric(cell) or is_period(cell)
-        )
+def _is_comment(row: Row) -> bool:
+    return bool(re.match(r"\s*(#\s|##|%|//)", str(row.cell(0))))
 
-    def has_only_words(row: Row) -> bool:
-        return all(is_blank(cell) or is_prose(cell) for cell in row.cells)
+
+def _is_wording(cell: Any) -> bool:
+    """Blank, a dash or words: nothing that a program or a formula leaves in place of a number."""
+    if not isinstance(cell, str) or cell.lstrip().startswith("#"):
+        return False
+    is_value = is_missing(cell) or looks_numeric(cell) or is_period(cell)
+    return not is_value or not cell.strip("-–— ")
+
+
+def _trim(body: Sequence[Row], header: Row) -> tuple[Sequence[Row], Sequence[Row], Sequence[Row]]:
+    """The rows of units above the numbers, the numbers, and the footnotes below them."""
 
     def is_units(row: Row) -> bool:
-        several = header.width > 1 or not row.width
-        return (several and has_only_words(row)) or fold(row.cell(0)) in _FRED_CODE_ROWS
+        is_wording = header.width > 1 and all(map(_is_wording, row.cells))
+        return not row.width or is_wording or fold(row.cell(0)) in _FRED_CODE_ROWS
 
     def is_footnote(row: Row) -> bool:
-        sparse = not row.width or (
-            row.width < header.width and any(is_blank(row.cell(i)) for i in positions)
-        )
-        labelled = bool(re.match(r"(?i)\s*(source|notes?)\b", str(row.cell(0))))
-        return labelled or (sparse and has_only_words(row))
+        labelled = bool(re.match(r"(?i)\s*(sources?|notes?)\b", str(row.cell(0))))
+        is_wording = row.width < header.width and all(map(_is_wording, row.cells))
+        return labelled or is_wording
 
-    kept = [row for row in body if not is_comment(row)]
-    start, stop = 0, len(kept)
-    while start < stop and is_units(kept[start]):
+    start, stop = 0, len(body)
+    while start < stop and is_units(body[start]):
         start += 1
-    while start < stop and is_footnote(kept[stop - 1]):
+    while start < stop and is_footnote(body[stop - 1]):
         stop -= 1
-    dropped = [str(row.line) for row in (*kept[:start], *kept[stop:]) if row.width]
-    note = (
-        f"Passed over as not being data: line{'s' * (len(dropped) > 1)} {', '.join(dropped[:10])}."
-    )
-    return kept[start:stop], (note,) if dropped else ()
+    return body[:start], body[start:stop], body[stop:]
+
+
+def _could_be_period(row: Row, header: Row) -> bool:
+    """Whether all its values could be missing, which a bare line among several columns is not."""
+    return all(map(is_missing, row.cells)) and (len(row.cells) > 1 or len(header.cells) == 1)
 
 
 def _check_blank_rows(body: Sequence[Row], header: Row, origin: str) -> None:
     """Without dates, nothing tells an empty row from a period with every value missing."""
     double_spaced = len(body) > 4 and not any(row.width for row in body[1::2])
     for row in body[::2] if double_spaced else body:
-        if not row.width and (len(row.cells) > 1 or len(header.cells) == 1):
-            raise DsgeError(
-                "This row is empty, and without dates it could be a missing period or just a space.",
-                "Fill it with NaN, delete it, or add a column of dates.",
-                Location(origin, row.line),
-            )
+        if not row.width and _could_be_period(row, header):
+            raise empty_row_error(Location(origin, row.line))
 
 
 def _check_row(row: Row, header: Row, origin: str, delimiter: str | None) -> None:

@@ -43,6 +43,7 @@ _MISSING |= {
     "missing",
 }
 _TYPOGRAPHY = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
+_TYPOGRAPHY |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width digits
 _LOOKS_NUMERIC = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*(?:[ed][-+]?\d+)?\)?\s?%?|[-+]?inf(?:inity)?")
 _THOUSANDS_OR_FRACTION = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {

@@ -11,28 +11,25 @@ import numpy as np
 from dsgejax.data.delimited import split
 from dsgejax.data.grid import Row
 from dsgejax.data.numbers import is_blank, is_missing, looks_numeric, to_numbers
-from dsgejax.data.table import MAX_BYTES, Column, Table, fold, listed, shown
+from dsgejax.data.table import Column, Table, fold, listed, shown
 from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.files import read_mat, read_text
 
+_MAX_BYTES = 2**20
+_NAME_TITLE = re.compile(r"names?|param(eter)?s?(name)?|")
 _LAYOUT = "Give each line a name and a value, as in: rho,0.9"
 
 
 def read_parameters(path: str | os.PathLike[str]) -> dict[str, float]:
     """Read lines of `name,value`, under an optional header. Names include "corr e1, e2"."""
     origin = str(path)
-    text = read_text(path, max_bytes=MAX_BYTES)
+    text = read_text(path, max_bytes=_MAX_BYTES)
     text = re.sub(r"(?im)\Asep=.$|^[ \t]*(#|%|//).*", "", text)
     text = re.sub(r";[ \t]*$", "", text, flags=re.MULTILINE)
-    delimiter = next((mark for mark in ";\t|=" if re.search(rf"\w.*[{mark}].*\d", text)), ",")
-    rows = [
-        Row(row.line, row.cells[: row.width]) for row in split(text, delimiter, origin) if row.width
-    ]
-    header = next((i for i, row in enumerate(rows) if fold(row.cells[-1]) == "value"), None)
-    if header is None and rows and len(rows[0].cells) == 2:
-        header = 0 if re.fullmatch(r"names?|param(eter)?s?|", fold(rows[0].cells[0])) else None
-    if header is not None and not looks_numeric(rows[header].cells[-1]):
-        rows = rows[header + 1 :]
+    delimiter = next(
+        (mark for mark in ";\t|=" if re.search(rf"[{mark}][ \"(]*+[-+−.,]{{0,2}}\d", text)), ","
+    )
+    rows = _under_header([row for row in split(text, delimiter, origin) if row.width], delimiter)
     cells = {}
     for row in rows:
         name, cell = _entry(row, Location(origin, row.line))
@@ -49,14 +46,34 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, float]:
     )
 
 
+def _under_header(rows: Sequence[Row], delimiter: str) -> list[Row]:
+    """The rows below any header, cut to the two columns that it marks as names and values."""
+    rows = [_with_pairs_joined(row) if delimiter == "," else row for row in rows]
+    for at, header in enumerate(rows[:20]):
+        titles = [fold(cell) for cell in header.cells[: header.width]]
+        names = [i for i, title in enumerate(titles) if _NAME_TITLE.fullmatch(title)]
+        if names and len(titles) > 1 and not any(map(looks_numeric, titles)):
+            if "value" not in titles and len(titles) > 2:
+                break
+            places = names[0], titles.index("value") if "value" in titles else 1 - names[0]
+            return [
+                row if row.width > len(titles) else Row(row.line, [*map(row.cell, places)])
+                for row in rows[at + 1 :]
+            ]
+    return list(rows)
+
+
+def _with_pairs_joined(row: Row) -> Row:
+    """The comma of "corr e1, e2" is often left unquoted."""
+    if re.match(r"(?i)\s*(corr|cov)\s[^,]*$", row.cell(0)) and row.width > 2:
+        return Row(row.line, [",".join(row.cells[:2]), *row.cells[2:]])
+    return row
+
+
 def _entry(row: Row, where: Location) -> tuple[str, str]:
-    cells = list(row.cells)
-    if len(cells) == 3 and re.match(
-        r"(?i)\s*(corr|cov)\s[^,]*$", cells[0]
-    ):  # its comma is unquoted
-        cells[:2] = [",".join(cells[:2])]
+    cells = row.cells[: row.width]
     if len(cells) != 2 or is_blank(cells[0]) or looks_numeric(cells[0]) or is_missing(cells[1]):
-        raise DsgeError(f"{shown(', '.join(row.cells))} is not a name and a value.", _LAYOUT, where)
+        raise DsgeError(f"{shown(', '.join(cells))} is not a name and a value.", _LAYOUT, where)
     name = re.sub(r" ?, ?", ", ", " ".join(cells[0].split()))
     return re.sub(r"(?i)^(stderr|corr|cov) ", lambda word: word[0].lower(), name), cells[1]
 

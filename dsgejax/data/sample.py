@@ -11,7 +11,7 @@ import numpy as np
 from dsgejax.data.date_forms import readings
 from dsgejax.data.numbers import to_numbers
 from dsgejax.data.sources import read_table
-from dsgejax.data.table import Table, listed, shown
+from dsgejax.data.table import Table, empty_row_error, listed, shown
 from dsgejax.data.timeline import read_timeline, span, timeline_of
 from dsgejax.errors import DsgeError, Location, warn
 
@@ -159,6 +159,8 @@ def _row(option: str, given: Any, table: Table, dates: "pd.PeriodIndex | None") 
         f"{option} is {given}, but the data have {extent}.", f"Choose {option} within them.", where
     )
     if re.fullmatch(r"[-+]?\d{1,18}", text := str(given).strip().removesuffix(".0")):
+        if table.doubtful_line and int(text) > 1:
+            raise empty_row_error(Location(table.origin, table.doubtful_line))
         if 1 <= int(text) <= len(table):
             return int(text)
         if dates is None or len(text) != 4:  # else it is a year

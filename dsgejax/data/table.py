@@ -28,6 +28,7 @@ class Table:
     lines: Sequence[int] | None = None  # of each row in its file
     delimiter: str | None = None
     start: str | None = None  # the first date, where the source states only that
+    doubtful_line: int | None = None  # an empty row on top, left out, which may be a period
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -37,6 +38,11 @@ class Table:
         if self.lines is None:
             return Location(f"{self.origin}, row {row + 1}")
         return Location(self.origin, self.lines[row])
+
+
+def empty_row_error(where: Location) -> DsgeError:
+    cause = "This row is empty, and without dates it could be a missing period or just a space."
+    return DsgeError(cause, "Fill it with NaN, delete it, or add a column of dates.", where)
 
 
 def fold(name: Any) -> str:

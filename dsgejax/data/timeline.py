@@ -75,10 +75,10 @@ def date_column(others: Sequence[Column]) -> Column | None:
             parts = [_whole(cell) for cell in by_name[name].cells]
             if _mostly([bool(re.fullmatch(r"[QMqm]?\d\d?", part)) for part in parts[:50]]):
                 return _join(by_name["year"], parts, letter)
-    candidates = [column for column in others if _holds_dates(column)]
-    candidates += [column for column in others if _counts_periods(column)]
-    candidates += [column for column in others if _DATE_NAME.fullmatch(fold(column.name))]
-    return min(candidates, key=lambda c: fold(c.name) in ("year", "years"), default=None)
+    named = [column for column in others if _DATE_NAME.fullmatch(fold(column.name))]
+    dated = [column for column in others if _holds_dates(column)]
+    dated.sort(key=lambda c: (fold(c.name).startswith("year"), not any(c is x for x in named)))
+    return next(iter([*dated, *named, *filter(_counts_periods, others)]), None)
 
 
 def _whole(cell: Any) -> str:
@@ -199,7 +199,8 @@ def _break(table: Table, column: Column, timeline: Timeline, faults: list[int]) 
     else:
         cause = f"The periods have a gap or an uneven step: {here} follows {before}."
         remedy = "Give every period a row, with NaN for the values that are missing."
-    return DsgeError(cause, remedy, table.location(row))
+    source = f"the column {shown(column.name)}" if column.name else "the labels of the rows"
+    return DsgeError(cause, f"{remedy} The periods are read from {source}.", table.location(row))
 
 
 def span(date: Any, *, months: int) -> tuple[datetime.date, datetime.date] | None:
