@@ -79,14 +79,12 @@ class ModelOptions:
         )
 
     def load_calibrated(self) -> "Model":
-        """Read the model as Dynare first solves it: at the initial values if that is to estimate."""
+        """Read the model, with initial values for the estimated parameters that have no other."""
         model = self.load()
-        commands = (each.name for each in model.source.commands)
-        first = next((name for name in commands if name in ("stoch_simul", "estimation")), None)
         values = {
             name: value
             for name, value in model.initial_values.items()
-            if first == "estimation" or math.isnan(model.calibration.get(name, 0.0))
+            if math.isnan(model.calibration.get(name, 0.0))
         }
         return model.with_values(values) if values else model
 

@@ -185,11 +185,11 @@ def _estimate(
 def _starting_point(posterior: Posterior) -> Vector:
     """Return the initial values, replaced by those of the `mode_file` if it can be read."""
     initial = np.asarray(posterior.initial)
-    if posterior.options.mode_file is None:
+    if (file := posterior.options.mode_file) is None:
         return initial
     try:
         return np.asarray(
-            posterior.pack(read_mode_file(posterior.options.mode_file, posterior.names))
+            posterior.pack(read_mode_file(file, posterior.names, observables=posterior.model.observables))
         )
     except DsgeError as error:
         warn(f"The search starts from the initial values, not the mode file. {error}")

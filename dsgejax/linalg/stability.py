@@ -13,6 +13,11 @@ _EXPLODED = 1e60  # a squared norm
 _TRUSTED_SQUARINGS = 16
 
 
+def squared_norm(matrix: Float[Array, "m n"]) -> Float[Array, ""]:
+    """Return the sum of squares: one XLA operation, where `vdot` makes three."""
+    return (matrix * matrix).sum()
+
+
 def is_stable(matrix: Float[Array, "n n"], bound: float = 1.0) -> Bool[Array, ""]:
     """Return whether all eigenvalues are below `bound` in modulus. NaN counts as unstable."""
     if matrix.size == 0:
@@ -33,7 +38,7 @@ def powers_vanish(matrix: Float[Array, "n n"]) -> tuple[Bool[Array, ""], Int[Arr
     def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         power, _, squarings = state
         power = power @ power
-        return power, jnp.vdot(power, power), squarings + 1
+        return power, squared_norm(power), squarings + 1
 
     _, size, squarings = lax.while_loop(undecided, square, (matrix, jnp.ones(()), jnp.int32(0)))
     return size < 1, squarings
@@ -55,4 +60,4 @@ def _powers_vanish_orthogonally(
 
     start = (matrix, jnp.eye(n), jnp.where(needed, _MAX_SQUARINGS, 0))
     A, _, _ = lax.while_loop(lambda state: state[2] > 0, square, start)
-    return needed & (jnp.vdot(A, A) < 1 / _EXPLODED)
+    return needed & (squared_norm(A) < 1 / _EXPLODED)

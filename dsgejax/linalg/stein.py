@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE
+from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
 
 # 2**40 terms suffice for roots whose product is below 1 - 1e-10.
 _MAX_DOUBLINGS = 40
@@ -54,7 +54,7 @@ def _sum_stein(
     def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
         X, A, B, _, doublings = state
         X, A, B = X + A @ X @ B, A @ A, B @ B
-        return X, A, B, jnp.vdot(A, A) * jnp.vdot(B, B), doublings + 1
+        return X, A, B, squared_norm(A) * squared_norm(B), doublings + 1
 
     return lax.while_loop(_unfinished, double, (Q, A, B, jnp.ones(()), jnp.zeros(())))[0]
 
@@ -67,7 +67,7 @@ def _sum_lyapunov(
     def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
         P, A, _, doublings = state
         P, A = P + A @ P @ A.T, A @ A
-        return P, A, jnp.vdot(A, A) ** 2, doublings + 1
+        return P, A, squared_norm(A) ** 2, doublings + 1
 
     P, _, size, doublings = lax.while_loop(_unfinished, double, (Q, A, jnp.ones(()), jnp.zeros(())))
     # The norm of a power bounds that power of the spectral radius.

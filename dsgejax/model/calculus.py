@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dsgejax.model.graph import MINUS_ONE, ONE, ZERO, Graph, Node
 from dsgejax.model.operators import COMPARISONS
 
+STEPS = {*COMPARISONS, "sign"}  # flat wherever they are continuous
 Gradient = dict[int, Node]  # from the position of an input to the derivative, unless that is zero
 
 
@@ -67,7 +68,7 @@ def _slope(graph: Graph, node: Node, side: int) -> Node:
             return f("<=" if side else ">", x, y)
         case "min", _:
             return f(">=" if side else "<", x, y)
-    if operator in COMPARISONS or operator == "sign":
+    if operator in STEPS:
         return ZERO
     return _function_slope(graph, operator, x, node)
 

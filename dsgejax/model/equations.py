@@ -156,7 +156,7 @@ class EquationModel(StructuralModel):
     def _steady_state(self, names: tuple[str, ...]) -> Binding:
         binding = self._binding(names)
         if not self._is_given:
-            self._solve_statics(binding)
+            self._solve_statics(binding, names)
             return binding
         if self.steady_state_function is None:
             binding.assign(self._system.assignments)
@@ -185,7 +185,7 @@ class EquationModel(StructuralModel):
             with jax.ensure_compile_time_eval():
                 binding.fix(given, np.asarray(jax.jit(solver)(np.zeros(0))))
 
-    def _solve_statics(self, binding: Binding) -> None:
+    def _solve_statics(self, binding: Binding, names: tuple[str, ...]) -> None:
         problem = binding.static_problem(self.variables)
         if set(binding.free).isdisjoint(binding.graph.cone(problem.equations)):
             point, found = self._search
@@ -200,7 +200,9 @@ class EquationModel(StructuralModel):
             if unmoved or is_regular(reference._statics.jacobian(start)):
                 binding.values |= zip(self.variables, root, strict=True)
                 return
-        binding.found, binding.solver = problem.unknowns, problem.solver(binding.free, start)
+        origin = np.array([reference.calibration.get(name, 0.0) for name in names])
+        binding.found = problem.unknowns
+        binding.solver = problem.solver(binding.free, origin, start)
         if problem.is_linear:
             binding.checks = problem.equations
 

@@ -1,8 +1,10 @@
-"""A damped Newton method under `jit`, for a start near the root, differentiated implicitly.
+"""Track a root from one parameter point to another under `jit`, and differentiate it implicitly.
 
-A step is accepted when it shortens the next Newton step (Deuflhard 2004, the natural monotonicity
-test), which does not depend on how the equations are scaled. Unit roots make a static Jacobian
-singular; the step is then the shortest that solves the linearised equations.
+Newton's method goes straight to the new parameters if it can, and otherwise in stages, so that it
+stays on the branch that it starts on. A step is accepted when it shortens the next step (Deuflhard
+2004, the natural monotonicity test), which does not depend on how the equations are scaled. Unit
+roots make a static Jacobian singular; the step is then the shortest that solves the linearised
+equations.
 """
 
 from collections.abc import Callable
@@ -12,7 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse
 
@@ -24,7 +26,8 @@ RESIDUAL_TOLERANCE = 1e-5  # Dynare's, for a steady state that the user gives
 RANK_TOLERANCE = 1e-12
 NEGLIGIBLE_ROW = 1e-14  # what rounding leaves of coefficients that sum to zero
 _STEP_TOLERANCE, _STALLED_STEP = 1e-11, 1e-7
-_MAX_EVALUATIONS, _MIN_DAMPING = 100, 1e-6
+_MAX_EVALUATIONS, _MAX_EVALUATIONS_IN_A_STAGE = 300, 30
+_MIN_DAMPING, _MIN_STRIDE = 0.05, 1e-3
 
 
 @jax.custom_jvp
@@ -64,22 +67,63 @@ class _Iterate(NamedTuple):
     balanced: Bool[Array, ""]  # whether the residuals are small
 
 
+class Start(NamedTuple):
+    """A root, and the parameters at which it is one."""
+
+    theta: Any
+    point: Vector
+
+
+class _Path(NamedTuple):
+    point: Vector
+    velocity: Vector
+    progress: Float[Array, ""]  # from zero at the start's parameters to one at those wanted
+    stride: Float[Array, ""]
+    evaluations: Int[Array, ""]
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def find_root(
-    equations: Equations, residuals: Callable[[Any, Any], Vector], theta: Any, start: Vector
+    equations: Equations, residuals: Callable[[Any, Any], Vector], theta: Any, start: Start
 ) -> Vector:
-    """Return x with `residuals(theta, x)` zero, or NaN if none is found near `start`."""
+    """Return x with `residuals(theta, x)` zero, or NaN if it cannot be reached from `start`."""
+
+    def unfinished(path: _Path) -> Bool[Array, ""]:
+        hopeful = (path.stride > _MIN_STRIDE) & (path.evaluations < _MAX_EVALUATIONS)
+        return (path.progress < 1) & hopeful
+
+    def advance(path: _Path) -> _Path:
+        goal = jnp.minimum(1.0, path.progress + path.stride)
+        stride = goal - path.progress
+        stage = jax.tree.map(
+            lambda old, new: jnp.where(goal < 1, old + goal * (new - old), new), start.theta, theta
+        )
+        guess = path.point + stride * path.velocity
+        point, found, count = _newton(partial(equations, stage), guess)
+        path = path._replace(stride=stride / 3, evaluations=path.evaluations + count)
+        moved = _Path(point, (point - path.point) / stride, goal, 2 * stride, path.evaluations)
+        return jax.tree.map(partial(jnp.where, found), moved, path)
+
+    first = _Path(start.point, 0 * start.point, jnp.zeros(()), jnp.ones(()), jnp.int32(0))
+    path = lax.while_loop(unfinished, advance, first)
+    return jnp.where(path.progress == 1, path.point, jnp.nan)
+
+
+def _newton(
+    equations: Callable[[Vector], tuple[Vector, Matrix]], start: Vector
+) -> tuple[Vector, Bool[Array, ""], Int[Array, ""]]:
+    """Return where damped steps lead, whether that is a root, and the number of evaluations."""
     State = tuple[_Iterate, Array, Array]
 
     def unfinished(state: State) -> Bool[Array, ""]:
         best, damping, count = state
         stalled = damping < jnp.where(best.length < _STALLED_STEP, 0.9, _MIN_DAMPING)
-        return (best.length > _STEP_TOLERANCE) & ~stalled & (count < _MAX_EVALUATIONS)
+        return (best.length > _STEP_TOLERANCE) & ~stalled & (count < _MAX_EVALUATIONS_IN_A_STAGE)
 
     def attempt(state: State) -> State:
         best, damping, count = state
         point = best.point + damping * best.step
-        values, jacobian = equations(theta, point)
+        values, jacobian = equations(point)
         inverted = pseudo_inverse(jacobian)
         step = -inverted @ values
         rounding = 1e-12 * jnp.abs(jacobian) @ jnp.abs(point)
@@ -93,21 +137,20 @@ def find_root(
 
     nothing = jnp.zeros((len(start), len(start)))
     first = _Iterate(start, jnp.zeros_like(start), nothing, jnp.array(jnp.inf), jnp.bool_(False))
-    best, _, _ = lax.while_loop(unfinished, attempt, (first, jnp.ones(()), jnp.int32(0)))
-    found = (best.length < _STALLED_STEP) & best.balanced
-    return jnp.where(found, best.point + best.step, jnp.nan)
+    best, _, count = lax.while_loop(unfinished, attempt, (first, jnp.ones(()), jnp.int32(0)))
+    return best.point + best.step, (best.length < _STALLED_STEP) & best.balanced, count
 
 
 @find_root.defjvp
 def _find_root_jvp(
     equations: Equations,
     residuals: Callable[[Any, Any], Vector],
-    primals: tuple[Any, Vector],
-    tangents: tuple[Any, Vector],
+    primals: tuple[Any, Start],
+    tangents: tuple[Any, Start],
 ) -> tuple[Vector, Vector]:
     theta, start = primals
     root = find_root(equations, residuals, theta, start)
-    point = jnp.where(jnp.isfinite(root), root, start)
+    point = jnp.where(jnp.isfinite(root), root, start.point)
     _, change = jax.jvp(lambda theta: residuals(theta, point), (theta,), (tangents[0],))
     inverted = pseudo_inverse(equations(theta, point)[1])
     return root, -jnp.where(jnp.isfinite(inverted), inverted, 0.0) @ change

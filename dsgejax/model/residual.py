@@ -21,7 +21,7 @@ from dsgejax.model.functions import (
     initialize,
     source_of,
 )
-from dsgejax.model.newton import RESIDUAL_TOLERANCE, find_root
+from dsgejax.model.newton import RESIDUAL_TOLERANCE, Start, find_root
 from dsgejax.model.search import Outcome, Vector, search
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.solution import Jacobians
@@ -148,7 +148,9 @@ class ResidualModel(StructuralModel):
         if set(names).isdisjoint(self.parameters):
             return jnp.where(self._search.found, self._search.point, jnp.nan), parameters
         initial = self.with_values(self.initial_values) if self.estimated else self
-        start = jnp.asarray((initial if initial._search.found else self)._search.point)
+        reference = initial if initial._search.found else self
+        origin = reference._parameter_values((), ())._values
+        start = Start(origin, jnp.asarray(reference._search.point))
         return find_root(self._static_with_jacobian, self._static, parameters, start), parameters
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:

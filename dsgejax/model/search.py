@@ -41,12 +41,7 @@ def search(problem: Problem, guess: Vector) -> Outcome:
     with np.errstate(all="ignore"):
         if (root := _polish(problem, guess)) is not None:
             return Outcome(root, True)
-        misses = [guess]
-        for point in _attempts(problem, guess):
-            if (root := _polish(problem, point)) is not None:
-                return Outcome(root, True)
-            misses.append(point)
-        return Outcome(min(misses, key=lambda point: _size(problem.residuals(point))), False)
+        return _first_root(problem, guess, _attempts(problem, guess))
 
 
 def is_regular(matrix: Matrix) -> bool:
@@ -85,16 +80,33 @@ def _attempts(problem: Problem, guess: Vector) -> Iterator[Vector]:
 
 
 def _solve_block(problem: Problem, guess: Vector) -> Vector:
-    misses = [guess]
     if not problem.residuals(guess).any():
         return guess
-    for start in _starts(problem, guess):
-        for method in _METHODS:
-            point = method(problem, start)
-            if (root := _polish(problem, point)) is not None:
-                return root
+    ends = (method(problem, start) for start in _starts(problem, guess) for method in _METHODS)
+    return _first_root(problem, guess, ends).point
+
+
+def _first_root(problem: Problem, guess: Vector, candidates: Iterator[Vector]) -> Outcome:
+    """Return the first candidate that is a root, or else the nearest miss.
+
+    A root at which an equation or a variable has faded away is a last resort: it is most often
+    an illusion, as when the log of output is -40 and both sides of an equation round to zero.
+    """
+    misses, faded = [guess], []
+    for point in candidates:
+        if (root := _polish(problem, point)) is None:
             misses.append(point)
-    return min(misses, key=lambda point: _size(problem.residuals(point)))
+        elif (_faint(problem.jacobian(root)) & ~_faint(problem.jacobian(guess))).any():
+            faded.append(root)
+        else:
+            return Outcome(root, True)
+    if faded:
+        return Outcome(min(faded, key=lambda root: _size(root - guess)), True)
+    return Outcome(min(misses, key=lambda point: _size(problem.residuals(point))), False)
+
+
+def _faint(jacobian: Matrix) -> np.ndarray:
+    return np.concatenate([np.abs(jacobian).max(axis=axis) < 1e-10 for axis in (0, 1)])
 
 
 def _starts(problem: Problem, guess: Vector) -> Iterator[Vector]:

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dsgejax.model.calculus import Gradient, gradients
+from dsgejax.model.calculus import STEPS, Gradient, gradients
 from dsgejax.model.graph import ZERO, Evaluator, Graph, Node
-from dsgejax.model.newton import find_root, pseudo_inverse
+from dsgejax.model.newton import Start, find_root, pseudo_inverse
 from dsgejax.model.program import Nodes, Program, nodes
 from dsgejax.model.search import Matrix, Outcome, Vector, search, shortest_solution
 
@@ -18,7 +18,7 @@ Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
 
 
 class StaticProblem:
-    """The equations `nodes` = 0 in the leaves `unknowns`."""
+    """The `equations` = 0 in the leaves `unknowns`."""
 
     def __init__(self, graph: Graph, equations: Sequence[Node], unknowns: Sequence[Node]) -> None:
         self.graph, self.equations, self.unknowns = graph, list(equations), list(unknowns)
@@ -30,7 +30,8 @@ class StaticProblem:
     @cached_property
     def is_linear(self) -> bool:
         slopes = [node for gradient in self.gradients for node in gradient.values()]
-        return set(self.unknowns).isdisjoint(self.graph.cone(slopes))
+        steps = [x for x in self.graph.cone(self.equations) if self.graph.operators[x] in STEPS]
+        return set(self.unknowns).isdisjoint(self.graph.cone(slopes + steps))
 
     def residuals(self, point: Vector) -> Vector:
         return self._residuals(point)
@@ -51,8 +52,11 @@ class StaticProblem:
         rounding = 1e-12 * np.abs(jacobian) @ np.abs(point)
         return Outcome(point, bool((np.abs(self.residuals(point)) <= 1e-5 + rounding).all()))
 
-    def solver(self, free: Sequence[Node], start: Vector) -> Solver:
-        """Return a JAX function from the leaves `free` to the root. A failure may be NaN."""
+    def solver(self, free: Sequence[Node], origin: Vector, start: Vector) -> Solver:
+        """Return a JAX function from the leaves `free` to the root. A failure may be NaN.
+
+        `start` is the root where those leaves equal `origin` or, for linear equations, the guess.
+        """
         inputs, values = [*free, *self.unknowns], nodes(self.equations)
         both = Program(self.graph, inputs, [values, self._matrix])
         alone = Program(self.graph, inputs, [values])
@@ -70,7 +74,9 @@ class StaticProblem:
 
         if self.is_linear:
             return one_step
-        return lambda theta: find_root(equations, residuals, theta, jnp.asarray(start))
+        return lambda theta: find_root(
+            equations, residuals, theta, Start(jnp.asarray(origin), jnp.asarray(start))
+        )
 
     def without_solving(self, guess: Vector) -> list[Node] | None:
         """Return the root of linear equations in closed form, if that is easy.

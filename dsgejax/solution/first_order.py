@@ -21,7 +21,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
-from dsgejax.linalg.stability import powers_vanish
+from dsgejax.linalg.inversion import solve
+from dsgejax.linalg.stability import powers_vanish, squared_norm
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
 
@@ -165,8 +166,8 @@ def _double_to_infinity(span: _Span) -> tuple[_Span, Bool[Array, ""]]:
     State = tuple[_Span, Array, Array, Array]
 
     def measure(span: _Span, doublings: Int[Array, ""]) -> State:
-        past, future = jnp.vdot(span.E, span.E), jnp.vdot(span.F, span.F)
-        bounded = (past + future < _EXPLODED) & (jnp.vdot(span.X, span.X) < _RANK_FAILURE**2)
+        past, future = squared_norm(span.E), squared_norm(span.F)
+        bounded = (past + future < _EXPLODED) & (squared_norm(span.X) < _RANK_FAILURE**2)
         return span, past * future < _NEGLIGIBLE, bounded, doublings
 
     def unfinished(state: State) -> Bool[Array, ""]:
@@ -175,8 +176,8 @@ def _double_to_infinity(span: _Span) -> tuple[_Span, Bool[Array, ""]]:
 
     def double(state: State) -> State:
         (E, Y, X, F), _, _, doublings = state
-        W = inverse(jnp.eye(len(F)) - X @ Y)
-        WXE, WF = W @ (X @ E), W @ F
+        solved = solve(jnp.eye(len(F)) - X @ Y, jnp.hstack([X @ E, F]))
+        WXE, WF = jnp.split(solved, [len(E)], axis=1)
         doubled = _Span(E @ (E + Y @ WXE), Y + E @ (Y @ WF), X + F @ WXE, F @ WF)
         return measure(doubled, doublings + 1)
 

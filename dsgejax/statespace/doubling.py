@@ -9,12 +9,11 @@ matrix products, and about log₂ T such levels cover the sample.
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg import inverse_and_log_det
+from dsgejax.linalg.shortcut import shortcut
 from dsgejax.statespace.inversion import filter_by_inversion
 from dsgejax.statespace.system import Gaussian, StateSpace
 
@@ -43,19 +42,7 @@ def filter_by_doubling(
     observables, innovations = system.D.shape
     if observables != innovations or not len(system.A):
         return _double(system, deviations, start)
-    short = filter_by_inversion(system, deviations, start)
-    return lax.cond(_everywhere(short[2]), lambda: short, lambda: _double(system, deviations, start))
-
-
-@jax.custom_batching.custom_vmap
-def _everywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
-    """Return `flag`; under `vmap`, whether it holds in the whole batch, so a branch stays one."""
-    return flag
-
-
-@_everywhere.def_vmap
-def _everywhere_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _everywhere(flags.all()), False
+    return shortcut(filter_by_inversion, _double, system, deviations, start)
 
 
 def _double(
@@ -85,7 +72,7 @@ def _single_periods(
     K, weighted = S @ F_inverse, y @ F_inverse
     H = AP @ A.T + B @ B.T - K @ S.T - P
     blocks = _Blocks(A - K @ C, H, C.T @ F_inverse @ C, y @ K.T, weighted @ C)
-    total = -(len(y) * log_det + y.size * math.log(2 * math.pi) + jnp.vdot(weighted, y)) / 2
+    total = -(len(y) * log_det + y.size * math.log(2 * math.pi) + (weighted * y).sum()) / 2
     share = 1 / (jnp.diagonal(F) * jnp.diagonal(F_inverse))
     return blocks, total, (share > _SINGULAR).all()
 

@@ -36,7 +36,7 @@ def filter_by_inversion(
     constant = deviations.size * math.log(2 * math.pi)
     log_likelihood = -len(deviations) * log_det_D - (constant + log_det + c + eta @ shift) / 2
     end = Gaussian(last[-1] + shift @ last[:-1], last[:-1].T @ V @ last[:-1])
-    return log_likelihood, end, c + jnp.vdot(P, G) < _LARGEST_SUM
+    return log_likelihood, end, c + (P * G).sum() < _LARGEST_SUM
 
 
 def _regression(

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeError
+from dsgejax.model import EstimatedParameter
 from dsgejax.status import Status
 
 # Brock and Mirman (1972), whose exact solution is k = alpha beta exp(z) k(-1)^alpha.
@@ -170,6 +171,32 @@ def test_poor_guesses(load, guess):
     assert_allclose(model.linearize([], ()).steady_state[:2], exact([0.3, 0.96, 0.9])[:2])
 
 
+def test_a_root_far_away_is_tracked_on_its_own_branch(load):
+    model = load("""
+    var x; varexo e; parameters a; a = 0;
+    model; (x - a)*exp(-(x - a)^2) = e; end;
+    """)
+    linear = model.linearize([8.0], ("a",))
+    assert linear.status == Status.OK
+    assert_allclose(linear.steady_state, [8])
+
+
+def test_equations_that_fade_away_are_not_taken_as_solved(load):
+    # From this guess every method heads for minus infinity, where both sides round to zero.
+    model = load("var y; varexo e; model; exp(2*y) = exp(y + e); end; initval; y = -0.8; end;")
+    assert_allclose(model.linearize([], ()).steady_state, [0], atol=1e-10)
+
+
+def test_steps_are_not_linear(load):
+    model = load("var x y; varexo e; model; x = 2 + e; y = 3*(x > 1); end;")
+    assert_allclose(model.linearize([], ()).steady_state, [2, 3])
+
+
+def test_log_deviation_of_a_negative_variable(load):
+    model = load("var b d; varexo e; model; b = -2 + e; d = log(b) - log(STEADY_STATE(b)); end;")
+    assert_allclose(responses(model, "d", 1), [-0.5])
+
+
 def test_copies_fingerprints_and_pickles(load):
     model = load(GROWTH)
     model.solve()
@@ -188,6 +215,7 @@ def test_initial_values(load):
     end;""")
     assert model.initial_values == {"alpha": 0.4, "rho": 0.7, "stderr c": 2}
     assert model.measurement_errors == ("c",)
+    assert model.with_estimated([EstimatedParameter("beta")]).initial_values == {"beta": 0.96}
 
 
 def test_wrong_names_and_shapes(load):

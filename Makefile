@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint benchmark
+
+demo: $(VENV)/installed  ## Estimate Smets and Wouters (2007) on US data
+	$(BIN)/dsgejax estimate smets_wouters
+
+test: $(VENV)/installed-dev  ## The quick tests
+	$(BIN)/pytest -n auto --dist loadfile
+
+test-slow: $(VENV)/installed-dev  ## Long statistical tests, and comparisons with Dynare if installed
+	$(BIN)/pytest -n auto --dist loadfile -m slow
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/installed

@@ -1,0 +1,44 @@
+"""Taking a fast method where it is accurate and a general one elsewhere, inside compiled code."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool
+
+Method = Callable[..., tuple[Any, ...]]
+
+
+def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
+    """Return `fast(*operands)` if its last output is true, else `general(*operands)`.
+
+    Under `vmap` the whole batch takes the same branch, so the general method costs nothing until
+    some member needs it.
+    """
+    outcome = _guarded(fast, operands)
+    return lax.cond(_everywhere(outcome[-1]), lambda: outcome, lambda: general(*operands))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _guarded(fast: Method, operands: tuple[Any, ...]) -> tuple[Any, ...]:
+    return fast(*operands)
+
+
+@_guarded.defjvp
+def _guarded_jvp(fast: Method, primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+    # Where the fast method failed, its NaNs times zero must not reach the gradient.
+    outcome, linear = jax.linearize(fast, *primals[0])
+    return outcome, linear(*jax.tree.map(lambda t: jnp.where(outcome[-1], t, 0), tangents[0]))
+
+
+@jax.custom_batching.custom_vmap
+def _everywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    return flag
+
+
+@_everywhere.def_vmap
+def _everywhere_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _everywhere(flags.all()), False

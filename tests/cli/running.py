@@ -1,0 +1,19 @@
+import os
+import shlex
+from unittest import mock
+
+import pytest
+
+from dsgejax.cli import main
+
+
+def run(command, capsys, status=0):
+    """Run a command in this process, and return what it printed."""
+    with (
+        mock.patch.dict(os.environ, XDG_CACHE_HOME=os.devnull),
+        pytest.raises(SystemExit) as stopped,
+    ):
+        main(shlex.split(command))
+    printed = capsys.readouterr()
+    assert stopped.value.code == status, printed.err
+    return printed

@@ -1,0 +1,90 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.linalg
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+from dsgejax.statespace import Gaussian, StateSpace
+from dsgejax.statespace.doubling import filter_by_doubling
+from dsgejax.statespace.inversion import filter_by_inversion
+
+doubling, inversion = jax.jit(filter_by_doubling), jax.jit(filter_by_inversion)
+
+
+def problem(innovations, periods, seed=0, feedback=0.2, roots=(0.9, 0.5, -0.3)):
+    rng = np.random.default_rng(seed)
+    basis = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    A, B = basis @ np.diag(roots) @ basis.T, rng.normal(0, 0.3, (3, innovations))
+    C = rng.normal(0, feedback, (2, 3))
+    D = np.eye(2, innovations) + rng.normal(0, 0.1, (2, innovations))
+    start = Gaussian(rng.normal(size=3), scipy.linalg.solve_discrete_lyapunov(A, B @ B.T))
+    return StateSpace(A, B, C, D, np.zeros(2)), rng.normal(size=(periods, 2)), start
+
+
+def by_statsmodels(system, data, start):
+    """Filter the stacked state [x(t), y(t)]."""
+    A, B, C, D, _ = system
+    T, R = np.pad(np.vstack([A, C]), ((0, 0), (0, 2))), np.vstack([B, D])
+    model = KalmanFilter(2, 5, k_posdef=5, tolerance=0)
+    model.bind(np.array(data))
+    model["design"], model["transition"] = np.eye(5)[3:], T
+    model["selection"], model["state_cov"] = np.eye(5), R @ R.T
+    model.initialize_known(T[:, :3] @ start.mean, T[:, :3] @ start.covariance @ T[:, :3].T + R @ R.T)
+    run = model.filter()
+    return run.llf, run.filtered_state[:3, -1], run.filtered_state_cov[:3, :3, -1]
+
+
+def assert_matches(filtered, *inputs, atol=1e-9):
+    value, end, ok = filtered
+    assert ok
+    for got, expected in zip((value, *end), by_statsmodels(*inputs), strict=True):
+        np.testing.assert_allclose(got, expected, rtol=0, atol=atol)
+
+
+@pytest.mark.parametrize("periods", [1, 2, 23])
+def test_doubling_matches_statsmodels(periods):
+    inputs = problem(innovations=3, periods=periods)
+    assert_matches(doubling(*inputs), *inputs)
+
+
+@pytest.mark.parametrize("periods", [1, 12, 23])
+def test_inversion_matches_statsmodels_with_and_without_a_short_last_block(periods):
+    inputs = problem(innovations=2, periods=periods)
+    assert_matches(inversion(*inputs), *inputs)
+
+
+@pytest.mark.parametrize("innovations", [2, 3])
+def test_roots_near_one_keep_their_digits(innovations):
+    inputs = problem(innovations, periods=23, roots=[0.9999] * 3, feedback=1.0)
+    assert_matches(doubling(*inputs), *inputs, atol=1e-7)
+
+
+def test_singular_forecasts_are_reported():
+    system, data, start = problem(innovations=3, periods=23)
+    twice = system._replace(C=system.C[[0, 0]], D=system.D[[0, 0]])
+    assert not doubling(twice, data, start)[2]
+
+
+def test_square_systems_without_the_shortcut_have_right_values_and_gradients_in_a_batch():
+    invertible, data, start = problem(innovations=2, periods=23)
+    not_invertible = invertible._replace(C=invertible.C * 40)
+    delayed = invertible._replace(D=invertible.D * [[1], [0]], C=invertible.C * 5)
+    systems = [invertible, not_invertible, delayed]
+    assert [bool(inversion(each, data, start)[2]) for each in systems] == [True, False, False]
+
+    def value(system):
+        return filter_by_doubling(system, data, start)[0]
+
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *systems)
+    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(value)))(stacked)
+    direction = problem(innovations=2, periods=1, seed=1)[0]
+    for i, system in enumerate(systems):
+
+        def moved(step, system=system):
+            changed = jax.tree.map(lambda a, b: a + step * b, system, direction)
+            return by_statsmodels(changed, data, start)[0]
+
+        slope = sum(np.vdot(g[i], d) for g, d in zip(gradients, direction, strict=True))
+        np.testing.assert_allclose(values[i], moved(0), rtol=1e-10)
+        np.testing.assert_allclose(slope, (moved(1e-6) - moved(-1e-6)) / 2e-6, rtol=1e-5)
