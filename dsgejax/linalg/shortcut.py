@@ -18,8 +18,13 @@ def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
     Under `vmap` the whole batch takes the same branch, so the general method costs nothing until
     some member needs it.
     """
-    outcome = _guarded(fast, operands)
+    outcome = guarded(fast, *operands)
     return lax.cond(_everywhere(outcome[-1]), lambda: outcome, lambda: general(*operands))
+
+
+def guarded(method: Method, *operands: Any) -> tuple[Any, ...]:
+    """Return `method(*operands)`, with a gradient of zero, not NaN, if its last output is false."""
+    return _guarded(method, operands)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -15,12 +15,8 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import inverse_and_log_det
 from dsgejax.linalg.shortcut import shortcut
 from dsgejax.statespace.inversion import filter_by_inversion
+from dsgejax.statespace.sequential import Filtered, is_regular
 from dsgejax.statespace.system import Gaussian, StateSpace
-
-Filtered = tuple[Float[Array, ""], Gaussian, Bool[Array, ""]]
-
-# A forecast error is taken to be determined by the others below this share of its variance.
-_SINGULAR = 1e-13
 
 
 class _Blocks(NamedTuple):
@@ -73,8 +69,7 @@ def _single_periods(
     H = AP @ A.T + B @ B.T - K @ S.T - P
     blocks = _Blocks(A - K @ C, H, C.T @ F_inverse @ C, y @ K.T, weighted @ C)
     total = -(len(y) * log_det + y.size * math.log(2 * math.pi) + (weighted * y).sum()) / 2
-    share = 1 / (jnp.diagonal(F) * jnp.diagonal(F_inverse))
-    return blocks, total, (share > _SINGULAR).all()
+    return blocks, total, is_regular(F, F_inverse)
 
 
 def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""]]:
