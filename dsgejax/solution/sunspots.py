@@ -62,7 +62,9 @@ def _augment(
             [jacobians.lead @ leads[list(jacobians.forward)], -chosen @ leads],
         ),
         current=jnp.block([[jacobians.current, beside], [roots @ chosen, jnp.eye(count)]]),
-        lag=jnp.block([[jacobians.lag, beside], [np.zeros((count, len(jacobians.states))), -roots]]),
+        lag=jnp.block(
+            [[jacobians.lag, beside], [np.zeros((count, len(jacobians.states))), -roots]]
+        ),
         shock=jnp.vstack([jacobians.shock, -roots @ sunspots]),
         forward=forward,
         states=(*jacobians.states, *range(size, size + count)),
