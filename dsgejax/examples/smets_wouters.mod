@@ -238,6 +238,9 @@ shocks;
     var ew;    stderr 0.24;
 end;
 
+// The examples that build on this model include the file up to here.
+@#ifndef model_only
+
 estimated_params;
 //  name          initial    lower  upper   prior          mean   sd
     stderr ea,    0.4618,    0.01,  3,      inv_gamma_pdf, 0.1,   2;
@@ -282,3 +285,5 @@ varobs dy dc dinve labobs pinfobs dw robs;
 
 // Row 75 is 1966Q1. The filter starts from the stationary distribution.
 estimation(datafile='smets_wouters.csv', first_obs=75);
+
+@#endif

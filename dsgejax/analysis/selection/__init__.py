@@ -1,0 +1,1 @@
+"""Which shocks exist: priors that include zero, and covariances of reduced rank."""
