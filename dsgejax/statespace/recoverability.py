@@ -6,12 +6,17 @@ H(0)' w(t) and the smoothed one is Σ H(k)' w(t+k). All their moments follow, si
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jax import lax
+from jaxtyping import Array, Bool, Float
 
 from dsgejax.errors import DsgeError
-from dsgejax.statespace.system import StateSpace
+from dsgejax.statespace.sequential import at_period, kalman_steps
+from dsgejax.statespace.system import Gaussian, StateSpace
 from dsgejax.statespace.wold import forecast_errors, lyapunov_factor
+
+PeriodCovariances = Float[Array, "period innovation innovation"]
 
 
 class ErrorCovariances(NamedTuple):
@@ -42,3 +47,24 @@ def error_covariances(system: StateSpace, *, lags: int = 0) -> ErrorCovariances:
         response = A @ response
     filtered = np.eye(D.shape[1]) - D.T @ D
     return ErrorCovariances(filtered, filtered - later @ later.T, autocovariances, len(D))
+
+
+def error_covariances_by_period(
+    system: StateSpace, seen: Bool[Array, "period observable"], start: Gaussian
+) -> tuple[PeriodCovariances, PeriodCovariances]:
+    """Return the filtered and smoothed error covariances in each period of a finite sample.
+
+    Any matrix may have a leading axis of periods. Works under `jit`, `vmap` and `grad`.
+    """
+    steps, _ = kalman_steps(system, jnp.zeros(seen.shape), start, seen)
+
+    def look_back(N: Array, period: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        # N is the information that later data hold about x(t).
+        t, precision, gain = period
+        A, B, C, D, _ = at_period(system, t)
+        A, B = A - gain @ C, B - gain @ D
+        filtered = jnp.eye(B.shape[1]) - D.T @ precision @ D
+        return C.T @ precision @ C + A.T @ N @ A, (filtered, filtered - B.T @ N @ B)
+
+    periods = (jnp.arange(len(seen)), steps.precision, steps.gain)
+    return lax.scan(look_back, jnp.zeros_like(start.covariance), periods, reverse=True)[1]

@@ -1,0 +1,165 @@
+"""Recoverability for matrices: the form with a lagged state, and matrices that change over time."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import xarray as xr
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from dsgejax.analysis.recovery.shocks import ShockSystem
+from dsgejax.errors import DsgeError
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.statespace import Gaussian, StateSpace, smoothing
+from dsgejax.statespace.recoverability import error_covariances_by_period
+from dsgejax.statespace.sequential import kalman_steps
+from dsgejax.statespace.wold import lyapunov_factor
+from dsgejax.status import Status, require_float64
+
+_AXES = {
+    "A": ("states", "states"),
+    "B": ("states", "shocks"),
+    "C": ("observables", "states"),
+    "D": ("observables", "shocks"),
+    "M": ("states", "states"),
+    "D1": ("observables", "states"),
+    "D2": ("observables", "states"),
+    "R": ("observables", "shocks"),
+}
+
+
+def lagged_form(
+    M: ArrayLike,
+    C: ArrayLike,
+    D1: ArrayLike,
+    D2: ArrayLike | None = None,
+    R: ArrayLike | None = None,
+) -> StateSpace:
+    """Return the system of Nimark (2015), whose measurement equation has a lagged state:
+
+        ψ(t) = M ψ(t-1) + C e(t)
+        z(t) = D1 ψ(t) + D2 ψ(t-1) + R e(t)
+
+    Any matrix may have a leading axis of periods. D2 and R are zero if left out.
+    """
+    given = {"M": M, "C": C, "D1": D1, "D2": D2, "R": R}
+    m = _conforming({k: v for k, v in given.items() if v is not None}, _AXES | {"C": _AXES["B"]})
+    lagged, current = m["D1"] @ m["M"] + m.get("D2", 0), m["D1"] @ m["C"] + m.get("R", 0)
+    return StateSpace(m["M"], m["C"], lagged, current, np.zeros(current.shape[-2]))  # type: ignore[arg-type]
+
+
+def named_system(system: StateSpace, shocks: Sequence[str] | None) -> ShockSystem:
+    matrices = _conforming(dict(zip("ABCD", system, strict=False)), _AXES)
+    if any(matrix.ndim > 2 for matrix in matrices.values()):
+        cause = "Matrices that change over time have no steady state."
+        raise DsgeError(cause, "Use recover_by_period.")
+    rows, count = matrices["D"].shape
+    observables = tuple(f"y{row + 1}" for row in range(rows))
+    return ShockSystem(*matrices.values(), np.eye(count), _named(shocks, count), observables)  # type: ignore[call-arg, arg-type]
+
+
+def recover_by_period(
+    system: StateSpace,
+    data: Float[ArrayLike, "period observable"],
+    *,
+    initial_covariance: Float[ArrayLike, "state state"] | None = None,
+    shocks: Sequence[str] | None = None,
+) -> xr.Dataset:
+    """Estimate the innovations in a finite sample, for matrices that may change over time.
+
+    NaN in `data` is a missing value. The state before the first period has the mean zero and
+    `initial_covariance`, by default the stationary one. The result holds the `filtered` and
+    `smoothed` estimates by period and shock, the covariances `filtered_error` and `smoothed_error`
+    by period, shock and other, and the `log_likelihood`.
+    """
+    require_float64()
+    matrices = _conforming(dict(zip("ABCD", system, strict=False)), _AXES)
+    A, B, C, D = matrices.values()
+    values = np.asarray(data, dtype=float)
+    values = values[:, None] if values.ndim == 1 else values
+    periods = next(
+        (len(each) for each in matrices.values() if each.ndim > 2), values.size and len(values)
+    )
+    if values.shape != (periods, D.shape[-2]) or np.isinf(values).any():
+        cause = f"The data have the shape {values.shape}, and the system {periods, D.shape[-2]}."
+        raise DsgeError(
+            cause, "Give a finite row for each period and a column for each observable."
+        )
+    start = Gaussian(np.zeros(A.shape[-1]), _initial_covariance(A, B, initial_covariance))  # type: ignore[arg-type]
+    outcome = _run(StateSpace(A, B, C, D, system.mean), values - np.asarray(system.mean), start)  # type: ignore[arg-type]
+    filtered, smoothed, early, late, log_likelihood, regular = jax.device_get(outcome)
+    if not regular.all():
+        raise Status.SINGULAR_FORECAST.error(f"See period {regular.argmin() + 1}.")
+    names, axes = list(_named(shocks, D.shape[-1])), ("period", "shock", "other")
+    arrays = {
+        "filtered": (axes[:2], filtered),
+        "smoothed": (axes[:2], smoothed),
+        "filtered_error": (axes, early),
+        "smoothed_error": (axes, late),
+        "log_likelihood": ((), log_likelihood),
+    }
+    return xr.Dataset(arrays, {"period": range(1, periods + 1), "shock": names, "other": names})
+
+
+@jax.jit
+def _run(
+    system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
+) -> tuple[Array, Array, Array, Array, Float[Array, ""], Bool[Array, " period"]]:
+    steps, _ = kalman_steps(system, deviations, start)
+    return (
+        smoothing.update(system, deviations, start).innovations,
+        smoothing.smooth(system, deviations, start).innovations,
+        *error_covariances_by_period(system, ~jax.numpy.isnan(deviations), start),
+        steps.log_density.sum(),
+        steps.regular,
+    )
+
+
+def _initial_covariance(A: np.ndarray, B: np.ndarray, given: ArrayLike | None) -> np.ndarray:
+    size = A.shape[-1]
+    if given is not None:
+        P = np.atleast_2d(np.asarray(given, dtype=float))
+        valid = P.shape == (size, size) and np.isfinite(P).all() and np.allclose(P, P.T)
+        if not valid or np.linalg.eigvalsh(P).min(initial=0.0) < -1e-10 * np.abs(P).max(
+            initial=0.0
+        ):
+            cause = f"initial_covariance is not a covariance matrix of {size} states."
+            raise DsgeError(cause, "Give a symmetric, positive semidefinite matrix.")
+        return P
+    if (
+        A.ndim > 2
+        or B.ndim > 2
+        or np.abs(np.linalg.eigvals(A)).max(initial=0.0) > 1 - UNIT_ROOT_TOLERANCE
+    ):
+        raise DsgeError("The state has no stationary distribution.", "Give initial_covariance.")
+    factor = np.asarray(lyapunov_factor(A, B))
+    return factor @ factor.T
+
+
+def _conforming(
+    given: dict[str, ArrayLike], axes: dict[str, tuple[str, str]]
+) -> dict[str, np.ndarray]:
+    """Return the matrices as arrays, after checking that their sizes agree."""
+    matrices = {name: np.atleast_2d(np.asarray(each, dtype=float)) for name, each in given.items()}
+    sizes: dict[str, int] = {}
+    for name, matrix in matrices.items():
+        if matrix.ndim > 3 or not np.isfinite(matrix).all():
+            raise DsgeError(f"{name} is not a finite matrix, or one for each period.", "Check it.")
+        for axis, size in zip(("periods", *axes[name])[-matrix.ndim :], matrix.shape, strict=True):
+            if sizes.setdefault(axis, size) != size:
+                raise DsgeError(
+                    f"{name} has the shape {matrix.shape}, but there are {sizes[axis]} {axis}.",
+                    f"Give it a row for each of the {axes[name][0]} and a column for each of the "
+                    f"{axes[name][1]}.",
+                )
+    return matrices
+
+
+def _named(shocks: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    if shocks is None:
+        return tuple(f"e{number + 1}" for number in range(count))
+    names = tuple(shocks.split() if isinstance(shocks, str) else shocks)
+    if len(names) != count or len(set(names)) != count:
+        cause = f"The system has {count} innovations, and the names are {', '.join(names)}."
+        raise DsgeError(cause, "Give each its own name.")
+    return names
