@@ -1,0 +1,168 @@
+"""The look of every figure, and the grid of panels that most of them are.
+
+Figures are made without pyplot and leave Matplotlib's settings alone. No text in them is read as
+mathtext or TeX, whenever it was added.
+"""
+
+import contextlib
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib import ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+BLUE, ORANGE, GREEN, RED = "#1f5fa8", "#e69f00", "#009e73", "#c8442b"
+INK, GREY = "#222222", "#8a8f98"
+PALETTE = (
+    *(BLUE, ORANGE, GREEN, RED, "#56b4e9", "#cc79a7"),
+    *("#6a4c9c", "#8c6239", "#d9cf3c", "#11505a", "#f4a9a0", "#a3d39c"),
+)
+WIDTH = 10.0  # inches, of a full row of panels
+
+_STYLE: Any = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9,
+    "font.size": 8.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "dsgejax",
+    "text.parse_math": False,
+    "text.usetex": False,
+    **{f"{axis}tick.color": GREY for axis in "xy"},
+    **{f"{axis}tick.labelcolor": INK for axis in "xy"},
+    **{f"{axis}tick.labelsize": 7.5 for axis in "xy"},
+    **{f"{axis}tick.major.size": 2.5 for axis in "xy"},
+}
+# Without dates, the same figure gives the same bytes.
+_METADATA: dict[str, Any] = {
+    "svg": dict.fromkeys(("Creator", "Date", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    """Apply the common fonts and colours to what is made inside, such as a colour bar."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+class PlainFigure(Figure):
+    """A figure whose text stays text, and that shows itself in a notebook."""
+
+    def draw(self, renderer: Any) -> None:
+        with style():
+            for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+                if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+                    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+                    axis.set_minor_formatter(ticker.NullFormatter())
+            for text in self.findobj(Text):
+                text.set_parse_math(False)
+                text.set_usetex(False)
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def grid(
+    titles: Sequence[str],
+    *,
+    columns: int = 4,
+    height: float = 1.9,
+    width: float | None = None,
+    title: str = "",
+    xlabel: str = "",
+    fit: bool = True,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a panel for each of `titles`, in at most `columns` columns.
+
+    `height` is that of a row and `width` that of the figure, in inches. With `fit`, the margins
+    adapt to the labels; without, they leave room for numbers only, and drawing is twice as fast.
+    """
+    rows = max(1, math.ceil(len(titles) / columns))
+    columns = max(1, math.ceil(len(titles) / rows))
+    width = width or min(WIDTH, 2.0 + 3.0 * columns)
+    size = width, rows * height + 0.3 * bool(title) + 0.45
+    with style():
+        figure = PlainFigure(size, layout="constrained" if fit else "none")
+        spacing = {} if fit else _fixed_margins(size, rows, columns, bool(title))
+        cells = figure.add_gridspec(rows, columns, **spacing)
+        panels = [figure.add_subplot(cells[index]) for index in range(len(titles))]
+        for index, (panel, text) in enumerate(zip(panels, titles, strict=True)):
+            # A given height spares Matplotlib from measuring every panel to place its title.
+            panel.set_title(shorten(text, int(12 * width / columns), 2), loc="left", y=1.0)
+            panel.locator_params(nbins=4 if columns > 2 else 6, steps=[1, 2, 5, 10])
+            if index >= len(titles) - columns:
+                panel.set_xlabel(xlabel)
+        if title:
+            place: Any = {} if fit else {"y": 1 - 0.08 / size[1]}
+            heading = shorten(title, int(9 * width))
+            figure.suptitle(heading, x=0.01, ha="left", size=10.5, weight="bold", **place)
+    return figure, panels
+
+
+def _fixed_margins(
+    size: tuple[float, float], rows: int, columns: int, titled: bool
+) -> dict[str, Any]:
+    width, height = size
+    left, right, top, bottom, across, down = 0.6, 0.2, 0.42 + 0.3 * titled, 0.72, 0.62, 0.66
+    return {
+        "left": left / width,
+        "right": 1 - right / width,
+        "top": 1 - top / height,
+        "bottom": bottom / height,
+        "wspace": across * columns / (width - left - right - across * (columns - 1)),
+        "hspace": down * rows / (height - top - bottom - down * (rows - 1)),
+    }
+
+
+def legend(figure: Figure, entries: Mapping[str, Artist] | None = None) -> None:
+    """Put one legend below the panels: of `entries`, or of all that was drawn with a label."""
+    if entries is None:
+        labelled = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+        entries = {label: handle for pairs in labelled for handle, label in pairs}
+    if not entries:
+        return
+    # Matplotlib hides a label that starts with an underscore.
+    labels = [" " * label.startswith("_") + shorten(label, 40) for label in entries]
+    columns = max(1, int(figure.get_figwidth() / (0.55 + 0.07 * max(map(len, labels)))))
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
+    with style():
+        figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+
+
+def shorten(text: str, width: int, lines: int = 1) -> str:
+    """Return `text` in at most `lines` lines of `width` characters, without control characters."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    wrapped = textwrap.wrap(printable, width)
+    if len(wrapped) > lines:
+        wrapped[lines - 1 :] = [" ".join(wrapped[lines - 1 :])[: width - 1] + "…"]
+    return "\n".join(wrapped)
+
+
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """Return the figure as "svg", "pdf" or "png"."""
+    content = io.BytesIO()
+    with style(), warnings.catch_warnings():
+        if kind == "svg":  # whose text the browser draws, with its own fonts
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(content, format=kind, dpi=dpi, metadata=_METADATA.get(kind))
+    return content.getvalue()

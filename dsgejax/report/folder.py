@@ -1,0 +1,69 @@
+"""Writing a page's files without destroying anything of the user's.
+
+`.report.json` records a hash of each file written, so a later report can tell the files that it
+may replace from those that somebody edited or put there.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from dsgejax.errors import DsgeError, Location
+from dsgejax.files import atomic_write
+
+FORMAT_VERSION = 1
+_RECORD = ".report.json"
+_OWN_NAME = re.compile(r"report\.html|tables/\w+\.(csv|tex)|figures/\w+\.(pdf|png)", re.ASCII)
+
+
+def write_files(
+    folder: Path, files: Mapping[str, bytes], title: str, *, overwrite: bool, refresh: bool
+) -> None:
+    """Write `files` into `folder`, and remove what is left of the page that they replace."""
+    untouched = _untouched(folder, title) if overwrite or refresh else set()
+    for name, content in () if overwrite else files.items():
+        if name not in untouched and not (refresh and _hash_of(folder / name) == _hash(content)):
+            refuse_existing(folder / name)
+    for name, content in files.items():
+        with atomic_write(folder / name) as temporary:
+            temporary.write_bytes(content)
+    for name in untouched - set(files):
+        (folder / name).unlink()
+    hashes = {name: _hash(content) for name, content in files.items()}
+    with atomic_write(folder / _RECORD) as temporary:
+        record = {"format_version": FORMAT_VERSION, "title": title, "files": hashes}
+        temporary.write_text(json.dumps(record, indent=1))
+
+
+def refuse_existing(path: Path) -> None:
+    if path.exists():
+        raise DsgeError(
+            "This file exists, and would be lost.",
+            "Choose another folder, or replace it with --overwrite (overwrite=True).",
+            Location(str(path)),
+        )
+
+
+def _untouched(folder: Path, title: str) -> set[str]:
+    """Return the files that are still as a page of this title wrote them."""
+    try:
+        record = json.loads((folder / _RECORD).read_text())
+        if (record["format_version"], record["title"]) != (FORMAT_VERSION, title):
+            return set()
+        return {
+            name
+            for name, digest in record["files"].items()
+            if _OWN_NAME.fullmatch(name) and _hash_of(folder / name) == str(digest)
+        }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return set()
+
+
+def _hash_of(path: Path) -> str | None:
+    return _hash(path.read_bytes()) if path.is_file() else None
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

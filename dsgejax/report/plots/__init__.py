@@ -1,0 +1,1 @@
+"""A figure for each analysis. Every function takes labelled arrays and returns a Figure."""

@@ -1,0 +1,143 @@
+"""A table that can be shown in a page or exported, with users' text staying text."""
+
+import csv
+import io
+import math
+import numbers
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega"
+)
+_LATEX = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    # Braces keep these from being read as arguments of the line break before them.
+    **{letter: f"{{{letter}}}" for letter in "[]*"},
+    **{
+        chr(ord("α") + index): f"\\ensuremath{{\\{name}}}" if name != "o" else name
+        for index, name in enumerate(_GREEK.split())
+    },
+    **{
+        unicodedata.lookup(f"GREEK CAPITAL LETTER {name.replace('mbd', 'md')}"): (
+            f"\\ensuremath{{\\{name}}}"
+        )
+        for name in "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()  # noqa: SIM905
+    },
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A DataFrame with a caption. `name` is the stem of its files.
+
+    Each level of the index becomes a column. `formats` holds specifications such as ".3f" by
+    column, or is one for all; CSV keeps every digit. A table that is not `shown` is only exported.
+    """
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    formats: Mapping[str, str] | str = field(default_factory=dict)
+    shown: bool = True
+
+    @property
+    def header(self) -> list[str]:
+        index = ["" if name is None else str(name) for name in self.frame.index.names]
+        return index + [
+            " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+            for name in self.frame.columns
+        ]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Whether each column of `header` holds numbers."""
+        kinds = [getattr(dtype, "kind", "O") for dtype in self.frame.dtypes]
+        return [False] * self.frame.index.nlevels + [kind in "iuf" for kind in kinds]
+
+    def cells(self) -> list[list[str]]:
+        """Return the rows as people read them, not yet escaped."""
+        formats = self.formats
+        specs = [None] * self.frame.index.nlevels + [
+            formats if isinstance(formats, str) else formats.get(str(name))
+            for name in self.frame.columns
+        ]
+        return [list(map(_formatted, row, specs)) for row in self._rows()]
+
+    def to_csv(self) -> str:
+        """Return CSV in which text that a spreadsheet would run as a formula follows a `'`."""
+        text = io.StringIO()
+        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        writer.writerows(map(_for_spreadsheet, row) for row in (self.header, *self._rows()))
+        return text.getvalue()
+
+    def to_latex(self) -> str:
+        """Return a `tabular` for the package booktabs."""
+        numeric = self.numeric
+        head = " & ".join(map(escape_latex, self.header))
+        body = [" & ".join(map(_for_latex, row, numeric)) + r" \\" for row in self.cells()]
+        alignment = "".join("r" if each else "l" for each in numeric)
+        opening = [f"% {escape_latex(self.caption)}", rf"\begin{{tabular}}{{{alignment}}}"]
+        rules = [r"\toprule", head + r" \\", r"\midrule", *body, r"\bottomrule"]
+        return "\n".join([*opening, *rules, r"\end{tabular}", ""])
+
+    def _rows(self) -> list[list[Any]]:
+        several = self.frame.index.nlevels > 1
+        return [
+            [*(label if several else [label]), *values]
+            for label, *values in self.frame.itertuples(name=None)
+        ]
+
+
+def escape_latex(text: str) -> str:
+    """Return LaTeX that prints `text`, on one line."""
+    return "".join(_LATEX.get(each, each if each.isprintable() else " ") for each in text)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or value is pd.NA or (_is_number(value) and math.isnan(value))
+
+
+def _formatted(value: Any, spec: str | None) -> str:
+    if _is_missing(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not _is_number(value) or (spec is None and isinstance(value, numbers.Integral)):
+        return str(value)
+    size = abs(value)
+    default = ".2e" if 0 < size < 1e-3 or size >= 1e6 else ".4f" if size < 100 else ".2f"
+    text = format(value, spec or default)
+    return text if text.strip("-0.%") else text.lstrip("-")
+
+
+def _for_spreadsheet(value: Any) -> Any:
+    if _is_missing(value):
+        return ""
+    if _is_number(value):
+        return int(value) if isinstance(value, numbers.Integral) else float(value)
+    text = "".join(each if each.isprintable() else " " for each in str(value))
+    dangerous = unicodedata.normalize("NFKC", text).lstrip().startswith(_FORMULA_STARTS)
+    return "'" * dangerous + text
+
+
+def _for_latex(cell: str, numeric: bool) -> str:
+    text = escape_latex(cell)
+    return text.replace("-", "$-$").replace("inf", r"$\infty$") if numeric else text
