@@ -51,7 +51,8 @@ _EXPLANATIONS = {
     Status.INDETERMINATE: (
         "The model is indeterminate: it has many stable solutions.",
         "Check the timing of stocks and shock processes, and that policy responds strongly "
-        "enough (the Taylor principle).",
+        "enough (the Taylor principle). To allow it, name a variable with --sunspot or "
+        "dsgejax.with_sunspots.",
     ),
     Status.INVALID_COVARIANCE: (
         "The covariance of the shocks or measurement errors is not positive semidefinite.",

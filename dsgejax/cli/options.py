@@ -42,6 +42,14 @@ class ModelOptions:
         list[Path] | None,
         Option("-I", "--include", metavar="DIR", help="Search DIR for @#include."),
     ] = None
+    sunspots: Annotated[
+        list[str] | None,
+        Option(
+            "--sunspot",
+            metavar="VARIABLE",
+            help="Allow indeterminacy, with a sunspot in this variable's forecast error.",
+        ),
+    ] = None
     list_skipped: Annotated[
         bool, Option("--list-skipped", help="List the MATLAB lines that were passed over.")
     ] = False
@@ -58,15 +66,19 @@ class ModelOptions:
 
     def load(self) -> "Model":
         """Read the model, with the assigned values as its calibration and initial values."""
+        from dsgejax.model.sunspots import with_sunspots
         from dsgejax.modfile import load_model
 
+        late = {k: v for k, v in self.values.items() if self.sunspots and "sunspot_" in k}
         definitions = (text.partition("=") for text in self.defines or [])
         model = load_model(
             self.model,
             defines={name.strip(): value or "true" for name, _, value in definitions},
-            parameters=self.values,
+            parameters={k: v for k, v in self.values.items() if k not in late},
             include_paths=self.includes or (),
         )
+        if self.sunspots:
+            model = with_sunspots(model, self.sunspots).with_values(late)
         for message in model.source.notes:
             note(f"Note: {message}")
         for location, text in model.source.passed_over if self.list_skipped else ():

@@ -90,7 +90,7 @@ def check_singularity(posterior: Posterior, system: StateSpace) -> None:
     )
     # A brief overlap of two series can be regular, thanks to the uncertain initial state.
     for seen in patterns[counts > min(len(A), counts.max() - 1)]:
-        if (tied := _dependent_rows(response[seen])).any():
+        if (tied := dependent_rows(response[seen])).any():
             names = np.array(posterior.model.observables)[seen][tied]
             sources = int((np.abs(response).max(axis=0) > 0).sum())
             raise DsgeError(
@@ -103,7 +103,7 @@ def check_singularity(posterior: Posterior, system: StateSpace) -> None:
             )
 
 
-def _dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
+def dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
     lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
     if not matrix.size:
         return np.ones(len(matrix), dtype=bool)

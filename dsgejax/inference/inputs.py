@@ -15,6 +15,7 @@ from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model.definition import EstimationOptions
+from dsgejax.model.sunspots import with_sunspots
 from dsgejax.modfile import parse_model
 from dsgejax.priors import families
 
@@ -36,6 +37,7 @@ def describe(posterior: Posterior) -> dict[str, Any]:
         "path": model.source.path and model.source.path.resolve(),
         "text": model.source.text,
         "fingerprint": model.fingerprint,
+        "sunspots": getattr(model, "sunspots", ()),
         "calibration": dict(model.calibration),
         "options": asdict(posterior.options),
         "initial": posterior.unpack(posterior.initial),
@@ -105,7 +107,11 @@ def rebuild(inputs: Mapping[str, Any]) -> Posterior:
     except DsgeError as error:
         raise DsgeError(f"The stored model needs more than its text: {error}", remedy) from error
     sample, priors = stored_sample(inputs), inputs["priors"]
-    model = model.with_observables(sample.names).with_estimated(())
+    model = (
+        with_sunspots(model, inputs.get("sunspots", ()))
+        .with_observables(sample.names)
+        .with_estimated(())
+    )
     known = {each.name for each in fields(EstimationOptions)}
     return Posterior(
         model.with_values(inputs["calibration"]),

@@ -19,7 +19,7 @@ def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
     some member needs it.
     """
     outcome = guarded(fast, *operands)
-    return lax.cond(_everywhere(outcome[-1]), lambda: outcome, lambda: general(*operands))
+    return lax.cond(_anywhere(~outcome[-1]), lambda: general(*operands), lambda: outcome)
 
 
 def guarded(method: Method, *operands: Any) -> tuple[Any, ...]:
@@ -40,10 +40,10 @@ def _guarded_jvp(fast: Method, primals: tuple[Any], tangents: tuple[Any]) -> tup
 
 
 @jax.custom_batching.custom_vmap
-def _everywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+def _anywhere(flag: Bool[Array, ""]) -> Bool[Array, ""]:
     return flag
 
 
-@_everywhere.def_vmap
-def _everywhere_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
-    return _everywhere(flags.all()), False
+@_anywhere.def_vmap
+def _anywhere_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _anywhere(flags.any()), False

@@ -1,10 +1,14 @@
 """Stein and Lyapunov equations, summed by doubling and differentiated as linear equations."""
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
+
+Square = Float[Array, "n n"]
 
 # 2**40 terms suffice for roots whose product is below 1 - 1e-10.
 _MAX_DOUBLINGS = 40
@@ -27,20 +31,25 @@ def solve_stein(
     )
 
 
-def solve_lyapunov(
-    A: Float[Array, "n n"], Q: Float[Array, "n n"]
-) -> tuple[Float[Array, "n n"], Bool[Array, ""]]:
+@jax.custom_jvp
+def solve_lyapunov(A: Square, Q: Square) -> tuple[Square, Bool[Array, ""]]:
     """Solve P = A P A' + Q, and say whether all roots of A are below 1 - 1e-6 in modulus."""
-    if Q.size == 0:
-        return Q, jnp.array(True)
-    P, margin = lax.custom_linear_solve(
-        lambda P: P - A @ P @ A.T,
-        Q,
-        solve=lambda _, right: _sum_lyapunov(A, right),
-        transpose_solve=lambda _, right: _sum_lyapunov(A.T, right),
-        has_aux=True,
+    return _sum_lyapunov(A, Q) if Q.size else (Q, jnp.array(True))
+
+
+@solve_lyapunov.defjvp
+def _solve_lyapunov_jvp(
+    primals: tuple[Square, Square], tangents: tuple[Square, Square]
+) -> tuple[tuple[Square, Bool[Array, ""]], tuple[Square, np.ndarray]]:
+    (A, _), (dA, dQ) = primals, tangents
+    P, stable = solve_lyapunov(*primals)
+    change = lax.custom_linear_solve(
+        lambda X: X - A @ X @ A.T,
+        dA @ (P @ A.T) + (A @ P) @ dA.T + dQ,
+        solve=lambda _, right: _sum_lyapunov(A, right)[0],
+        transpose_solve=lambda _, right: _sum_lyapunov(A.T, right)[0],
     )
-    return P, margin > 0
+    return (P, stable), (change, np.zeros((), jax.dtypes.float0))
 
 
 def _unfinished(state: tuple[Array, ...]) -> Bool[Array, ""]:
@@ -59,11 +68,7 @@ def _sum_stein(
     return lax.while_loop(_unfinished, double, (Q, A, B, jnp.ones(()), jnp.zeros(())))[0]
 
 
-def _sum_lyapunov(
-    A: Float[Array, "n n"], Q: Float[Array, "n n"]
-) -> tuple[Float[Array, "n n"], Float[Array, ""]]:
-    """Return the sum, and a number that is positive if A is stable."""
-
+def _sum_lyapunov(A: Square, Q: Square) -> tuple[Square, Bool[Array, ""]]:
     def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
         P, A, _, doublings = state
         P, A = P + A @ P @ A.T, A @ A
@@ -71,4 +76,4 @@ def _sum_lyapunov(
 
     P, _, size, doublings = lax.while_loop(_unfinished, double, (Q, A, jnp.ones(()), jnp.zeros(())))
     # The norm of a power bounds that power of the spectral radius.
-    return P, -UNIT_ROOT_TOLERANCE * 2**doublings - jnp.log(size) / 4
+    return P, jnp.log(size) / 4 < -UNIT_ROOT_TOLERANCE * 2**doublings

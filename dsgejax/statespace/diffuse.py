@@ -43,8 +43,8 @@ class Revealed(NamedTuple):
 def diffuse_start(system: StateSpace) -> tuple[Diffuse, Bool[Array, ""]]:
     """Return the start, and whether the unit roots could be told from the others."""
     A, B = system.A, system.B
-    unit = unit_root_projector(A)
-    rest, directions = jnp.eye(len(A)) - unit, orthogonalize(unit)
+    directions = orthogonalize(unit_root_projector(A))
+    rest = jnp.eye(len(A)) - directions
     P, stable = solve_lyapunov(rest @ A, rest @ B @ (rest @ B).T)
     # A finite variance where δ is flat changes nothing, and keeps the first F regular.
     variance = lax.stop_gradient((B * B).sum() + (system.D * system.D).sum())

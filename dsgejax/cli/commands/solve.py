@@ -23,6 +23,8 @@ def solve(
     import jax
     import numpy as np
 
+    from dsgejax.model.sunspots import SunspotModel
+
     model = source.load_calibrated()
     solution = jax.device_get(model.solve())
     count = len(model.variables)
@@ -35,7 +37,12 @@ def solve(
 
     output = Output(as_json)
     steady_state = dict(zip(model.variables, solution.steady_state[:count].tolist(), strict=True))
-    output.line(f"{model.name} has a unique stable solution.")
+    if isinstance(model, SunspotModel) and (degree := int(model.degree_at(np.zeros(0), ()))):
+        output.line(
+            f"{model.name} is indeterminate of degree {degree}; this is a sunspot solution."
+        )
+    else:
+        output.line(f"{model.name} has a unique stable solution.")
     output.table("Steady state", ["variable", "value"], steady_state.items())
     responses = dict(zip(model.shocks, paths.transpose(2, 1, 0), strict=True))
     for shock, rows in responses.items() if irf and not as_json else ():
