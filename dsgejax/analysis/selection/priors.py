@@ -47,7 +47,7 @@ def include_zero(
     require_positive(scale=scale, error_mean=error_mean)
     scales = _chosen(posterior, shocks)
     sizes = {name: _size(posterior, name) for name in scales.values()}
-    fallback = max(sizes.values()) or _variation(posterior).min()
+    fallback = max(sizes.values()) or variation(posterior).min()
     sizes = {name: size or fallback for name, size in sizes.items()}
 
     priors, bounds = {}, {}
@@ -101,7 +101,7 @@ def with_errors(
             raise DsgeError(f"'{name}' is not observed, so it has no measurement error.", remedy)
         key = f"stderr {name}"
         if key not in posterior.names and not posterior.model.calibration.get(key):
-            size = mean or _ERROR_SHARE * _variation(posterior)[known.index(name)]
+            size = mean or _ERROR_SHARE * variation(posterior)[known.index(name)]
             priors[key] = families.inv_gamma1(size, _LOOSE * size)
     initial = {key: float(prior.mean) for key, prior in priors.items()}
     return revised(posterior, priors, {}, initial)
@@ -201,11 +201,11 @@ def _size(posterior: Posterior, name: str) -> float:
     size = max(abs(_initial(posterior, name)), np.nan_to_num(means.get(name, 0.0), posinf=0.0))
     observed = [f"stderr {y}" for y in posterior.model.observables]
     if not size and name in observed:
-        return _ERROR_SHARE * _variation(posterior)[observed.index(name)]
+        return _ERROR_SHARE * variation(posterior)[observed.index(name)]
     return float(size)
 
 
-def _variation(posterior: Posterior) -> np.ndarray:
+def variation(posterior: Posterior) -> np.ndarray:
     """Return each series' standard deviation, or that of its changes if smaller, as with a trend."""
     data = np.ma.masked_invalid(np.asarray(posterior.observations))
     spreads = np.ma.stack([data.std(axis=0), np.ma.diff(data, axis=0).std(axis=0)])

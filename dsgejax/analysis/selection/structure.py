@@ -45,9 +45,9 @@ def tied_without(posterior: Posterior, scales: Mapping[str, str]) -> list[str]:
     model, theta = posterior.model, np.asarray(posterior.initial)
     checks.check_likelihood(posterior, theta, int(posterior.likelihood.solve(theta).status))
     responses = _responses(posterior, theta)[:, :-1]
-    tied = checks._dependent_rows(responses)
+    tied = checks.dependent_rows(responses)
     for shock in set(scales) & set(model.shocks):
-        tied |= checks._dependent_rows(np.delete(responses, model.shocks.index(shock), axis=1))
+        tied |= checks.dependent_rows(np.delete(responses, model.shocks.index(shock), axis=1))
     return [name for name, is_tied in zip(model.observables, tied, strict=True) if is_tied]
 
 

@@ -1,0 +1,203 @@
+"""Estimation for posteriors in which shocks and measurement errors stand in for one another."""
+
+import math
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy.special
+import xarray as xr
+from jaxtyping import Bool, Float
+
+from dsgejax.analysis.selection.priors import variation
+from dsgejax.errors import DsgeError, warn
+from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
+from dsgejax.inference.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference.evidence import Evidence
+from dsgejax.inference.kernels import SAMPLERS
+from dsgejax.inference.mode import Mode, Vector, find_modes
+from dsgejax.inference.multimodal import MOST_CHARTS, JumpingRun
+from dsgejax.inference.parallel import in_background, map_on_cores, single_threaded_blas
+from dsgejax.inference.peaks import Peak, find_peaks
+from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.progress import Progress
+from dsgejax.inference.result import Result
+from dsgejax.inference.target import constrain, constrain_draws, evaluate, unconstrain
+from dsgejax.priors import Prior
+
+Mask = Bool[np.ndarray, " parameter"]
+Draws = Float[np.ndarray, "chain draw parameter"]
+
+# Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
+# measurement error take this share of its series' variation.
+_PROBE_FACTOR, _LARGE_ERROR = 8.0, 0.6
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How to draw, and where to keep the draws."""
+
+    sampler: str = "nuts"
+    draws: int | None = None
+    chains: int = 4
+    warmup: int | None = None
+    seed: int = 0
+    resume: bool = False
+    overwrite: bool = False
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            remedy = f"Choose among {', '.join(SAMPLERS)}."
+            raise DsgeError(f"There is no sampler '{self.sampler}' with sign switches.", remedy)
+        for name, least in {"draws": 10, "chains": 1, "warmup": 0, "seed": 0}.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and least <= value < 2**63):
+                raise DsgeError(f"{name} is {value}.", f"Give a whole number from {least} up.")
+
+    @property
+    def identity(self) -> dict[str, object]:
+        """The settings that decide the draws."""
+        return {
+            k: v for k, v in asdict(self).items() if k not in ("resume", "overwrite", "progress")
+        }
+
+    def run(self, posterior: Posterior, scales: Collection[str], folder: Path | None) -> Result:
+        """Estimate, with the absolute values of `scales` as draws and their signs as an extra."""
+        identity = inputs.identity(posterior) | self.identity
+        if folder and not self.overwrite:
+            if not self.resume:
+                storage.refuse_to_overwrite(folder)
+            elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
+                finished = storage.load_result(folder, posterior)
+                require_same_run(finished.settings, identity, folder)
+                return finished
+        pieces = Checkpoints(folder and folder / "chains", identity, self.resume, self.overwrite)
+        started = time.monotonic()
+        with single_threaded_blas():
+            result = self._estimate(posterior, scales, pieces)
+        result = replace(result, settings=identity | {"seconds": time.monotonic() - started})
+        if folder:
+            result.save(folder, overwrite=True)
+            pieces.discard()
+        return result
+
+    def _estimate(
+        self, posterior: Posterior, scales: Collection[str], pieces: Checkpoints
+    ) -> Result:
+        target, prior, progress = posterior.target, posterior.prior, Progress(self.progress)
+        is_scale = np.isin(posterior.names, list(scales))
+        signed = is_scale & (np.asarray(prior.lower) == -np.asarray(prior.upper))
+        run = JumpingRun(SAMPLERS[self.sampler], self.chains, self.draws, self.warmup, self.seed)
+        initial = np.asarray(posterior.initial)
+        require_proper(posterior)
+        checks.check_prior(posterior, initial)
+        with progress.stage("Compiling and checking"):
+            compiling = in_background(partial(run.compile, target, signed))
+            checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
+            warnings = _told(checks.check_data(posterior, initial))
+        with progress.stage("Finding peaks"):
+            peaks = find_peaks(target, initial, signed, partial(_probes, posterior, scales))
+            modes = _modes(posterior, peaks[:MOST_CHARTS])
+            compiling.join()
+        positions, labels, stats = run.sample(target, peaks, signed, pieces, progress)
+        with_signs, log_jacobian = constrain_draws(prior, positions)
+        draws = np.where(is_scale, np.abs(with_signs), with_signs)
+        stats |= {"lp": stats["lp"] - log_jacobian, "peak": labels}
+        summary = diagnostics.summarize(draws, posterior.names)
+        with progress.stage("Marginal likelihood"):
+            estimates = _evidence(posterior, with_signs, stats["lp"], signed, self.seed)
+        signs = np.where(with_signs < 0, -1, 1).astype(np.int8)[..., is_scale]
+        scale = {"scale": np.array(posterior.names)[is_scale].tolist()}
+        return Result(
+            names=posterior.names,
+            draws=draws,
+            stats=stats,
+            modes=modes,
+            evidence=_laplace(modes[0], prior, signed) | estimates,
+            settings={},
+            warnings=warnings + _told(diagnostics.convergence_problems(summary, stats)),
+            inputs=inputs.describe(posterior),
+            extras={"signs": xr.Dataset({"sign": (("chain", "draw", "scale"), signs)}, scale)},
+            get_posterior=lambda: posterior,
+        )
+
+
+def require_proper(posterior: Posterior) -> None:
+    if flat := [name for name, prior in posterior.prior.distributions.items() if prior is None]:
+        raise DsgeError(
+            f"Selecting shocks needs a prior for every parameter; these have none: {'; '.join(flat)}.",
+            "Give each a prior in estimated_params, or calibrate it.",
+        )
+
+
+def _told(messages: list[str]) -> tuple[str, ...]:
+    for message in messages:
+        warn(message)
+    return tuple(messages)
+
+
+def _probes(
+    posterior: Posterior, scales: Collection[str], theta: Vector
+) -> Iterator[tuple[int, float]]:
+    """Switch each shock and measurement error off, and on."""
+    errors = [f"stderr {name}" for name in posterior.model.observables]
+    large = dict(zip(errors, _LARGE_ERROR * variation(posterior), strict=True))
+    lower, upper = np.asarray(posterior.prior.lower), np.asarray(posterior.prior.upper)
+    for i, name in enumerate(posterior.names):
+        if name in scales or name.startswith("stderr "):
+            on = large.get(name, max(_PROBE_FACTOR**0.5 * theta[i], float(posterior.initial[i])))
+            yield from ((i, x) for x in (theta[i] / _PROBE_FACTOR, on) if lower[i] < x < upper[i])
+
+
+def _modes(posterior: Posterior, peaks: list[Peak]) -> tuple[Mode, ...]:
+    """Return the distinct modes, in the model's own units, to which the peaks lead."""
+    starts = [np.asarray(constrain(posterior.prior, peak.position)) for peak in peaks]
+    found = map_on_cores(lambda theta: find_modes(posterior.target, theta, 1, 0)[0], starts)
+    modes: list[Mode] = []
+    for mode in sorted(found, key=lambda mode: -mode.log_posterior):
+        if modes and modes[-1].log_posterior - mode.log_posterior < 1e-3:
+            modes[-1] = replace(modes[-1], found=modes[-1].found + 1)
+        else:
+            modes.append(mode)
+    return tuple(modes)
+
+
+def _laplace(mode: Mode, prior: Prior, signed: Mask) -> dict[str, Evidence]:
+    """Add the mode's mirror images, less what its own normal already holds beyond zero."""
+    if (single := evidence.laplace(mode)) is None:
+        return {}
+    theta = np.where(signed, -mode.theta, mode.theta)
+    ratios = np.exp(prior.log_probs(theta) - prior.log_probs(mode.theta))
+    own_side = scipy.special.ndtr(np.abs(mode.theta) / mode.standard_errors)
+    images = float(np.log(own_side * (1 + ratios))[signed].sum())
+    parts = {**single.parts, "mirror_images": images}
+    return {"laplace": Evidence(single.value + images, parts=parts)}
+
+
+def _evidence(
+    posterior: Posterior, draws: Draws, log_posterior: np.ndarray, signed: Mask, seed: int
+) -> dict[str, Evidence]:
+    """Integrate where all `signed` parameters are positive, and divide by that region's share."""
+    prior, sizes = posterior.prior, np.where(signed, np.abs(draws), draws)
+    drawn, plus, minus = (
+        np.asarray(prior.log_probs(x))[..., signed] for x in (draws, sizes, -sizes)
+    )
+    weights = np.exp((plus - np.logaddexp(plus, minus)).sum(axis=-1))
+    # Systematic resampling keeps the draws in order. Under symmetric priors it changes nothing.
+    marks = (np.arange(weights.size) + 0.5) * weights.mean()
+    chosen = np.searchsorted(weights.cumsum(), marks).reshape(weights.shape)
+    values = (log_posterior + (plus - drawn).sum(axis=-1)).ravel()[chosen]
+
+    limits = zip(np.where(signed, 0.0, prior.lower), np.asarray(prior.upper), strict=True)
+    positive = Prior.build(
+        prior.names, prior.distributions, dict(zip(prior.names, limits, strict=True))
+    )
+    positions = np.asarray(unconstrain(positive, sizes.reshape(weights.size, -1)[chosen]))
+    values = values + constrain_draws(positive, positions)[1]
+    found = evidence.from_draws(replace(posterior.target, prior=positive), positions, values, seed)
+    shift = math.log(weights.mean())
+    return {method: each._replace(value=each.value - shift) for method, each in found.items()}
