@@ -1,0 +1,36 @@
+"""What is read off a solution or a posterior: responses, decompositions, forecasts and checks.
+
+Each function takes a `source`, and returns labelled arrays:
+
+- a `Model` stands for its calibration, and a `Posterior` for its initial values;
+- a `Result` stands for `draws` of its draws, and adds a first dimension `statistic` with their
+  mean and `quantiles`, or a dimension `draw` if `quantiles` is None;
+- `values` picks one point: changes by name, a flat array, or a result's "mode", "mean" or "median".
+
+The names load on first use, so that a command imports only what it runs.
+"""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "Solutions": "solved",
+    "impulse_responses": "responses",
+    "moments": "second_moments",
+    "over_draws": "bands",
+    "prior_solutions": "solved",
+    "solutions": "solved",
+    "spectrum": "second_moments",
+    "variance_decomposition": "variances",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

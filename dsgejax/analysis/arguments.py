@@ -1,0 +1,59 @@
+"""Checks of the names and numbers that analyses are given."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.model.diagnosis import listing
+
+Names = Iterable[str] | str | None
+
+
+def choose(names: Names, known: Sequence[str], kind: str) -> tuple[list[str], list[int]]:
+    """Return the names, all of `known` by default, and their positions in `known`."""
+    if names is None:
+        return list(known), list(range(len(known)))
+    chosen = [names] if isinstance(names, str) else list(names)
+    if not chosen:
+        raise DsgeError(f"The list of {kind}s is empty.", "Name some, or leave the argument out.")
+    for name, count in Counter(chosen).items():
+        if name not in known:
+            remedy = f"{did_you_mean(str(name), known)}Choose among: {listing(known)}."
+            raise DsgeError(f"The model has no {kind} '{name}'.", remedy)
+        if count > 1:
+            raise DsgeError(f"'{name}' is given twice.", f"Name each {kind} once.")
+    return chosen, [known.index(name) for name in chosen]
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise DsgeError(f"{name} is {value!r}.", f"Give a whole number, {least} or more.")
+    return int(value)
+
+
+def series(values: Any, name: str) -> Float[np.ndarray, " n"]:
+    """Return a number or a flat list of them as an array, with NaN for None."""
+    try:
+        array = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not array.size:
+        raise DsgeError(f"{name} is not a list of numbers.", "Give one number, or a flat list.")
+    return array
+
+
+def smoothing(hp_filter: Any) -> float | None:
+    """Return the HP filter's λ, or None for no filter, which Dynare writes as zero."""
+    if hp_filter is None:
+        return None
+    is_number = isinstance(hp_filter, numbers.Real) and not isinstance(hp_filter, bool)
+    if not is_number or not 0 <= hp_filter < math.inf:
+        remedy = "Give the smoothing parameter, such as 1600 for quarterly data."
+        raise DsgeError(f"hp_filter is {hp_filter!r}.", remedy)
+    return float(hp_filter) or None

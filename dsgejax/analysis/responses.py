@@ -1,0 +1,40 @@
+"""Impulse responses."""
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from dsgejax.analysis.arguments import Names, choose, whole
+from dsgejax.analysis.bands import QUANTILES, Quantiles, over_draws
+from dsgejax.analysis.paths import loading, responses_to
+from dsgejax.analysis.solved import DRAWS, Source, Values, solutions
+from dsgejax.solution import Solution
+
+
+def impulse_responses(
+    source: Source,
+    values: Values = None,
+    *,
+    periods: int = 40,
+    variables: Names = None,
+    shocks: Names = None,
+    unit_shocks: bool = False,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Return deviations from the steady state by (horizon, variable, shock). Horizon 0 is impact.
+
+    Each shock is of one standard deviation. As in Dynare, correlated shocks are orthogonalised in
+    the order of their declaration. With `unit_shocks`, each moves alone and by one.
+    """
+    periods, solved = whole(periods, "periods"), solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    shocks, columns = choose(shocks, solved.model.shocks, "shock")
+
+    def respond(solution: Solution) -> Float[np.ndarray, "horizon variable shock"]:
+        impact = np.asarray(solution.impact) if unit_shocks else loading(solution)
+        return responses_to(solution, impact[:, columns], periods)[:, rows]
+
+    coords = {"horizon": np.arange(periods), "variable": variables, "shock": shocks}
+    responses = over_draws(solved, respond, tuple(coords), coords, quantiles=quantiles)
+    return responses.rename("response").assign_attrs(long_name="Impulse responses")

@@ -1,0 +1,124 @@
+"""The moments and spectra that a model implies."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import xarray as xr
+from jaxtyping import Array, Float
+
+from dsgejax.analysis.arguments import Names, choose, series, smoothing, whole
+from dsgejax.analysis.bands import QUANTILES, Quantiles, over_draws
+from dsgejax.analysis.solved import DRAWS, Source, Values, solutions
+from dsgejax.analysis.systems import rounding_variance, stationary_system, system_of
+from dsgejax.errors import DsgeError
+from dsgejax.solution import Solution
+from dsgejax.statespace import StateSpace
+from dsgejax.statespace.moments import autocovariances
+from dsgejax.statespace.spectra import frequency_response, hp_gain
+
+_MOMENTS = {
+    "mean": ("variable",),
+    "sd": ("variable",),
+    "variance": ("variable",),
+    "covariance": ("variable", "other"),
+    "correlation": ("variable", "other"),
+    "autocorrelation": ("lag", "variable"),
+}
+
+_autocovariances = jax.jit(autocovariances, static_argnums=1)
+
+
+def moments(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    lags: int = 5,
+    hp_filter: float | None = None,
+    measurement_error: bool = False,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.Dataset:
+    """Return the mean, sd, variance, covariance, correlation and autocorrelation.
+
+    As in Dynare, they are NaN for a variable with a unit root. With `hp_filter`, second moments
+    are exactly those of the cycle, which also such a variable has; the mean is the steady state.
+    """
+    lags, hp_filter = whole(lags, "lags", 0), smoothing(hp_filter)
+    solved = solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+
+    def at(solution: Solution) -> dict[str, np.ndarray]:
+        original = system_of(solution, rows, measurement_error)
+        system, stationary = stationary_system(original, hp_filter)
+        defined = np.where(stationary, 1.0, np.nan)
+        covariances = np.asarray(_autocovariances(system, lags)) * np.outer(defined, defined)
+        own = np.diagonal(covariances, axis1=1, axis2=2)
+        variance = np.where(own[0] <= rounding_variance(solution), 0.0, own[0])
+        scale = np.sqrt(np.where(variance > 0, variance, np.nan))
+        return {
+            "mean": defined * original.mean,
+            "sd": np.sqrt(variance),
+            "variance": variance,
+            "covariance": covariances[0],
+            "correlation": covariances[0] / np.outer(scale, scale),
+            "autocorrelation": own[1:] / scale**2,
+        }
+
+    coords = {"variable": variables, "other": variables, "lag": np.arange(1, lags + 1)}
+    result = over_draws(solved, at, _MOMENTS, coords, quantiles=quantiles)
+    return result.assign_attrs(long_name=_title("Moments", hp_filter))
+
+
+def spectrum(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    frequencies: int | Sequence[float] = 128,
+    hp_filter: float | None = None,
+    measurement_error: bool = False,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Return spectral densities by (frequency, variable). From -π to π they sum to the variance.
+
+    `frequencies` are in radians per period, or a count of them spaced evenly over (0, π]. With a
+    unit root this is the pseudo-spectrum, which has a pole at that root's frequency.
+    """
+    grid, hp_filter = _frequencies(frequencies), smoothing(hp_filter)
+    solved = solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    weights = np.asarray(jax.jit(hp_gain)(grid, hp_filter))[:, None] ** 2 if hp_filter else 1.0
+
+    def at(solution: Solution) -> Float[np.ndarray, "frequency variable"]:
+        return weights * np.asarray(
+            _own_spectra(system_of(solution, rows, measurement_error), grid)
+        )
+
+    coords = {"frequency": grid, "variable": variables}
+    result = over_draws(solved, at, tuple(coords), coords, quantiles=quantiles)
+    return result.rename("density").assign_attrs(long_name=_title("Spectra", hp_filter))
+
+
+@jax.jit
+def _own_spectra(
+    system: StateSpace, frequencies: Float[np.ndarray, " frequency"]
+) -> Float[Array, "frequency variable"]:
+    response = frequency_response(system, frequencies)
+    return (response.real**2 + response.imag**2).sum(axis=-1) / (2 * np.pi)
+
+
+def _frequencies(frequencies: int | Sequence[float]) -> Float[np.ndarray, " frequency"]:
+    if isinstance(frequencies, int | np.integer):
+        return np.linspace(0, np.pi, whole(frequencies, "frequencies") + 1)[1:]
+    grid = series(frequencies, "frequencies")
+    if not (np.abs(grid) <= 2 * np.pi).all():
+        remedy = "Give radians per period: 2π divided by the length of a cycle."
+        raise DsgeError("Some frequencies are not between -2π and 2π.", remedy)
+    return grid
+
+
+def _title(subject: str, hp_filter: float | None) -> str:
+    return f"{subject} of the HP cycle (λ = {hp_filter:g})" if hp_filter else subject

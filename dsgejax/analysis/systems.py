@@ -1,0 +1,47 @@
+"""The state-space system of chosen variables, as filtered and as far as it is stationary."""
+
+import jax
+import numpy as np
+from jaxtyping import Bool
+
+from dsgejax.analysis.paths import error_loading, loading
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.solution import Solution
+from dsgejax.statespace import StateSpace
+from dsgejax.statespace.moments import stationary_part
+from dsgejax.statespace.spectra import hp_filtered
+
+# A variance below this share of the largest is rounding error.
+_NO_VARIANCE = 1e-24
+
+_hp_filtered = jax.jit(hp_filtered)
+_stationary_part = jax.jit(stationary_part, static_argnames="from_rest")
+
+
+def system_of(solution: Solution, rows: list[int], measurement_error: bool) -> StateSpace:
+    """Return `solution.state_space(rows)` in NumPy, with or without the observables' errors."""
+    impact, states = loading(solution), list(solution.states)
+    errors = error_loading(solution)[:, : None if measurement_error else 0]
+    transition, steady_state = np.asarray(solution.transition), np.asarray(solution.steady_state)
+    B, D = np.hstack([impact, 0 * errors])[states], np.hstack([impact, errors])[rows]
+    matrices = (transition[states], B, transition[rows], D, steady_state[rows])
+    return StateSpace(*matrices)  # type: ignore[arg-type]
+
+
+def has_unit_root(system: StateSpace) -> bool:
+    return bool((np.abs(np.linalg.eigvals(system.A)) >= 1 - UNIT_ROOT_TOLERANCE).any())
+
+
+def stationary_system(
+    system: StateSpace, smoothing: float | None = None
+) -> tuple[StateSpace, Bool[np.ndarray, " variable"]]:
+    """Return a stationary system, HP-filtered if asked, and for which variables it is right."""
+    filtered = _hp_filtered(system, smoothing) if smoothing else system
+    if not has_unit_root(system):
+        return filtered, np.ones(len(system.C), dtype=bool)
+    return jax.device_get(_stationary_part(filtered, from_rest=bool(smoothing)))
+
+
+def rounding_variance(solution: Solution) -> float:
+    """Return the size below which a variable's variance is only the solver's rounding error."""
+    return _NO_VARIANCE * float((loading(solution) ** 2).sum(axis=1).max(initial=0.0))

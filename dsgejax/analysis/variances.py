@@ -1,0 +1,98 @@
+"""Variance decompositions, unconditional and of forecast errors."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from dsgejax.analysis.arguments import Names, choose, series, smoothing
+from dsgejax.analysis.bands import QUANTILES, Quantiles, over_draws
+from dsgejax.analysis.paths import error_loading, loading, responses_to
+from dsgejax.analysis.recovery.shocks import warn_if_unrecoverable
+from dsgejax.analysis.solved import DRAWS, Source, Values, solutions
+from dsgejax.analysis.systems import rounding_variance, stationary_system, system_of
+from dsgejax.errors import DsgeError
+from dsgejax.solution import Solution
+from dsgejax.statespace.moments import variance_by_innovation
+
+_LONGEST_HORIZON = 10_000
+
+_variance_by_innovation = jax.jit(variance_by_innovation)
+
+
+def variance_decomposition(
+    source: Source,
+    values: Values = None,
+    *,
+    horizons: Sequence[float] | None = None,
+    variables: Names = None,
+    hp_filter: float | None = None,
+    measurement_error: bool = True,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Return each shock's share of the variance by (variable, shock). The shares sum to one.
+
+    With `horizons` it is by (horizon, variable, shock), for the forecast errors that many periods
+    ahead: 1 is the impact, and `numpy.inf` the unconditional variance. Correlated shocks are
+    orthogonalised in the order of their declaration. If the model has measurement errors, they are
+    a last shock. A variance that is zero, or infinite for a unit root, has NaN as its shares.
+    """
+    hp_filter = smoothing(hp_filter)
+    steps = _horizons(horizons, hp_filter)
+    solved = solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    errors = measurement_error and bool(solved.first.error_factor.size)
+    count = len(solved.model.shocks)
+
+    def shares(solution: Solution) -> Float[np.ndarray, "*horizon variable shock"]:
+        parts = _variances(solution, rows, steps, hp_filter, errors)
+        if errors:
+            parts = np.dstack([parts[..., :count], parts[..., count:].sum(axis=-1)])
+        total = parts.sum(axis=-1, keepdims=True)
+        parts = parts / np.where(total > rounding_variance(solution), total, np.nan)
+        return parts[0] if horizons is None else parts
+
+    shocks = [*solved.model.shocks, *["measurement error"] * errors]
+    coords = {"horizon": steps, "variable": variables, "shock": shocks}
+    dims = tuple(coords)[horizons is None :]
+    result = over_draws(solved, shares, dims, coords, quantiles=quantiles).rename("share")
+    warning = warn_if_unrecoverable(solved.model, solved.first) or ""
+    return result.assign_attrs(long_name="Variance decomposition", warning=warning)
+
+
+def _horizons(
+    horizons: Sequence[float] | None, hp_filter: float | None
+) -> Float[np.ndarray, " horizon"]:
+    steps = series(np.inf if horizons is None else horizons, "horizons")
+    finite = steps[steps != np.inf]
+    if not np.isin(finite, np.arange(1, _LONGEST_HORIZON + 1)).all():
+        remedy = f"Give whole numbers from 1 (the impact) to {_LONGEST_HORIZON}, or numpy.inf."
+        raise DsgeError(f"The horizons are {horizons}.", remedy)
+    if hp_filter and finite.size:
+        cause = "The HP filter looks ahead, so its cycle has no forecast errors to decompose."
+        raise DsgeError(cause, "Leave out horizons or hp_filter.")
+    return steps
+
+
+def _variances(
+    solution: Solution,
+    rows: list[int],
+    steps: Float[np.ndarray, " horizon"],
+    hp_filter: float | None,
+    errors: bool,
+) -> Float[np.ndarray, "horizon variable innovation"]:
+    system, finite = system_of(solution, rows, errors), np.isfinite(steps)
+    parts, count = np.empty((len(steps), *system.D.shape)), solution.impact.shape[1]
+    if finite.any():
+        ahead = steps[finite].astype(int)
+        squares = responses_to(solution, loading(solution), ahead.max())[:, rows] ** 2
+        parts[finite, :, :count] = squares.cumsum(axis=0)[ahead - 1]
+        parts[finite, :, count:] = error_loading(solution)[rows] ** 2 if errors else 0
+    if not finite.all():
+        system, stationary = stationary_system(system, hp_filter)
+        lasting = np.maximum(np.asarray(_variance_by_innovation(system)), 0)
+        parts[~finite] = np.where(stationary[:, None], lasting, np.nan)
+    return parts
