@@ -119,7 +119,7 @@ def _durbin(autocovariances: Series) -> tuple[Float[Array, "2 period"], Series]:
     """Return the last prediction filter and its lagged mirror image, and all error variances."""
 
     def raise_order(filters: Array, _: None) -> tuple[Array, Array]:
-        variance, gap = (filters * autocovariances).sum(axis=1)
+        variance, gap = filters @ autocovariances
         ahead, mirror = filters - gap / variance * filters[::-1]
         return jnp.stack([ahead, jnp.pad(mirror[:-1], (1, 0))]), variance
 

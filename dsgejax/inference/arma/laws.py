@@ -38,7 +38,6 @@ def find_laws(model: Model, processes: Sequence[str]) -> Findings:
     """Locate the equation of each process, and see what each parameter does by nudging it."""
     _check_names(model, processes)
     assert isinstance(model, StructuralModel)
-    model = model.with_values(model.initial_values)
     if status := int(model.linearize(np.zeros(0), ()).status):
         raise model.explain(status)
     values = {name: model.calibration.get(name, math.nan) for name in model.parameters}

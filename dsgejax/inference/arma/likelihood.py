@@ -43,12 +43,14 @@ class ArmaLikelihood:
 
     def solve(self, theta: Theta, polynomials: Polynomials) -> Solution:
         """Return the solution. The states of the processes follow the model's own rows."""
-        return self.solve_under(theta, arma_system(polynomials[:, 0], -polynomials[:, 1]))
+        processes = arma_system(polynomials[:, 0], -polynomials[:, 1])
+        return self.assemble(theta, *self.solve_open(theta), processes)
 
-    def solve_under(self, theta: Theta, processes: StateSpace) -> Solution:
+    def assemble(
+        self, theta: Theta, linear: Linearization, opened: OpenSolution, processes: StateSpace
+    ) -> Solution:
         """Return the solution when the processes are this system's output."""
         model = self.base.model
-        linear, opened = self.solve_open(theta)
         noise = model.noise_at(theta, self.base.names)
         transition, impact, states = force(opened, processes)
         solution = Solution(

@@ -1,0 +1,224 @@
+"""The `ArmaPosterior`: a posterior in which some processes have ARMA laws of unknown order."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from numbers import Integral, Real
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from dsgejax.data import Sample, load_sample
+from dsgejax.errors import DsgeError
+from dsgejax.inference.arma.laws import Findings, find_laws
+from dsgejax.inference.arma.likelihood import ArmaLikelihood
+from dsgejax.inference.arma.state import OrderPrior
+from dsgejax.inference.arma.target import ArmaTarget
+from dsgejax.inference.likelihood import STATIONARY, WIDE, Likelihood
+from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.spectral import spectral
+from dsgejax.model import Model
+from dsgejax.modfile import parse_model
+from dsgejax.priors import inv_gamma2_s_nu
+
+METHODS = ("auto", "kalman", "toeplitz")
+LARGEST_ORDER = 40
+# For one series of up to this length the Toeplitz recursion compiles and runs the faster.
+_SHORT = 400
+_WHITE_NOISE = "var y; varexo e; model(linear); y = e; end; varobs y; shocks; var e = 1; end;"
+
+
+class ArmaPosterior:
+    """`posterior`, with the law of motion of each of `processes` replaced by an ARMA(p, q).
+
+    Parameters that only shaped the old laws are dropped, and the others keep their priors. The
+    standard deviation of a process's shock is always estimated: if it has no prior, under an
+    inverse gamma with shape 1 and scale 1.
+
+    Parameters
+    ----------
+    max_ar, max_ma
+        The prior of p and of q is uniform from 0 to these.
+    partial_sd
+        Each partial autocorrelation is normal around 0 with this sd, truncated to (-1, 1).
+    structural
+        Whether to estimate the posterior's other parameters too, or hold their initial values.
+    method
+        "kalman" or "toeplitz", which give the same likelihood; "auto" takes the faster.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        processes: str | Sequence[str],
+        *,
+        max_ar: int = 10,
+        max_ma: int = 10,
+        partial_sd: float = 0.5,
+        structural: bool = True,
+        method: str = "auto",
+    ) -> None:
+        _check(posterior, max_ar, max_ma, partial_sd, method)
+        self.processes = (processes,) if isinstance(processes, str) else tuple(processes)
+        self.max_ar, self.max_ma, self.partial_sd = int(max_ar), int(max_ma), float(partial_sd)
+        self.method, self.is_series = method, False
+        calibrated = posterior.model.with_values(posterior.unpack(posterior.initial))
+        self.findings = find_laws(calibrated, self.processes)
+        self.base, self.default_priors = _reduced(posterior, self.findings, structural)
+        self.names = self.base.names
+        self.likelihood = ArmaLikelihood(_by_method(self.base, method), self.findings.laws)
+
+    @classmethod
+    def of_series(
+        cls, data: Any, name: str | None = None, *, demean: bool = True, **settings: Any
+    ) -> Self:
+        """Return the posterior of an ARMA(p, q) for the series itself, called "y".
+
+        `data` is a one-dimensional array or Series, or else a table or file with the column `name`.
+        """
+        if name is None and not isinstance(data, Sample):
+            data, name = {"y": data}, "y"
+        sample = data if name is None else load_sample(data, [name])
+        if not (scale := float(np.nanstd(sample.values))) > 0:
+            raise DsgeError("The series is constant.", "Give one that varies.")
+        posterior = Posterior(_white_noise(), replace(sample, names=("y",)), prefilter=demean)
+        result = cls(posterior, "y", **settings)
+        result.base.initial, result.is_series = result.base.pack([scale]), True
+        return result
+
+    def __repr__(self) -> str:
+        laws = f"{', '.join(self.processes)} up to ARMA({self.max_ar}, {self.max_ma})"
+        return f"<ArmaPosterior of {self.base.model.name!r}: {laws}>"
+
+    @property
+    def lags(self) -> int:
+        """The length to which both polynomials are padded."""
+        return max(self.max_ar, self.max_ma, 1)
+
+    @property
+    def target(self) -> ArmaTarget:
+        """The same density as a pytree, whose data and priors compiled code takes as arguments."""
+        limits = np.tile([self.max_ar, self.max_ma], (len(self.processes), 1))
+        order_prior = OrderPrior(limits, np.float64(self.partial_sd))
+        return ArmaTarget(self.likelihood, self.base.observations, self.base.prior, order_prior)
+
+    def with_data(self, values: Float[ArrayLike, "period observable"]) -> Self:
+        """Return the posterior for other data of the same shape and gaps. It compiles nothing."""
+        sample = self.base.sample
+        data = np.asarray(values, dtype=float)
+        data = data[:, None] if data.ndim == 1 else data
+        if not np.array_equal(np.isfinite(data), np.isfinite(sample.values)):
+            cause = f"The new data must have the shape {sample.values.shape}, and the same gaps."
+            raise DsgeError(cause, "For other data, build another ArmaPosterior.")
+        other = copy.copy(self)
+        other.base = copy.copy(self.base)
+        other.base.sample = Sample(data, sample.names, first_row=sample.first_row)
+        other.base.observations = self.base.likelihood.prepare(data)
+        return other
+
+    def log_likelihood(
+        self, ar: ArrayLike = (), ma: ArrayLike = (), theta: Any = None
+    ) -> Float[Array, ""]:
+        """Return the log likelihood of z(t) = ar[0] z(t-1) + ... + w(t) + ma[0] w(t-1) + ...
+
+        With several processes, `ar` and `ma` have a row for each. `theta` holds the parameters in
+        `names`, as `Posterior.log_likelihood` takes them; by default, the initial values.
+        """
+        sides = [np.atleast_2d(np.asarray(side, dtype=float)) for side in (ar, ma)]
+        polynomials = np.zeros((len(self.processes), 2, max(1, *(s.shape[1] for s in sides))))
+        for index, (side, sign) in enumerate(zip(sides, (1, -1), strict=True)):
+            if side.size and (side.ndim > 2 or len(side) != len(self.processes)):
+                cause = f"There are {len(self.processes)} processes, and {len(side)} rows of lags."
+                raise DsgeError(cause, "Give a row of coefficients for each process.")
+            polynomials[:, index, : side.shape[1]] = sign * side
+        point = self.base.initial if theta is None else self.base.pack(theta)
+        return _compiled(self.likelihood, point, polynomials, self.base.observations)[0]
+
+    def caveats(self) -> list[str]:
+        """Return a sentence for each way in which the new laws may not do what a user expects."""
+        messages = [
+            f"'{name}' belongs to a law of motion that is replaced, but other equations use it "
+            "too. If they hold a forecast of the process, write that with a lead instead."
+            for name in self.findings.shared
+        ]
+        if self.base.options.lik_init == WIDE:
+            messages.append(
+                f"With lik_init=2 the first {self.lags} forecasts of each process start wide, at "
+                "every order, so the result depends on the largest order. Prefer --lik-init 1."
+            )
+        return messages
+
+
+_compiled = jax.jit(ArmaLikelihood.__call__, static_argnums=0)
+
+
+@lru_cache(maxsize=1)
+def _white_noise() -> Model:
+    return parse_model(_WHITE_NOISE + "estimated_params; stderr e, 1; end;", name="series")
+
+
+def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, method: str) -> None:
+    if not isinstance(posterior, Posterior):
+        cause = f"ArmaPosterior takes a Posterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, "Pass dsgejax.Posterior(model), or use ArmaPosterior.of_series.")
+    if not getattr(posterior.prior, "is_independent", True):
+        cause = "A joint prior depends on the laws of motion that are to be replaced."
+        raise DsgeError(cause, "Use independent priors.")
+    for side, order in (("AR", max_ar), ("MA", max_ma)):
+        if not (isinstance(order, Integral) and 0 <= order <= LARGEST_ORDER):
+            remedy = f"Give a whole number from 0 to {LARGEST_ORDER}."
+            raise DsgeError(f"The largest {side} order is {order}.", remedy)
+    if not (isinstance(partial_sd, Real) and 0 < partial_sd < math.inf):
+        cause = f"The prior sd of the partial autocorrelations is {partial_sd}."
+        raise DsgeError(cause, "Give a positive number; 10 is as good as uniform.")
+    if method not in METHODS:
+        raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
+
+
+def _reduced(
+    posterior: Posterior, findings: Findings, structural: bool
+) -> tuple[Posterior, tuple[str, ...]]:
+    """Return the posterior of the parameters that are left, and which got the default prior."""
+    given, initial = posterior.prior.distributions, posterior.unpack(posterior.initial)
+    # Where the file estimates a parameter that multiplies the shock, that is the scale.
+    scales = [
+        next((name for name in (f"stderr {shock}", *others) if name in given), f"stderr {shock}")
+        for shock, others in zip(findings.shocks, findings.scales, strict=True)
+    ]
+    kept = [n for n in given if n in scales or (structural and n not in findings.obsolete)]
+    defaults = tuple(name for name in dict.fromkeys(scales) if given.get(name) is None)
+    if flat := [name for name in kept if given[name] is None and name not in defaults]:
+        raise DsgeError(
+            f"Orders are compared by their evidence, so these need priors: {'; '.join(flat)}.",
+            "Give them priors, or hold them fixed with --no-structural (structural=False).",
+        )
+    limits = np.transpose([posterior.prior.lower, posterior.prior.upper]).tolist()
+    bounds = dict(zip(given, map(tuple, limits), strict=True))
+    reduced = Posterior(
+        posterior.model,
+        posterior.sample,
+        priors={name: given[name] for name in kept} | dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)),
+        bounds={name: bounds[name] for name in kept if name not in defaults},
+        initial={n: initial[n] for n in kept if n not in defaults or initial[n] > 0},
+        fixed={name: value for name, value in initial.items() if name not in kept},
+        **asdict(posterior.options),
+    )
+    return reduced, defaults
+
+
+def _by_method(posterior: Posterior, method: str) -> Likelihood:
+    plain, sample, hp_filter = posterior.likelihood, posterior.sample, posterior.options.hp_filter
+    complete = bool(np.isfinite(sample.values).all())
+    if method == "toeplitz" and not complete:
+        cause = "The Toeplitz likelihood needs data without missing values."
+        raise DsgeError(cause, "Use the method kalman.")
+    if hp_filter is not None:
+        return replace(spectral(plain, sample, hp_filter), complete=complete and method != "kalman")
+    suits = complete and sample.values.shape[1] == 1 and len(sample) <= _SHORT
+    if method == "toeplitz" or (method == "auto" and suits and plain.lik_init == STATIONARY):
+        return spectral(plain, sample, None)
+    return plain
