@@ -8,19 +8,22 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, inputs, storage
+from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
 from dsgejax.inference.kernels import SAMPLERS
-from dsgejax.inference.mcmc import Run, scatter_starts
+from dsgejax.inference.mcmc import Draws, Run, scatter_starts
 from dsgejax.inference.mode import Mode, Vector, find_modes, gaussian_approximation
 from dsgejax.inference.parallel import in_background, single_threaded_blas
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
-from dsgejax.inference.target import constrain_draws, evaluate, evaluate_unconstrained
+from dsgejax.inference.smc import Tempering
+from dsgejax.inference.target import Target, constrain_draws, evaluate, evaluate_unconstrained
 
 # Another mode matters for the posterior when it is within this many log points of the best.
 _RIVAL = 3.0
@@ -39,10 +42,11 @@ class Settings:
     target_acceptance: float | None = None
     starts: int = 4
     seed: int = 0
+    evidence: bool = True
 
     def __post_init__(self) -> None:
-        if self.sampler not in SAMPLERS:
-            remedy = f"Choose among {', '.join(SAMPLERS)}."
+        if self.sampler not in (*SAMPLERS, "smc"):
+            remedy = f"Choose among {', '.join(SAMPLERS)}, smc."
             raise DsgeError(f"There is no sampler '{self.sampler}'.", remedy)
         for name, smallest in _SMALLEST.items():
             value = getattr(self, name)
@@ -51,9 +55,17 @@ class Settings:
         if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
             cause = f"The target acceptance rate is {self.target_acceptance}."
             raise DsgeError(cause, "Give a number between 0 and 1.")
+        if self.sampler == "smc" and (self.warmup, self.thin) != (None, None):
+            remedy = "Leave them out. It has chains times draws particles."
+            raise DsgeError("SMC has no warm-up and no thinning.", remedy)
 
     @property
-    def run(self) -> Run:
+    def method(self) -> Run | Tempering:
+        if self.sampler == "smc":
+            usual = Tempering()
+            particles = self.chains * self.draws if self.draws else usual.particles
+            acceptance = self.target_acceptance or usual.target_acceptance
+            return Tempering(max(particles, self.chains), self.seed, acceptance)
         sampler = SAMPLERS[self.sampler]
         if self.target_acceptance is not None:
             sampler = sampler._replace(target_acceptance=self.target_acceptance)
@@ -71,6 +83,7 @@ def estimate(
     target_acceptance: float | None = None,
     starts: int = 4,
     seed: int = 0,
+    evidence: bool = True,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -81,7 +94,8 @@ def estimate(
     Parameters
     ----------
     sampler
-        "nuts", "hmc" or "rwmh" (adaptive random-walk Metropolis).
+        "nuts", "hmc", "rwmh" (adaptive random-walk Metropolis), or "smc" for a posterior with
+        several modes: tempered sequential Monte Carlo with `chains` times `draws` particles.
     draws
         Draws kept from each chain. By default sampling goes on until every R-hat is at most 1.01
         and every bulk ESS at least 400. With 0, it stops after the modes.
@@ -89,6 +103,8 @@ def estimate(
         Steps of each chain that tune the sampler, and steps for each draw that is kept.
     starts
         How many searches for a mode: one from the initial values, the others from random points.
+    evidence
+        Whether to estimate the log marginal likelihood, which takes 2,500 likelihoods or so.
     out
         A folder for `posterior.nc` and, until that is written, for the chains so far. With
         `resume` an interrupted run continues there, and only with `overwrite` is one replaced.
@@ -102,7 +118,7 @@ def estimate(
         remedy = "List parameters in an estimated_params block, or pass priors to Posterior."
         raise DsgeError("There is nothing to estimate.", remedy)
     counts = [int(n) if isinstance(n, np.integer) else n for n in (draws, chains, warmup, thin)]
-    settings = Settings(sampler, *counts, target_acceptance, int(starts), int(seed))  # type: ignore[arg-type, call-arg]
+    settings = Settings(sampler, *counts, target_acceptance, int(starts), int(seed), bool(evidence))  # type: ignore[arg-type, call-arg]
     identity = inputs.identity(posterior) | asdict(settings)
 
     folder = None if out is None else Path(out)
@@ -131,8 +147,9 @@ def estimate(
 def _estimate(
     posterior: Posterior, settings: Settings, checkpoints: Checkpoints, progress: Progress
 ) -> Result:
-    target, size, run = posterior.target, len(posterior.names), settings.run
+    target, names, method = posterior.target, posterior.names, settings.method
     sampling = settings.draws != 0 and posterior.prior.is_proper
+    weighing = settings.evidence and posterior.prior.is_proper
     warnings: list[str] = []
 
     def tell(messages: Iterator[str] | list[str]) -> None:
@@ -143,43 +160,86 @@ def _estimate(
     initial = _starting_point(posterior)
     checks.check_prior(posterior, initial)
     with progress.stage("Compiling and checking"):
-        compiling = in_background(partial(run.compile, target, size)) if sampling else None
+        compiling = in_background(partial(method.compile, target, len(names))) if sampling else None
         checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
         tell(checks.check_data(posterior, initial))
     with progress.stage("Finding modes"):
         modes = find_modes(target, initial, settings.starts, settings.seed)
-        tell(_mode_problems(posterior, modes, sampling))
+        tell(_mode_problems(posterior, modes, sampling, isinstance(method, Run)))
+        mass = prior_mass(target, settings.seed) if weighing else None
         if compiling:
-            centre, covariance = gaussian_approximation(target, modes[0].theta)
-            density = partial(evaluate_unconstrained, target)
-            points = scatter_starts(density, centre, covariance, run.chains, run.seed)
             compiling.join()
 
-    draws, stats = np.zeros((0, 0, size)), {}
+    draws, stats, drawn, found = np.zeros((0, 0, len(names))), {}, None, {}
     if sampling:
         in_background(diagnostics.load_arviz_stats)
-        positions, log_density, stats = run.sample(
-            target,
-            points,
-            covariance,
-            watched=lambda positions: constrain_draws(target.prior, positions)[0],
-            checkpoints=checkpoints,
-            progress=progress,
-        )
-        draws, log_jacobian = constrain_draws(target.prior, positions)
-        stats["lp"] = log_density - log_jacobian
-        tell(diagnostics.convergence_problems(diagnostics.summarize(draws, posterior.names), stats))
+        if isinstance(method, Run):
+            drawn = run_chains(method, target, modes[0].theta, checkpoints, progress)
+        else:
+            drawn, found["smc"] = _temper(method, target, settings, checkpoints, progress)
+        draws, log_jacobian = constrain_draws(target.prior, drawn.positions)
+        stats = drawn.stats | {"lp": drawn.log_density - log_jacobian}
+        tell(diagnostics.convergence_problems(diagnostics.summarize(draws, names), stats))
+    if mass:
+        with progress.stage("Weighing the evidence"):
+            found = evidence.gather(target, modes[0], drawn, mass, settings.seed, found)
+        tell(evidence.problems(found))
     return Result(
-        names=posterior.names,
+        names=names,
         draws=draws,
         stats=stats,
         modes=modes,
-        evidence={},
+        evidence=found,
         settings={},
         warnings=tuple(warnings),
         inputs=inputs.describe(posterior),
+        extras={"prior_mass": xr.Dataset(mass._asdict())} if mass else {},
         get_posterior=lambda: posterior,
     )
+
+
+def run_chains(
+    run: Run,
+    target: Target,
+    theta: Vector,
+    checkpoints: Checkpoints | None = None,
+    progress: Progress | None = None,
+) -> Draws:
+    """Run chains from around the peak that is nearest to `theta`."""
+    centre, covariance = gaussian_approximation(target, theta)
+    density = partial(evaluate_unconstrained, target)
+    return run.sample(
+        target,
+        scatter_starts(density, centre, covariance, run.chains, run.seed),
+        covariance,
+        watched=lambda positions: constrain_draws(target.prior, positions)[0],
+        checkpoints=checkpoints,
+        progress=progress,
+    )
+
+
+def _temper(
+    tempering: Tempering,
+    target: Target,
+    settings: Settings,
+    checkpoints: Checkpoints,
+    progress: Progress,
+) -> tuple[Draws, evidence.Evidence]:
+    """Run SMC, and deal its particles in order into as many runs as there would be chains."""
+
+    def deal(values: np.ndarray) -> np.ndarray:
+        count = settings.chains * (settings.draws or len(values) // settings.chains)
+        chosen = np.arange(count) * len(values) // count
+        return values[chosen.reshape(settings.chains, -1)]
+
+    def enough(positions: np.ndarray) -> bool:
+        return settings.draws is not None or diagnostics.converged(
+            constrain_draws(target.prior, deal(positions))[0]
+        )
+
+    particles = tempering.sample(target, enough=enough, checkpoints=checkpoints, progress=progress)
+    draws = Draws(deal(particles.positions), deal(particles.log_density), {})
+    return draws, evidence.Evidence(particles.log_evidence, particles.standard_error)
 
 
 def _starting_point(posterior: Posterior) -> Vector:
@@ -189,16 +249,20 @@ def _starting_point(posterior: Posterior) -> Vector:
         return initial
     try:
         return np.asarray(
-            posterior.pack(read_mode_file(file, posterior.names, observables=posterior.model.observables))
+            posterior.pack(
+                read_mode_file(file, posterior.names, observables=posterior.model.observables)
+            )
         )
     except DsgeError as error:
         warn(f"The search starts from the initial values, not the mode file. {error}")
         return initial
 
 
-def _mode_problems(posterior: Posterior, modes: tuple[Mode, ...], sampling: bool) -> Iterator[str]:
+def _mode_problems(
+    posterior: Posterior, modes: tuple[Mode, ...], sampling: bool, by_chains: bool
+) -> Iterator[str]:
     best = modes[0]
-    flat_priors = [name for name, each in posterior.prior.distributions.items() if each is None]
+    flat_priors = posterior.prior.flat
     if 0 < len(flat_priors) < len(posterior.names):
         yield (
             f"Only the mode is computed, because these parameters have no prior: "
@@ -210,7 +274,7 @@ def _mode_problems(posterior: Posterior, modes: tuple[Mode, ...], sampling: bool
             "edge of determinacy or stationarity. Standard errors there mean little."
         )
     if best.at_bound:
-        yield f"The mode is on a bound for {'; '.join(best.at_bound)}. Check that the bound is meant."
+        yield f"The mode is on a bound for {'; '.join(best.at_bound)}. Check that this is meant."
     if best.flat:
         consequence = "Sampling goes on with a repaired one. " if sampling else ""
         yield (
@@ -220,6 +284,7 @@ def _mode_problems(posterior: Posterior, modes: tuple[Mode, ...], sampling: bool
         )
     if (
         sampling
+        and by_chains
         and len(modes) > 1
         and (gap := best.log_posterior - modes[1].log_posterior) < _RIVAL
     ):

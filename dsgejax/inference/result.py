@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,12 @@ from jaxtyping import Float
 
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.inference import diagnostics
+from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.mode import Mode
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.prior_mass import PriorMass
 
 _NORMAL_95 = 1.6448536269514722
-
-
-class Evidence(NamedTuple):
-    """One estimate of the log marginal likelihood, with the named terms that make it up."""
-
-    value: float
-    standard_error: float = float("nan")
-    parts: Mapping[str, float] = {}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,6 +65,18 @@ class Result:
     def log_marginal_likelihood(self) -> dict[str, float]:
         """The estimates by method, in Dynare's convention."""
         return {method: estimate.value for method, estimate in self.evidence.items()}
+
+    @property
+    def prior_mass(self) -> PriorMass | None:
+        """What bounds and indeterminacy take from the prior. None where there is no evidence."""
+        stored = self.extras.get("prior_mass")
+        return None if stored is None else PriorMass(*(stored[k].item() for k in PriorMass._fields))
+
+    def evidence_table(self) -> pd.DataFrame:
+        """Return each method's log marginal likelihood, as Dynare gives it and corrected."""
+        columns = ["value", "standard_error", "corrected", "corrected_error"]
+        rows = [[getattr(each, name) for name in columns] for each in self.evidence.values()]
+        return pd.DataFrame(rows, pd.Index(list(self.evidence), name="method"), columns, float)
 
     @property
     def converged(self) -> bool:

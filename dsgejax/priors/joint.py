@@ -107,9 +107,24 @@ class Prior:
         return _rows(self._facts, _Facts).upper
 
     @property
+    def flat(self) -> tuple[str, ...]:
+        """The parameters that have no distribution."""
+        return tuple(name for name, k in zip(self.names, self._kinds, strict=True) if k is None)
+
+    @property
     def is_proper(self) -> bool:
         """Whether every parameter has a distribution."""
-        return None not in self._kinds
+        return not self.flat
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether `distributions` and `log_probs` are all there is to the prior."""
+        return True
+
+    @property
+    def constant_error(self) -> float:
+        """The standard error of the log of the normalising constant, if that was estimated."""
+        return 0.0
 
     @property
     def distributions(self) -> dict[str, dist.Distribution | None]:

@@ -1,0 +1,184 @@
+"""Bayes factors and predictive likelihoods, from the evidence of several results."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from dsgejax.errors import DsgeError, warn
+from dsgejax.inference.evidence import Evidence
+from dsgejax.inference.result import Result
+from dsgejax.inference.storage import load_result
+
+Source = Result | str | os.PathLike[str]
+
+# In order of preference.
+METHODS = ("bridge", "smc", "harmonic_mean", "laplace")
+# Data written to a file with eight digits are still the same data.
+_SAME = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
+
+
+def compare(
+    results: Mapping[str, Source] | Sequence[Source],
+    *,
+    method: str | None = None,
+    corrected: bool = True,
+    training: Sequence[Source] | None = None,
+) -> pd.DataFrame:
+    """Return each result's log marginal likelihood, log Bayes factor and posterior probability.
+
+    Results, or their folders, must be of the same data. Factors are against the best result, and
+    probabilities are from equal prior odds. `attrs["method"]` of the table names the method.
+
+    Parameters
+    ----------
+    method
+        By default the first of "bridge", "smc", "harmonic_mean" and "laplace" that all have.
+    corrected
+        Whether priors are rescaled for bounds and indeterminacy. Dynare's are not.
+    training
+        For each result in turn, one for the beginning of its sample. The comparison is then of
+        `predictive_likelihood`, and a single result is enough.
+    """
+    named = _named(results)
+    if len(named) < (1 if training else 2):
+        raise DsgeError("A comparison needs two results or more.", "Name another result.")
+    (first, reference), *others = named.items()
+    for label, result in others:
+        if difference := _difference(reference, result):
+            raise DsgeError(
+                f"'{first}' and '{label}' cannot be compared: {difference}.",
+                "Marginal likelihoods are comparable only for the same observations.",
+            )
+    earlier = _named(training or [])
+    if training and (len(earlier), len({_periods(r) for r in earlier.values()})) != (len(named), 1):
+        remedy = "Give one for each result, in the same order."
+        raise DsgeError("The training samples differ in length, or their number is wrong.", remedy)
+    method = _common_method(named | {f"{k} (training)": r for k, r in earlier.items()}, method)
+    found = [result.evidence[method] for result in named.values()]
+    if training:
+        pairs = zip(named.values(), earlier.values(), strict=True)
+        found = [_predictive(*pair, method) for pair in pairs]
+    values, errors = np.transpose([_pick(each, corrected) for each in found])
+    if np.isnan(values).any():
+        raise DsgeError(
+            f"No prior draw of '{list(named)[np.isnan(values).argmax()]}' was determinate.",
+            "Its evidence cannot be corrected. Compare as Dynare does (--as-dynare).",
+        )
+    best = int(np.argmax(values))
+    gap_errors = np.where(np.arange(len(values)) == best, 0.0, np.hypot(errors, errors[best]))
+    columns = {
+        "log_marginal_likelihood": values,
+        "standard_error": errors,
+        "log_bayes_factor": values - values[best],
+        "factor_error": gap_errors,
+        "probability": softmax(values),
+    }
+    table = pd.DataFrame(columns, pd.Index(list(named), name="result"))
+    table.attrs["method"] = method
+    return table
+
+
+def predictive_likelihood(
+    whole: Source, training: Source, *, method: str | None = None
+) -> Evidence:
+    """Return the log density of the later observations of `whole`, given those of `training`.
+
+    It is the difference of the two log marginal likelihoods (Del Negro and Schorfheide 2008,
+    equation 24), from which the prior's normalising constant cancels. The results must be of one
+    model and prior, and the sample of `training` must be the beginning of the other.
+    """
+    named = _named({"whole": whole, "training": training})
+    return _predictive(named["whole"], named["training"], _common_method(named, method))
+
+
+def _predictive(long: Result, short: Result, method: str) -> Evidence:
+    for part, what in (("the model", "model"), ("the priors", "prior")):
+        if long.settings[part] != short.settings[part]:
+            remedy = "Estimate the same model and prior twice, once with --last-obs."
+            raise DsgeError(f"The two results are not of the same {what}.", remedy)
+    difference = _difference(long, short, _periods(short))
+    if _periods(short) >= _periods(long):
+        difference = "it is not shorter"
+    elif long.inputs["options"]["prefilter"]:
+        difference = "prefilter takes another mean from each"
+    if difference:
+        cause = f"The training sample is not the beginning of the whole one: {difference}."
+        raise DsgeError(cause, "Estimate again with the same data and options, and --last-obs.")
+    later, earlier = long.evidence[method], short.evidence[method]
+    value, error = (
+        later.value - earlier.value,
+        math.hypot(later.standard_error, earlier.standard_error),
+    )
+    return Evidence(value, error, {"whole": later.value, "training": -earlier.value}, value, error)
+
+
+def _named(results: Mapping[str, Source] | Sequence[Source]) -> dict[str, Result]:
+    if isinstance(results, Result | str | os.PathLike):
+        raise DsgeError("One result stands where several are expected.", "Pass a list of them.")
+    if not isinstance(results, Mapping):
+        labels = [r.inputs["name"] if isinstance(r, Result) else os.fspath(r) for r in results]
+        labels = [f"{x} ({i})" if labels.count(x) > 1 else x for i, x in enumerate(labels, 1)]
+        results = dict(zip(labels, results, strict=True))
+    return {label: r if isinstance(r, Result) else load_result(r) for label, r in results.items()}
+
+
+def _periods(result: Result) -> int:
+    return len(result.inputs["sample"]["values"])
+
+
+def _difference(one: Result, other: Result, periods: int | None = None) -> str:
+    """Say how the observations that two likelihoods are densities of differ, if they do."""
+    a, b = _scored(one, periods), _scored(other, periods)
+    if a.shape != b.shape:
+        return "one has {} periods of {} series, and the other {} of {}".format(*a.shape, *b.shape)
+    # Models may give a series different names, or list the series in another order.
+    unmatched = list(b.T)
+    for name, column in zip(one.inputs["sample"]["names"], a.T, strict=True):
+        same = [i for i, each in enumerate(unmatched) if np.allclose(column, each, **_SAME)]  # type: ignore[arg-type]
+        if not same:
+            return f"the series '{name}' of one is not among the data of the other"
+        del unmatched[same[0]]
+    for option in ("prefilter", "presample"):
+        if one.inputs["options"][option] != other.inputs["options"][option]:
+            return f"they differ in the option {option}"
+    return ""
+
+
+def _scored(result: Result, periods: int | None) -> np.ndarray:
+    options, values = result.inputs["options"], np.array(result.inputs["sample"]["values"], float)
+    if options["loglinear"] and not options["logdata"]:
+        values = np.log(values)
+    return values[options["presample"] : periods]
+
+
+def _common_method(named: Mapping[str, Result], method: str | None) -> str:
+    if method not in (None, *METHODS):
+        raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
+    common = [each for each in METHODS if all(each in r.evidence for r in named.values())]
+    if not common or (method and method not in common):
+        held = "; ".join(f"'{k}' has {', '.join(r.evidence) or 'none'}" for k, r in named.items())
+        raise DsgeError(
+            f"The results share no estimate of the evidence{f' by {method}' if method else ''}: "
+            f"{held}.",
+            "Evidence needs a prior for every parameter, and all but Laplace's need draws.",
+        )
+    method = method or common[0]
+    if method != "laplace" and (unsure := [k for k, r in named.items() if not r.converged]):
+        warn(f"The draws have not converged for {'; '.join(unsure)}. The evidence may be off.")
+    starts = {r.inputs["options"]["lik_init"] for r in named.values()}
+    if len(starts) > 1 or 3 in starts:
+        warn(
+            "The filters start differently, or from a diffuse state, whose scale is arbitrary. "
+            "Differences in the evidence then mean little unless presample covers the start."
+        )
+    return method
+
+
+def _pick(evidence: Evidence, corrected: bool) -> tuple[float, float]:
+    if corrected:
+        return evidence.corrected, evidence.corrected_error
+    return evidence.value, evidence.standard_error

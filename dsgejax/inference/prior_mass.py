@@ -1,0 +1,97 @@
+"""How much of a prior is lost to bounds, and to parameters at which the model has no solution."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from dsgejax.inference.parallel import cores, map_on_cores
+from dsgejax.inference.target import Target, evaluate
+from dsgejax.priors.joint import Prior
+from dsgejax.status import Status
+
+Thetas = Float[np.ndarray, "draw parameter"]
+
+_BLOCK, _MOST_BLOCKS = 512, 20
+# Drawing stops once the log of the share that is kept has this standard error.
+_PRECISION = 0.01
+
+
+class PriorMass(NamedTuple):
+    """The prior's mass within its bounds, and the shares of that at which the model fails."""
+
+    within_bounds: float
+    indeterminate: float
+    explosive: float
+    unsolved: float  # no steady state, a unit root, an impossible covariance
+    draws: int
+
+    @classmethod
+    def count(cls, prior: Prior, statuses: Int[np.ndarray, " draw"]) -> "PriorMass":
+        """Tally the statuses of draws from `prior`."""
+        shares = np.bincount(statuses, minlength=len(Status)) / len(statuses)
+        named = [Status.INDETERMINATE, Status.EXPLOSIVE]
+        # Where only the filter fails the model is solved, and gives the data no density.
+        others = np.delete(shares, [Status.OK, Status.SINGULAR_FORECAST, *named]).sum()
+        within_bounds = math.exp(prior.log_mass_within_bounds())
+        return cls(within_bounds, *shares[named].tolist(), float(others), len(statuses))  # type: ignore[call-arg]
+
+    @property
+    def determinate(self) -> float:
+        """The share of the mass within bounds that has a unique stable solution."""
+        return max(round(1 - self.indeterminate - self.explosive - self.unsolved, 12), 0.0)
+
+    @property
+    def log_kept(self) -> float:
+        """The log of the mass that is left. NaN if no draw was determinate."""
+        kept = self.within_bounds * self.determinate
+        return math.log(kept) if kept else math.nan
+
+    @property
+    def standard_error(self) -> float:
+        """That of `log_kept`."""
+        share = self.determinate
+        return math.sqrt((1 - share) / (share * self.draws)) if share else math.nan
+
+    def describe(self) -> str:
+        """Return a sentence for people."""
+        return (
+            f"Bounds cut off {max(1 - self.within_bounds, 0):.1%} of the prior. Of {self.draws} "
+            f"draws from the rest, {self.determinate:.1%} are determinate, "
+            f"{self.indeterminate:.1%} indeterminate, {self.explosive:.1%} explosive and "
+            f"{self.unsolved:.1%} fail otherwise."
+        )
+
+
+def prior_mass(target: Target, seed: int = 0) -> PriorMass:
+    """Solve the model at draws from a proper prior, more of them the more it loses."""
+    rng, statuses = np.random.default_rng(seed), []
+    for _ in range(_MOST_BLOCKS):
+        statuses.append(evaluate_many(target, prior_draws(rng, target.prior, _BLOCK))[1])
+        mass = PriorMass.count(target.prior, np.concatenate(statuses))
+        if mass.standard_error <= _PRECISION:
+            break
+    return mass
+
+
+def prior_draws(rng: np.random.Generator, prior: Prior, count: int) -> Thetas:
+    """Return draws within the bounds, made in blocks so that any count shares one program."""
+    seeds = rng.integers(2**63, size=math.ceil(count / _BLOCK))
+    return np.concatenate([prior.sample(jax.random.key(seed), _BLOCK) for seed in seeds])[:count]
+
+
+def evaluate_many(
+    target: Target, thetas: Thetas
+) -> tuple[Float[np.ndarray, " draw"], Int[np.ndarray, " draw"]]:
+    """Return log posteriors and statuses, on all cores, from the program that found the mode."""
+    target = jax.device_put(target)
+
+    def run(part: Thetas) -> list[tuple[float, int]]:
+        outcomes = (evaluate(target, theta) for theta in part)
+        return [(float(value), int(status)) for value, _, status in outcomes]
+
+    parts = map_on_cores(run, np.array_split(thetas, 4 * cores()))
+    values, statuses = zip(*(outcome for part in parts for outcome in part), strict=True)
+    return np.where(np.isnan(values), -np.inf, values), np.array(statuses)
