@@ -1,11 +1,12 @@
 """What a page is made of. All text is plain: it is escaped where it is written."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from matplotlib.figure import Figure
 
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, DsgeWarning
 from dsgejax.report.tables import Table
 
 
@@ -47,15 +48,25 @@ class Section(NamedTuple):
     blocks: Sequence[Block]
 
 
-def attempt(build: Callable[[], Iterable[Block]]) -> list[Block]:
-    """Return the blocks that `build` yields; if it fails, those so far and a notice of why."""
+def attempt(*builders: Callable[[], Iterable[Block]]) -> list[Block]:
+    """Return the blocks that `builders` yield, after notices of what they warned of.
+
+    Of one that fails, the blocks so far are kept, with a notice of why.
+    """
     blocks: list[Block] = []
-    try:
-        for block in build():
-            blocks.append(block)
-    except Exception as error:  # one analysis must not cost the user all the others
-        blocks.append(failure(error))
-    return blocks
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DsgeWarning)
+        for build in builders:
+            try:
+                for block in build():
+                    blocks.append(block)
+            except Exception as error:  # one analysis must not cost the user all the others
+                if not any(isinstance(b, Notice) and b == failure(error) for b in blocks):
+                    blocks.append(failure(error))
+    for other in (each for each in caught if each.category is not DsgeWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    messages = dict.fromkeys(str(each.message) for each in caught if each.category is DsgeWarning)
+    return [*map(Notice, messages), *blocks]
 
 
 def failure(error: Exception) -> Notice:

@@ -16,6 +16,7 @@ import matplotlib as mpl
 from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -69,10 +70,9 @@ class PlainFigure(Figure):
 
     def draw(self, renderer: Any) -> None:
         with style():
-            for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
-                if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
-                    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-                    axis.set_minor_formatter(ticker.NullFormatter())
+            for axes in self.axes:
+                _spell_out_numbers(axes.xaxis)
+                _spell_out_numbers(axes.yaxis)
             for text in self.findobj(Text):
                 text.set_parse_math(False)
                 text.set_usetex(False)
@@ -80,6 +80,15 @@ class PlainFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         return render(self, "png", dpi=100)
+
+
+def _spell_out_numbers(axis: Axis) -> None:
+    """Avoid powers of ten in mathtext, and a common factor, which would lie over the title."""
+    formatter, size = axis.get_major_formatter(), max(abs(axis.get_view_interval()))
+    factored = type(formatter) is ticker.ScalarFormatter and not 1e-3 <= size < 1e6
+    if factored or isinstance(formatter, ticker.LogFormatterMathtext):
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def grid(

@@ -1,0 +1,176 @@
+"""The report of an estimation."""
+
+import importlib
+import math
+import os
+import pkgutil
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dsgejax import analysis
+from dsgejax.analysis.arguments import Names, choose, whole
+from dsgejax.errors import DsgeError
+from dsgejax.inference.inputs import stored_sample
+from dsgejax.inference.parallel import single_threaded_blas
+from dsgejax.inference.result import Result
+from dsgejax.model import Model
+from dsgejax.report import sections as added
+from dsgejax.report.blocks import Block, Notice, Section, attempt, failure
+from dsgejax.report.page import write_page
+from dsgejax.report.parts import dynamics, estimation, history
+from dsgejax.report.parts.scope import Scope
+
+DRAWS = 400
+HORIZONS = (1, 2, 4, 8, 16, 40, math.inf)
+_FEW_VARIABLES = 12
+
+
+def write_report(
+    result: Result,
+    folder: str | os.PathLike[str],
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    periods: int = 40,
+    draws: int = DRAWS,
+    identification: bool = False,
+    figures: bool = True,
+    overwrite: bool = False,
+) -> Path:
+    """Write `report.html` into `folder`, with its tables as CSV and LaTeX. Return the page's path.
+
+    Parameters
+    ----------
+    variables
+        Those to show. By default, those that the file's `estimation` or `stoch_simul` lists; or
+        else all of a small model, and the observables of a large one.
+    shocks
+        Those whose responses are shown. By default, all that have any variance.
+    periods, draws
+        The length of the responses, and the number of draws behind all bands.
+    identification
+        Whether to check local identification, which compiles a Jacobian.
+    figures
+        Whether to write each figure as PDF and PNG too.
+    overwrite
+        Whether to replace files other than the unchanged ones of an earlier report.
+    """
+    if not isinstance(result, Result):
+        cause = f"write_report takes a Result, not {type(result).__name__}."
+        raise DsgeError(cause, "Pass what dsgejax.estimate or load_result returns.")
+    sections = report_sections(
+        result,
+        variables=variables,
+        shocks=shocks,
+        periods=whole(periods, "periods"),
+        draws=whole(draws, "draws"),
+        identification=identification,
+    )
+    return write_page(
+        folder,
+        f"Estimation of {result.inputs['name']}",
+        sections,
+        subtitle=_subtitle(result),
+        figures=figures,
+        overwrite=overwrite,
+        refresh=True,
+    )
+
+
+def report_sections(
+    result: Result,
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    periods: int = 40,
+    forecast: int = 12,
+    draws: int = DRAWS,
+    identification: bool = False,
+) -> list[Section]:
+    """Return the sections of the report, in order. One that fails holds the reason."""
+    _check_names(result, variables, shocks)
+    scopes: list[Scope] = []  # stays empty if the model cannot be solved
+
+    def solve() -> Iterator[Block]:
+        try:
+            scopes.append(scope_of(analysis.solutions(result, draws=draws), variables, shocks))
+        except DsgeError as error:
+            yield Notice(f"Responses, decompositions and forecasts need the model. {error}")
+
+    def of_model(*parts: Callable[[Scope], Iterator[Block]]) -> list[Block]:
+        return attempt(*(partial(part, scope) for scope in scopes for part in parts))
+
+    def of_result(part: Callable[[Result], Iterator[Block]]) -> list[Block]:
+        return attempt(partial(part, result))
+
+    responses = partial(dynamics.responses, periods=periods)
+    by_horizon = partial(dynamics.variances_by_horizon, horizons=HORIZONS)
+    with single_threaded_blas():
+        solving = attempt(solve)
+        return [
+            Section("Convergence", of_result(estimation.convergence)),
+            Section("Estimates", of_result(estimation.estimates)),
+            *_added_sections(result),
+            Section("Impulse responses", solving + (of_model(responses) if periods else [])),
+            Section("Variance decomposition", of_model(dynamics.variances, by_horizon)),
+            Section("Historical decomposition", of_model(history.decomposition)),
+            Section("Evidence", of_result(estimation.evidence)),
+            Section("Smoothed series", of_model(history.smoothed)),
+            Section("Forecasts", of_model(partial(history.forecast, periods=forecast))),
+            Section("Moments", of_model(dynamics.moments)),
+            Section("Predictive checks", of_model(history.predictive)),
+            Section("Identification", of_result(history.identification) if identification else []),
+            Section("Model and data", of_result(estimation.inputs)),
+        ]
+
+
+def scope_of(solved: analysis.Solutions, variables: Names = None, shocks: Names = None) -> Scope:
+    """Return what to show of `solved`, with the defaults of `write_report`."""
+    model = solved.model
+    if variables is None:
+        variables = _usual_variables(model)
+    if shocks is None:
+        moving = np.any([np.diagonal(each.shock_factor) for each in solved], axis=0)
+        chosen = [name for name, moves in zip(model.shocks, moving, strict=True) if moves]
+    else:
+        chosen = choose(shocks, model.shocks, "shock")[0]
+    return Scope(solved, choose(variables, model.variables, "variable")[0], chosen)
+
+
+def _usual_variables(model: Model) -> Sequence[str]:
+    for kind in ("estimation", "stoch_simul"):
+        for command in model.source.commands:
+            listed = [name for name in dict.fromkeys(command.names) if name in model.variables]
+            if command.name == kind and listed:
+                return listed
+    return model.variables if len(model.variables) <= _FEW_VARIABLES else model.observables
+
+
+def _check_names(result: Result, variables: Names, shocks: Names) -> None:
+    """Refuse a mistyped name at once, not in each section."""
+    if variables is not None or shocks is not None:
+        choose(variables, result.posterior.model.variables, "variable")
+        choose(shocks, result.posterior.model.shocks, "shock")
+
+
+def _added_sections(result: Result) -> Iterator[Section]:
+    for found in pkgutil.iter_modules(added.__path__):
+        try:
+            module = importlib.import_module(f"{added.__name__}.{found.name}")
+        except ImportError as error:
+            yield Section(found.name.capitalize(), [failure(error)])
+        else:
+            yield Section(module.TITLE, attempt(partial(module.blocks, result)))
+
+
+def _subtitle(result: Result) -> str:
+    sample = stored_sample(result.inputs)
+    span = "" if sample.dates is None else f", {sample.dates[0]} to {sample.dates[-1]}"
+    count = len(result.names)
+    return (
+        f"{count} parameter{'s' * (count != 1)}, from {len(sample)} periods of "
+        f"{len(sample.names)} series{span}."
+    )

@@ -1,0 +1,1 @@
+"""The standard parts of a page. Each is a generator of blocks."""

@@ -1,0 +1,50 @@
+"""What the parts that analyse a model are about, and how their arrays become tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from dsgejax.analysis import Solutions
+from dsgejax.report.plots.labelled import average, titles
+from dsgejax.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Solutions, the variables and shocks to show, and whether to draw figures."""
+
+    solved: Solutions
+    variables: Sequence[str]
+    shocks: Sequence[str]
+    charts: bool = True
+
+    def plotted(self, most: int) -> Sequence[str]:
+        """Return the variables that get a panel: the first `most`."""
+        return self.variables[:most] if self.charts else ()
+
+    def caption(self, text: str, *, bands: bool = True, most: int | None = None) -> str:
+        """Return `text` with what a figure or table shows of the draws, and of the variables."""
+        if not self.solved.is_point:
+            summary = "Medians and credible bands" if bands else "Means"
+            text += f" {summary} over {len(self.solved):,} draws."
+        if most and len(self.variables) > most:
+            text += f" The first {most} of {len(self.variables)} variables; the CSV file has all."
+        return text
+
+
+def wide(array: xr.DataArray, rows: str) -> pd.DataFrame:
+    """Return the mean over draws of an array with two dimensions, with long names as `rows`."""
+    frame = pd.DataFrame(average(array).transpose(rows, ...).to_pandas())
+    return frame.set_axis(pd.Index(titles(array, rows), name=rows))
+
+
+def export(name: str, array: xr.DataArray) -> Table:
+    """Return all of an array for a CSV file, with a column for each statistic."""
+    series = array.reset_coords(drop=True).to_series()
+    if "statistic" not in array.dims:
+        return Table(name, name, series.to_frame(array.name or "value"), shown=False)
+    statistics = array["statistic"].values.tolist()
+    frame = pd.DataFrame({each: series.xs(each, level="statistic") for each in statistics})
+    return Table(name, name, frame, shown=False)

@@ -1,0 +1,77 @@
+"""Reading the labelled arrays of `dsgejax.analysis` for a plot."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dsgejax.errors import DsgeError, did_you_mean, warn
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+Names = Sequence[str] | str | None
+
+MOST_PANELS = 48
+
+
+def choose(array: Labelled, dimension: str, names: Names, most: int = MOST_PANELS) -> Labelled:
+    """Return `names` along `dimension`, even if it is a scalar; by default the first `most`."""
+    array = with_dimension(array, dimension)
+    known = [str(name) for name in array[dimension].values]
+    chosen = pick(known, names, most)
+    return array.isel({dimension: [known.index(name) for name in chosen]})
+
+
+def pick(known: Sequence[str], names: Names, most: int = MOST_PANELS) -> list[str]:
+    """Return `names`, checked against those `known`; by default the first `most` of them."""
+    if names is None and len(known) > most:
+        warn(f"Only the first {most} of {len(known)} are plotted. Name those that you want.")
+    chosen = list(known[:most] if names is None else [names] if isinstance(names, str) else names)
+    for name in chosen:
+        if name not in known:
+            raise DsgeError(f"There is no '{name}' to plot.", did_you_mean(str(name), known))
+    if not chosen:
+        raise DsgeError("There is nothing to plot.", "Select at least one name.")
+    return chosen
+
+
+def with_dimension(array: Labelled, dimension: str) -> Labelled:
+    return array if dimension in array.dims else array.expand_dims(dimension)
+
+
+def titles(array: xr.DataArray | xr.Dataset, dimension: str) -> list[str]:
+    """Return "Long name (name)" for each entry of a dimension."""
+    names = np.atleast_1d(array[dimension].values)
+    long_names = np.atleast_1d(array.coords.get(f"{dimension}_long_name", array[dimension]).values)
+    return [title_of(*pair) for pair in zip(names.tolist(), long_names.tolist(), strict=True)]
+
+
+def title_of(name: str, long_name: str | None) -> str:
+    return str(name) if long_name in (None, "", name) else f"{long_name} ({name})"
+
+
+def average(array: xr.DataArray) -> xr.DataArray:
+    """Return the mean over draws, under which parts still add up to their whole."""
+    if "statistic" in array.dims:
+        return array.sel(statistic="mean", drop=True)
+    return array.mean("draw", keep_attrs=True) if "draw" in array.dims else array
+
+
+def time_axis(periods: pd.Index, panels: Sequence[Axes]) -> Float[np.ndarray, " period"]:
+    """Return where `periods` lie on the horizontal axis, and give `panels` ticks to suit."""
+    dated = isinstance(periods, pd.PeriodIndex)
+    days: Any = periods.asfreq("D", "start") if dated else None
+    places = np.asarray(days.year + (days.dayofyear - 1) / 366 if dated else periods, dtype=float)
+    for panel in panels:
+        count = int(np.clip(panel.bbox.width / panel.figure.dpi * 2, 4, 10))
+        panel.margins(x=0.01)
+        if dated and np.ptp(places) < 3:
+            step = -(-len(periods) // (count - 1))
+            panel.set_xticks(places[::step], [str(period) for period in periods[::step]])
+        else:
+            panel.xaxis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], integer=True))
+    return places

@@ -1,0 +1,21 @@
+"""The prior of a result, also where its model cannot be rebuilt."""
+
+import contextlib
+
+from dsgejax.errors import DsgeError
+from dsgejax.inference.inputs import _rebuild_prior
+from dsgejax.inference.result import Result
+from dsgejax.priors import Prior
+
+
+def prior_of(result: Result) -> Prior:
+    """Return the prior of `result.names`. What the result does not hold of it is flat."""
+    with contextlib.suppress(DsgeError):
+        if (prior := result.posterior.prior).names == result.names:
+            return prior
+    stored = {name: each for name, each in result.inputs["priors"].items() if name in result.names}
+    return Prior.build(
+        result.names,
+        {name: _rebuild_prior(each) for name, each in stored.items()},
+        {name: tuple(each["bounds"]) for name, each in stored.items()},
+    )
