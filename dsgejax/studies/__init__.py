@@ -1,0 +1,1 @@
+"""Many estimations at once, on one machine or a cluster."""
