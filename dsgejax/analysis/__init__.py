@@ -14,11 +14,20 @@ import importlib
 from typing import Any
 
 _HOMES = {
+    "Identification": "identifiability",
     "Solutions": "solved",
+    "filtered": "history",
+    "forecast": "forecasting",
+    "historical_decomposition": "history",
+    "identification": "identifiability",
     "impulse_responses": "responses",
     "moments": "second_moments",
     "over_draws": "bands",
+    "predictive_check": "predictive",
     "prior_solutions": "solved",
+    "simulate": "simulation",
+    "simulation_smoother": "history",
+    "smoothed": "history",
     "solutions": "solved",
     "spectrum": "second_moments",
     "variance_decomposition": "variances",

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,24 @@ def series(values: Any, name: str) -> Float[np.ndarray, " n"]:
     if array.ndim != 1 or not array.size:
         raise DsgeError(f"{name} is not a list of numbers.", "Give one number, or a flat list.")
     return array
+
+
+def named_series(
+    paths: Mapping[str, Any] | None, known: Sequence[str], kind: str, periods: int
+) -> Float[np.ndarray, "period name"]:
+    """Return paths from the first period on as columns, with NaN where nothing is given."""
+    table = np.full((periods, len(known)), np.nan)
+    if paths is not None and not hasattr(paths, "items"):
+        raise DsgeError(f"The {kind}s' values have no names.", "Write them as {'x': [1, 0.5]}.")
+    for name, values in () if paths is None else paths.items():
+        path = series(values, f"The path of '{name}'")
+        if np.isinf(path).any():
+            raise DsgeError(f"The path of '{name}' is not finite.", "Write NaN for no value.")
+        if len(path) > periods:
+            cause = f"There are {len(path)} values of '{name}', and room for {periods}."
+            raise DsgeError(cause, "Give fewer values, or ask for more periods.")
+        table[: len(path), choose([name], known, kind)[1][0]] = path
+    return table
 
 
 def smoothing(hp_filter: Any) -> float | None:

@@ -1,10 +1,8 @@
 """A function of one solution, mapped over draws and summarised in bounded memory."""
 
 import math
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
-from typing import IO, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -13,15 +11,13 @@ from jaxtyping import Float
 from dsgejax.analysis.arguments import series
 from dsgejax.analysis.labels import Dims, labelled
 from dsgejax.analysis.solved import DRAWS, Solutions, Source, solutions
+from dsgejax.analysis.summaries import summarize
 from dsgejax.errors import DsgeError, warn
 from dsgejax.solution import Solution
 
 Quantiles: TypeAlias = Sequence[float] | None
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
-# Values are written and sorted in blocks of this many bytes. They go to disk beyond the second.
-_BLOCK_BYTES, _MEMORY_BYTES = 2**24, 2**28
-_FLOAT_BYTES = 8
 
 
 def over_draws(
@@ -55,10 +51,14 @@ def gather(
     dims: Dims,
     coords: Mapping[str, Any],
     quantiles: Quantiles,
-    single: bool,
+    single: bool = False,
+    normals: bool = False,
 ) -> xr.Dataset:
-    """Return the `single` outcome, or all of them, or their statistics. None is a failure."""
-    levels, shapes, dropped = quantile_levels(quantiles), {}, 0
+    """Return the `single` outcome, or all of them, or their statistics. None is a failure.
+
+    With `normals`, outcomes have a last axis of mean and standard deviation: see `summarize`.
+    """
+    levels, shapes, dropped = _levels(quantiles), {}, 0
 
     def flattened() -> Iterator[Float[np.ndarray, " entry"]]:
         nonlocal dropped
@@ -66,9 +66,9 @@ def gather(
             if outcome is None:
                 dropped += 1
             else:
-                shapes.update({name: np.shape(outcome[name]) for name in dims})
+                shapes.update({name: np.shape(outcome[name])[: len(dims[name])] for name in dims})
                 yield np.concatenate([np.ravel(outcome[name]) for name in dims], dtype=float)
-        report_failures(dropped, any_left=bool(shapes))
+        _report_failures(dropped, any_left=bool(shapes))
 
     lead: tuple[str, ...]
     if single:
@@ -76,22 +76,22 @@ def gather(
     elif levels is None:
         lead, table = ("draw",), np.stack(list(flattened()))
     else:
-        lead, table = ("statistic",), summarize(flattened(), levels)
-        coords = {**coords, "statistic": statistic_names(levels)}
+        lead, table = ("statistic",), summarize(flattened(), levels, normals)
+        coords = {**coords, "statistic": _statistic_names(levels)}
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     parts = zip(dims, np.split(table, ends[:-1], axis=-1), strict=True)
     arrays = {name: part.reshape(table.shape[:-1] + shapes[name]) for name, part in parts}
     return labelled(solved, arrays, {k: lead + dims[k] for k in dims}, coords, dropped=dropped)
 
 
-def report_failures(count: int, any_left: bool) -> None:
+def _report_failures(count: int, any_left: bool) -> None:
     if not any_left:
         raise DsgeError("The analysis failed at every draw.", "Try it at the mode to see why.")
     if count:
         warn(f"The analysis failed at {count} of the draws, which are left out.")
 
 
-def quantile_levels(quantiles: Quantiles) -> Float[np.ndarray, " quantile"] | None:
+def _levels(quantiles: Quantiles) -> Float[np.ndarray, " quantile"] | None:
     if quantiles is None:
         return None
     levels = np.unique(series(quantiles, "quantiles"))
@@ -100,64 +100,7 @@ def quantile_levels(quantiles: Quantiles) -> Float[np.ndarray, " quantile"] | No
     return levels
 
 
-def statistic_names(levels: Float[np.ndarray, " quantile"]) -> list[str]:
+def _statistic_names(levels: Float[np.ndarray, " quantile"]) -> list[str]:
     """Return "mean", and names such as "q02.5", "q05" and "median"."""
     padded = (f"q{'0' * (level < 0.1)}{100 * level:.10g}" for level in levels.tolist())
     return ["mean", *("median" if name == "q50" else name for name in padded)]
-
-
-def summarize(
-    rows: Iterator[Float[np.ndarray, " entry"]], levels: Float[np.ndarray, " quantile"]
-) -> Float[np.ndarray, "statistic entry"]:
-    """Return the mean and the exact quantiles of each entry, over the rows where it is not NaN."""
-    try:
-        with tempfile.SpooledTemporaryFile(_MEMORY_BYTES) as store:
-            width, batches = _write_batches(store, rows)
-            step = max(_BLOCK_BYTES // (_FLOAT_BYTES * sum(count for _, count in batches)), 1)
-            table = np.empty((1 + len(levels), width))
-            for first in range(0, width, step):
-                block = _read_entries(store, batches, first, min(step, width - first))
-                table[:, first : first + step] = _statistics(block, levels)
-            return table
-    except OSError as error:
-        remedy = "Ask for fewer draws or variables, or point TMPDIR at a larger disk."
-        raise DsgeError(f"The draws could not be stored: {error.strerror}.", remedy) from None
-
-
-def _write_batches(
-    store: IO[bytes], rows: Iterator[np.ndarray]
-) -> tuple[int, list[tuple[int, int]]]:
-    """Write each batch entry by entry. Return a row's width, and each batch's place and size."""
-    width, batches = 0, []
-    for row in rows:
-        width = len(row)
-        batch = np.stack([row, *islice(rows, _BLOCK_BYTES // max(row.nbytes, 1))])
-        batches.append((store.tell(), len(batch)))
-        store.write(batch.T.tobytes())
-    return width, batches
-
-
-def _read_entries(
-    store: IO[bytes], batches: list[tuple[int, int]], first: int, entries: int
-) -> Float[np.ndarray, "entry draw"]:
-    parts = []
-    for place, count in batches:
-        store.seek(place + first * count * _FLOAT_BYTES)
-        parts.append(np.frombuffer(store.read(entries * count * _FLOAT_BYTES)).reshape(-1, count))
-    return np.hstack(parts)
-
-
-def _statistics(
-    block: Float[np.ndarray, "entry draw"], levels: Float[np.ndarray, " quantile"]
-) -> Float[np.ndarray, "statistic entry"]:
-    """Interpolate as `numpy.nanquantile` does, which is far slower where there is any NaN."""
-    block.sort(axis=1)
-    defined = ~np.isnan(block)
-    count = defined.sum(axis=1, keepdims=True)
-    places = levels * np.maximum(count - 1, 0)
-    below, above = (
-        np.take_along_axis(block, side(places).astype(int), axis=1) for side in (np.floor, np.ceil)
-    )
-    with np.errstate(invalid="ignore"):
-        mean = block.sum(axis=1, where=defined, keepdims=True) / count
-        return np.hstack([mean, below + places % 1 * (above - below)]).T

@@ -22,7 +22,7 @@ def labelled(
     *,
     dropped: int = 0,
 ) -> xr.Dataset:
-    """Return the arrays with names, long names, and how many draws were used and how many failed."""
+    """Return the arrays with names, long names, and the counts of draws used and failed."""
     model, used = solved.model, {dim for each in dims.values() for dim in each}
     names = {"variable": model.variables, "shock": model.shocks, "observable": model.observables}
     coords = {dim: values for dim, values in (names | dict(coords)).items() if dim in used}

@@ -31,6 +31,21 @@ def responses_to(
     return follow(solution, impact, impulses)
 
 
+def baseline(solution: Solution, periods: int) -> Float[np.ndarray, "period row"]:
+    """Return the steady state, plus the observables' trends from period 1 on."""
+    levels = np.tile(np.asarray(solution.steady_state), (periods, 1))
+    levels[:, list(solution.observed)] += np.outer(np.arange(1, periods + 1), solution.trend)
+    return levels
+
+
+def square_root(
+    covariance: Float[np.ndarray, "n n"], floor: float = 0.0
+) -> Float[np.ndarray, "n n"]:
+    """Return the symmetric root, in which variances up to `floor` count as zero."""
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.where(variances > floor, variances, 0)) @ directions.T
+
+
 def loading(solution: Solution) -> Float[np.ndarray, "row shock"]:
     """Return the impact of one standard deviation of each orthogonalised shock."""
     return np.asarray(solution.impact @ solution.shock_factor)

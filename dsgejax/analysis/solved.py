@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -14,14 +15,14 @@ from dsgejax.analysis.arguments import whole
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Parameters, Posterior
 from dsgejax.inference.result import Result
-from dsgejax.model import Model
+from dsgejax.model import EstimationOptions, Model
 from dsgejax.solution import Solution
 from dsgejax.status import Status
 
 Values: TypeAlias = Parameters | str | None
 
 DRAWS = 1000
-# Solutions beyond this many bytes are computed anew in each analysis.
+# Solutions and smoothed paths beyond this many bytes are computed anew in each analysis.
 _KEPT_BYTES = 2**28
 _ZERO_PIVOT = 1e-14
 
@@ -47,15 +48,16 @@ class Solutions:
         self.points: list[Any] = []
         self._solve, self._posterior = solve, posterior
         self._kept: list[Solution] = []
-        statuses, size = [], 0
+        self._remembered: dict[tuple[str, int], tuple[Any, Solution]] = {}
+        self._size, statuses = 0, []
         for point in points:
             solution = self._solution_at(point)
             if status := int(solution.status):
                 statuses.append(status)
                 continue
             self.points.append(point)
-            size += solution.transition.nbytes + solution.impact.nbytes
-            if size <= _KEPT_BYTES or not self._kept:
+            self._size += solution.transition.nbytes + solution.impact.nbytes
+            if self._size <= _KEPT_BYTES or not self._kept:
                 self._kept.append(solution)
         self.failed = len(statuses)
         if not self.points:
@@ -81,10 +83,28 @@ class Solutions:
         in_file = bool(self.model.observables) and self.model.options.datafile is not None
         return self._posterior is not None or in_file
 
+    @property
+    def options(self) -> EstimationOptions:
+        return (self._posterior or self.model).options
+
     @cached_property
     def posterior(self) -> Posterior:
         """The data and the filter's options: those of the source, or else of the model's file."""
         return self._posterior or Posterior(self.model.with_estimated(()))
+
+    def remembered(self, key: str, solution: Solution, compute: Callable[[], Any]) -> Any:
+        """Return `compute()`, and keep its arrays for the next analysis while there is room."""
+        if (key, id(solution)) in self._remembered:
+            return self._remembered[key, id(solution)][0]
+        outcome = compute()
+        self._size += sum(leaf.nbytes for leaf in jax.tree.leaves(outcome))
+        if self._size <= _KEPT_BYTES:
+            self._remembered[key, id(solution)] = outcome, solution  # which keeps its id unique
+        return outcome
+
+    def repeated(self, count: int) -> Iterable[Solution]:
+        """Return the solutions for random replications: `count` at a point, else one a draw."""
+        return repeat(self.first, count) if self.is_point else self
 
     def _solution_at(self, point: Any) -> Solution:
         solution = jax.tree.map(np.asarray, self._solve(point))
@@ -180,7 +200,9 @@ def _of_model(model: Model, values: Values, loglinear: bool | None) -> Solutions
         model = model.with_values({name: _number(name, value) for name, value in values.items()})
     elif values is not None:
         raise DsgeError("A model takes its values by name.", "Pass them as {'rho': 0.9}.")
-    return _at_calibration(model, model.options.loglinear if loglinear is None else loglinear)
+    if loglinear is not None and loglinear != model.options.loglinear:
+        model = replace(model, options=replace(model.options, loglinear=loglinear))
+    return _at_calibration(model, model.options.loglinear)
 
 
 def _at(

@@ -1,0 +1,155 @@
+"""Forecasts with their bands, free or conditional on the paths of some variables."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+
+from dsgejax.analysis.arguments import Names, choose, named_series, whole
+from dsgejax.analysis.bands import QUANTILES, Quantiles, gather
+from dsgejax.analysis.labels import periods_after
+from dsgejax.analysis.observing import Observed
+from dsgejax.analysis.paths import baseline, error_loading
+from dsgejax.analysis.prediction import Prediction, predict
+from dsgejax.analysis.solved import DRAWS, Solutions, Source, Values, solutions
+from dsgejax.errors import DsgeError
+from dsgejax.solution import Solution
+from dsgejax.statespace import Gaussian
+
+# Gives the first state, and the levels from which the forecast periods deviate.
+Origin = Callable[[Solution], tuple[Gaussian | None, Float[np.ndarray, "period row"]]]
+
+_DIMS = {"level": ("period", "variable"), "shocks": ("period", "shock")}
+
+
+def forecast(
+    source: Source,
+    values: Values = None,
+    *,
+    periods: int = 12,
+    variables: Names = None,
+    conditions: Mapping[str, Sequence[float | None] | float] | None = None,
+    controlled: Names = None,
+    initial: Mapping[str, float] | None = None,
+    measurement_error: bool = False,
+    state_uncertainty: bool = True,
+    seed: int = 0,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.Dataset:
+    """Return the `level` of variables and the `shocks` after the sample, by statistic and period.
+
+    Bands cover future shocks, the last state and a result's parameters. They are quantiles of a
+    mixture of normals, without simulation; `quantiles=None` gives random paths instead.
+
+    Parameters
+    ----------
+    conditions
+        Levels by variable, from the first forecast period on. NaN or None leaves a period free.
+    controlled
+        The shocks that meet the conditions, as Dynare's `controlled_varexo`. By default all do,
+        which gives the distribution given the conditions.
+    initial
+        Levels in period 0, to start from in place of the data. Others are at the steady state,
+        which is also where a model without data starts.
+    state_uncertainty
+        False takes the last state as known, as Dynare's bands at one point do.
+    """
+    periods, solved = whole(periods, "periods"), solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    targets = named_series(conditions, solved.model.variables, "variable", periods)
+    instruments = _instruments(controlled, solved.model.shocks, targets)
+    if initial is None and solved.has_data:
+        dates, origin = _from_data(solved, periods, state_uncertainty)
+    else:
+        dates, origin = _from_levels(solved, periods, initial)
+    rng = np.random.default_rng(whole(seed, "seed", 0))
+
+    def outcomes(solution: Solution) -> Iterator[dict[str, np.ndarray] | None]:
+        start, levels = origin(solution)
+        prediction = predict(solution, start, levels, targets, instruments) if start else None
+        errors = error_loading(solution)[rows] * measurement_error
+        if prediction is None:
+            yield _unmet(solved)
+        elif quantiles is None:
+            count = draws if solved.is_point else 1
+            yield from (_path(prediction, rows, errors, rng) for _ in range(count))
+        else:
+            yield _normals(prediction, rows, errors)
+
+    every = (outcome for solution in solved for outcome in outcomes(solution))
+    coords = {"period": dates, "variable": variables}
+    result = gather(solved, every, _DIMS, coords, quantiles, normals=True)
+    is_free = np.isnan(targets).all()
+    return result.assign_attrs(long_name="Forecast" if is_free else "Conditional forecast")
+
+
+def _instruments(
+    controlled: Names, shocks: tuple[str, ...], targets: Float[np.ndarray, "period variable"]
+) -> list[int] | None:
+    if controlled is None:
+        return None
+    if np.isnan(targets).all():
+        raise DsgeError("There are controlled shocks but no conditions.", "Give conditions too.")
+    return choose(controlled, shocks, "shock")[1]
+
+
+def _from_data(solved: Solutions, periods: int, uncertain: bool) -> tuple[pd.Index, Origin]:
+    data = Observed(solved)
+
+    def origin(solution: Solution) -> tuple[Gaussian | None, np.ndarray]:
+        state = data.final_state(solution)
+        state = state and state._replace(covariance=state.covariance * uncertain)
+        return state, data.baseline(solution, len(data.sample) + periods)[-periods:]
+
+    return periods_after(data.sample, periods), origin
+
+
+def _from_levels(
+    solved: Solutions, periods: int, initial: Mapping[str, float] | None
+) -> tuple[pd.Index, Origin]:
+    given = named_series(initial, solved.model.rows, "variable", 1)[0]
+
+    def origin(solution: Solution) -> tuple[Gaussian, np.ndarray]:
+        deviations, states = np.zeros(len(solution.steady_state)), list(solution.states)
+        deviations[: len(given)] = np.nan_to_num(given - solution.steady_state[: len(given)])
+        known = (deviations[states], np.zeros((len(states), len(states))))
+        return Gaussian(*known), baseline(solution, periods)  # type: ignore[arg-type]
+
+    return pd.RangeIndex(1, periods + 1, name="period"), origin
+
+
+def _normals(
+    prediction: Prediction, rows: list[int], errors: Float[np.ndarray, "variable error"]
+) -> dict[str, np.ndarray]:
+    variance = prediction.variance
+    variance[:, rows] += (errors**2).sum(axis=1)
+    return _split(np.dstack([prediction.mean, np.sqrt(variance)]), prediction, rows)
+
+
+def _path(
+    prediction: Prediction,
+    rows: list[int],
+    errors: Float[np.ndarray, "variable error"],
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    path = prediction.draw(rng)
+    path[:, rows] += rng.standard_normal((len(path), errors.shape[1])) @ errors.T
+    return _split(path, prediction, rows)
+
+
+def _split(outputs: np.ndarray, prediction: Prediction, rows: list[int]) -> dict[str, np.ndarray]:
+    first_shock = outputs.shape[1] - prediction.responses.shape[-1]
+    return {"level": outputs[:, rows], "shocks": outputs[:, first_shock:]}
+
+
+def _unmet(solved: Solutions) -> None:
+    """Raise at a point. Among draws, the failure is only counted."""
+    if solved.is_point:
+        raise DsgeError(
+            "The shocks cannot meet all of the conditions.",
+            "Each period needs as many shocks as conditions, and they must move the variables "
+            "independently. Give fewer conditions, or control other shocks.",
+        )

@@ -1,0 +1,166 @@
+"""What the data say happened: the paths of variables and shocks, and which shocks caused what."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from dsgejax.analysis.arguments import Names, choose, whole
+from dsgejax.analysis.bands import QUANTILES, Quantiles, gather, over_draws
+from dsgejax.analysis.labels import sample_periods
+from dsgejax.analysis.observing import Observed
+from dsgejax.analysis.paths import follow
+from dsgejax.analysis.recovery.shocks import warn_if_unrecoverable
+from dsgejax.analysis.solved import DRAWS, Solutions, Source, Values, solutions
+from dsgejax.errors import DsgeError
+from dsgejax.inference.states import States
+from dsgejax.solution import Solution
+
+_PATHS = {
+    "level": ("period", "variable"),
+    "shocks": ("period", "shock"),
+    "errors": ("period", "observable"),
+}
+_INITIAL, _OTHERS = "initial values", "other shocks"
+
+
+def smoothed(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.Dataset:
+    """Return the expected `level` of variables, `shocks` and measurement `errors`, given all data.
+
+    Levels include the steady state and any trend, and `observed` holds the data. Bands show only
+    the uncertainty about parameters: `simulation_smoother` adds that about the paths.
+    """
+    solved = solutions(source, values, draws=draws)
+    paths = _paths(Observed.smoothed, solved, variables, quantiles)
+    return paths.assign_attrs(long_name="Smoothed variables and shocks")
+
+
+def filtered(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.Dataset:
+    """Return the same as `smoothed`, given the data up to and including each period.
+
+    These are Dynare's `UpdatedVariables`.
+    """
+    solved = solutions(source, values, draws=draws)
+    paths = _paths(Observed.filtered, solved, variables, quantiles)
+    return paths.assign_attrs(long_name="Filtered variables and shocks")
+
+
+def simulation_smoother(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    seed: int = 0,
+    draws: int = DRAWS,
+    quantiles: Quantiles = None,
+) -> xr.Dataset:
+    """Return random paths given all data, laid out as `smoothed` with a first dimension `draw`.
+
+    There are `draws` paths at a point, and one for each of a result's draws.
+    """
+    solved = solutions(source, values, draws=draws)
+    rng = np.random.default_rng(whole(seed, "seed", 0))
+
+    def draw(data: Observed, solution: Solution) -> States | None:
+        return data.drawn(solution, int(rng.integers(2**63)))
+
+    paths = _paths(draw, solved, variables, quantiles, replications=draws)
+    return paths.assign_attrs(long_name="Draws of variables and shocks")
+
+
+def historical_decomposition(
+    source: Source,
+    values: Values = None,
+    *,
+    variables: Names = None,
+    groups: Mapping[str, Iterable[str] | str] | None = None,
+    draws: int = DRAWS,
+    quantiles: Quantiles = QUANTILES,
+) -> xr.DataArray:
+    """Return what each smoothed shock has contributed, by (period, variable, shock).
+
+    With the last shock, "initial values", the contributions sum to the smoothed deviation from the
+    steady state. As in Dynare, correlated shocks are not orthogonalised here. `groups` sums shocks
+    under labels, and those that it leaves out under "other shocks".
+    """
+    solved = solutions(source, values, draws=draws)
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    labels, membership = _grouping(solved.model.shocks, groups)
+    data = Observed(solved)
+
+    def decompose(solution: Solution) -> Float[np.ndarray, "period variable shock"] | None:
+        if (states := data.smoothed(solution)) is None:
+            return None
+        impulses = _shocks(solution, states)[:, :, None] * membership
+        parts = follow(solution, np.asarray(solution.impact), impulses)[:, rows]
+        return np.dstack([parts, states.variables[:, rows] - parts.sum(axis=-1)])
+
+    periods = sample_periods(data.sample)
+    coords = {"period": periods, "variable": variables, "shock": [*labels, _INITIAL]}
+    result = over_draws(solved, decompose, tuple(coords), coords, quantiles=quantiles)
+    warning = warn_if_unrecoverable(solved.model, solved.first) or ""
+    attrs = {"long_name": "Historical decomposition", "warning": warning}
+    return result.rename("contribution").assign_attrs(attrs)
+
+
+def _paths(
+    estimate: Callable[[Observed, Solution], States | None],
+    solved: Solutions,
+    variables: Names,
+    quantiles: Quantiles,
+    replications: int | None = None,
+) -> xr.Dataset:
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    data = Observed(solved)
+
+    def at(solution: Solution) -> dict[str, np.ndarray] | None:
+        if (states := estimate(data, solution)) is None:
+            return None
+        levels = data.baseline(solution, len(data.sample)) + np.asarray(states.variables)
+        errors = states.innovations[:, solution.impact.shape[1] :] @ solution.error_factor.T
+        shocks = _shocks(solution, states)
+        return {"level": levels[:, rows], "shocks": shocks, "errors": np.asarray(errors)}
+
+    outcomes = map(at, solved.repeated(replications or 1))
+    coords = {"period": sample_periods(data.sample), "variable": variables}
+    single = solved.is_point and replications is None
+    paths = gather(solved, outcomes, _PATHS, coords, quantiles, single)
+    return paths.assign(observed=(("period", "observable"), data.values.copy()))
+
+
+def _shocks(solution: Solution, states: States) -> Float[np.ndarray, "period shock"]:
+    return np.asarray(states.innovations[:, : solution.impact.shape[1]] @ solution.shock_factor.T)
+
+
+def _grouping(
+    shocks: tuple[str, ...], groups: Mapping[str, Iterable[str] | str] | None
+) -> tuple[list[str], Float[np.ndarray, "shock group"]]:
+    if groups is None:
+        return list(shocks), np.eye(len(shocks))
+    if not isinstance(groups, Mapping) or not {_INITIAL, _OTHERS}.isdisjoint(groups):
+        remedy = f"Write {{'supply': ['e1', 'e2']}}, with no label '{_INITIAL}' or '{_OTHERS}'."
+        raise DsgeError("groups must give the shocks for each label.", remedy)
+    membership = np.zeros((len(shocks), len(groups)))
+    for column, members in enumerate(groups.values()):
+        membership[choose(members, shocks, "shock")[1], column] = 1
+    left = 1 - membership.sum(axis=1)
+    if (left < 0).any():
+        raise DsgeError(f"'{shocks[left.argmin()]}' is in two groups.", "Put it in one of them.")
+    if left.any():
+        return [*groups, _OTHERS], np.column_stack([membership, left])
+    return list(groups), membership

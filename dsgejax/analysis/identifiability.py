@@ -1,0 +1,175 @@
+"""Local identification, from the rank of the Jacobian of the observables' moments (Iskrev 2010)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse.csgraph
+from jaxtyping import Bool, Float
+
+from dsgejax.analysis.arguments import Names, whole
+from dsgejax.analysis.moment_jacobian import moment_jacobian
+from dsgejax.analysis.solved import Solutions, Source, Values, solutions
+from dsgejax.errors import DsgeError
+
+Matrix = Float[np.ndarray, "moment parameter"]
+
+# Exact derivatives are good to about 1e-13, so these leave room on both sides.
+_NO_EFFECT, _SINGULAR = 1e-10, 1e-8
+_INVOLVED = 1e-6
+_WEAK = 0.999
+_MOST_LAGS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Identification:
+    """What the moments say about each parameter. Over draws, this is at one of the lowest rank.
+
+    In `table`, "sensitivity" is the size of the moments' change for a relative change of the
+    parameter. "collinearity" is the cosine between its effect and the nearest combination of the
+    others' effects, and "closest" is the one other parameter whose effect is most alike.
+    """
+
+    table: pd.DataFrame
+    rank: int
+    unidentified: tuple[str, ...]  # these move no moment
+    collinear: tuple[tuple[str, ...], ...]  # within each set, effects can cancel
+    singular_values: Float[np.ndarray, " parameter"]  # with columns of length one
+    jacobian: pd.DataFrame  # with moments in units of the observables' standard deviations
+    draws: int
+    failed: int
+    share_identified: float  # of the draws
+
+    @property
+    def identified(self) -> bool:
+        return self.rank == len(self.table)
+
+    def __str__(self) -> str:
+        count, where = (
+            len(self.table),
+            f"all {self.draws} draws" if self.draws > 1 else "this point",
+        )
+        lines = [f"All {count} parameters are locally identified at {where}."]
+        if not self.identified:
+            if self.share_identified:
+                where = f"{round((1 - self.share_identified) * self.draws)} of {self.draws} draws"
+            lines = [f"At {where}, the moments identify only {self.rank} of {count} directions."]
+        if self.unidentified:
+            lines.append(f"Without any effect: {'; '.join(self.unidentified)}.")
+        lines += [f"Collinear: {'; '.join(group)}." for group in self.collinear]
+        weak = self.table.index[self.table["identified"] & (self.table["collinearity"] > _WEAK)]
+        if len(weak):
+            lines.append(f"Nearly collinear with the others (above {_WEAK}): {'; '.join(weak)}.")
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"{self}\n{self.table.to_string(float_format='{:.6g}'.format)}"
+
+
+def identification(
+    source: Source,
+    values: Values = None,
+    *,
+    parameters: Names = None,
+    lags: int | None = None,
+    draws: int = 20,
+) -> Identification:
+    """Say which parameters the means and autocovariances of the observables identify locally.
+
+    No data are needed. `parameters` are by default those estimated, or else all, with the standard
+    deviations. The default `lags` are twice the number of states, at most 20, or more if the
+    parameters outnumber the moments. Observables with a unit root enter by their changes.
+    """
+    solved = solutions(source, values, draws=draws)
+    model = solved.model
+    if not model.observables:
+        remedy = "List them in a line such as 'varobs y pi r;', or use model.with_observables."
+        raise DsgeError("The model has no observed variables.", remedy)
+    chosen = _chosen(solved, parameters)
+    if lags is None:
+        enough = math.ceil(len(chosen) / len(model.observables) ** 2)
+        lags = max(min(2 * len(model.states), _MOST_LAGS), enough)
+    names = (*chosen, *(name for name in solved.names if name not in chosen))
+    moments, jacobian_at = moment_jacobian(solved, names, len(chosen), whole(lags, "lags", 0))
+    worst, ranks = None, []
+    for point in solved.points:
+        settings = {**model.calibration, **dict(zip(solved.names, point, strict=False))}
+        theta = np.array([settings.get(name, 0.0) for name in names], dtype=float)
+        jacobian = np.asarray(jacobian_at(theta))
+        if np.isfinite(jacobian).all():
+            ranks.append(_Columns(jacobian, theta[: len(chosen)]).rank)
+            worst = (jacobian, theta) if ranks[-1] < min(ranks[:-1], default=math.inf) else worst
+    if worst is None:
+        remedy = "Move parameters off their bounds, and give each of them a value."
+        raise DsgeError("The derivatives of the moments are not finite.", remedy)
+    frame = pd.DataFrame(worst[0], index=pd.Index(moments, name="moment"), columns=list(chosen))
+    return _verdict(frame, worst[1][: len(chosen)], ranks, solved)
+
+
+def _chosen(solved: Solutions, parameters: Names) -> tuple[str, ...]:
+    model = solved.model
+    if parameters is None:
+        calibrated = [name for name, value in model.calibration.items() if math.isfinite(value)]
+        parameters = [each.name for each in model.estimated] or calibrated
+    chosen = tuple(map(model.key, [parameters] if isinstance(parameters, str) else parameters))
+    if not chosen:
+        raise DsgeError("There are no parameters to identify.", "Name some.")
+    return chosen
+
+
+class _Columns:
+    """A Jacobian's columns, at length one or else zero, and their singular values."""
+
+    def __init__(self, jacobian: Matrix, theta: Float[np.ndarray, " parameter"]) -> None:
+        lengths = np.linalg.norm(jacobian, axis=0)
+        self.sensitivity = lengths * np.abs(theta)
+        # A parameter near zero is judged by an absolute change.
+        effects = np.maximum(self.sensitivity, lengths)
+        self.effective = effects > _NO_EFFECT * max(1, effects.max() / 100)
+        self.unit = jacobian / np.where(self.effective, lengths, np.inf)
+        square = np.pad(self.unit, ((0, max(len(theta) - len(jacobian), 0)), (0, 0)))
+        _, self.singular_values, self.directions = np.linalg.svd(square, full_matrices=False)
+        self.rank = int((self.singular_values > _SINGULAR).sum())
+
+    def linked(self) -> Bool[np.ndarray, "parameter parameter"]:
+        """Say which parameters move together in the directions that change no moment."""
+        null = self.directions[self.rank :]
+        return np.abs(null.T @ null) > _INVOLVED**2
+
+    def collinearity(self) -> Float[np.ndarray, " parameter"]:
+        scaled = self.directions[: self.rank] / self.singular_values[: self.rank, None]
+        inflation = np.maximum((scaled**2).sum(axis=0), 1)
+        cosine = np.where(np.diagonal(self.linked()), 1.0, np.sqrt(1 - 1 / inflation))
+        return np.where(self.effective, cosine, np.nan)
+
+
+def _verdict(
+    jacobian: pd.DataFrame, theta: np.ndarray, ranks: list[int], solved: Solutions
+) -> Identification:
+    names, columns = np.array(jacobian.columns, dtype=object), _Columns(jacobian.to_numpy(), theta)
+    involved = np.diagonal(columns.linked())
+    collinear = involved & columns.effective
+    links = columns.linked() & np.outer(collinear, collinear)
+    _, sets = scipy.sparse.csgraph.connected_components(links, directed=False)
+    cosines = columns.unit.T @ columns.unit * (1 - np.eye(len(names)))
+    closest, alike = np.abs(cosines).argmax(axis=1), cosines.any(axis=1)
+    table = {
+        "value": theta,
+        "identified": ~involved,
+        "sensitivity": columns.sensitivity,
+        "collinearity": columns.collinearity(),
+        "closest": np.where(alike, names[closest], ""),
+        "closest_correlation": np.where(alike, cosines[np.arange(len(names)), closest], np.nan),
+    }
+    return Identification(
+        table=pd.DataFrame(table, index=pd.Index(names, name="parameter")),
+        rank=columns.rank,
+        unidentified=tuple(names[~columns.effective]),
+        collinear=tuple(tuple(names[sets == each]) for each in np.unique(sets[collinear])),
+        singular_values=columns.singular_values,
+        jacobian=jacobian,
+        draws=len(ranks),
+        failed=solved.failed + len(solved) - len(ranks),
+        share_identified=ranks.count(len(names)) / len(ranks),
+    )

@@ -1,0 +1,115 @@
+"""Predictive checks: do samples from the model look like the data?"""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Bool, Float
+
+from dsgejax.analysis.arguments import whole
+from dsgejax.analysis.bands import gather
+from dsgejax.analysis.labels import sample_periods
+from dsgejax.analysis.observing import Observed
+from dsgejax.analysis.simulation import draw_path
+from dsgejax.analysis.solved import DRAWS, Solutions, Source, Values, solutions
+from dsgejax.analysis.systems import stationary_system, system_of
+from dsgejax.errors import DsgeError
+from dsgejax.solution import Solution
+
+Table = Float[np.ndarray, "period observable"]
+# The kind and label of each check, and the function that computes them all from a sample.
+Checks = tuple[list[str], list[str], Callable[[Table], Float[np.ndarray, " check"]]]
+
+
+def predictive_check(
+    source: Source,
+    values: Values = None,
+    *,
+    statistics: Mapping[str, Callable[[pd.DataFrame], float]] | None = None,
+    seed: int = 0,
+    draws: int = DRAWS,
+) -> xr.Dataset:
+    """Return statistics as `observed`, as `replicated` in artificial samples, and a `p_value`.
+
+    Pass a `Result` for a posterior check, and `prior_solutions(posterior)` for a prior check. The
+    samples have the data's length and gaps. The p-value is the share of them in which a statistic
+    is at least as large as in the data, so one near 0 or 1 marks what the model misses.
+
+    The checks are means, standard deviations, first autocorrelations and correlations, with the
+    changes of observables that have a unit root. `statistics` replaces them by functions of a
+    DataFrame of the observables.
+    """
+    solved = solutions(source, values, draws=draws)
+    data, rng = Observed(solved), np.random.default_rng(whole(seed, "seed", 0))
+    kinds, labels, measure = _usual(solved, data) if statistics is None else _own(statistics, data)
+    periods, gaps = len(data.sample), 0 * data.values
+
+    def replicate(solution: Solution) -> dict[str, np.ndarray]:
+        path = draw_path(solution, periods, rng)
+        sample = path.observed(solution, data.baseline(solution, periods)) + gaps
+        return {"replicated": measure(sample)}
+
+    outcomes = map(replicate, solved.repeated(draws))
+    checks = gather(solved, outcomes, {"replicated": ("check",)}, {"check": labels}, None)
+    observed = xr.DataArray(measure(data.values), dims="check")
+    excess = checks["replicated"] - observed
+    p_value = (excess >= 0).sum("draw") / excess.count("draw").where(lambda count: count > 0)
+    checks = checks.assign(observed=observed, p_value=p_value).assign_coords(kind=("check", kinds))
+    return checks.assign_attrs(long_name="Predictive checks")
+
+
+def _usual(solved: Solutions, data: Observed) -> Checks:
+    first = solved.first
+    _, stationary = stationary_system(system_of(first, list(first.observed), False))
+    pairs = zip(data.sample.names, stationary, strict=True)
+    names = [name if is_level else f"diff({name})" for name, is_level in pairs]
+    subjects = {
+        "mean": names,
+        "sd": names,
+        "autocorrelation": names,
+        "correlation": [", ".join(pair) for pair in combinations(names, 2)],
+    }
+    if data.likelihood.prefilter:
+        del subjects["mean"]
+    kinds = [kind for kind, each in subjects.items() for _ in each]
+    labels = [f"{kind} {subject}" for kind, each in subjects.items() for subject in each]
+    return kinds, labels, lambda sample: _sample_moments(sample, stationary)[-len(labels) :]
+
+
+def _sample_moments(
+    sample: Table, stationary: Bool[np.ndarray, " observable"]
+) -> Float[np.ndarray, " check"]:
+    """Return means, standard deviations, autocorrelations and correlations, of what is there."""
+    sample = np.where(stationary, sample, np.diff(sample, axis=0, prepend=np.nan))
+    seen = (~np.isnan(sample)).astype(float)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.nansum(sample, axis=0) / seen.sum(axis=0)
+        centred = np.nan_to_num(sample - mean)
+        sd = np.sqrt((centred**2).sum(axis=0) / seen.sum(axis=0))
+        lagged = _correlations(centred[1:], seen[1:], centred[:-1], seen[:-1])
+        current = _correlations(centred, seen, centred, seen)
+    return np.concatenate([mean, sd, np.diagonal(lagged), current[np.triu_indices(len(sd), 1)]])
+
+
+def _correlations(x: Table, x_seen: Table, y: Table, y_seen: Table) -> np.ndarray:
+    return x.T @ y / np.sqrt((x.T**2 @ y_seen) * (x_seen.T @ y**2))
+
+
+def _own(statistics: Mapping[str, Callable[[pd.DataFrame], float]], data: Observed) -> Checks:
+    is_mapping = isinstance(statistics, Mapping) and bool(statistics)
+    if not is_mapping or not all(map(callable, statistics.values())):
+        remedy = "Write {'skew': lambda data: data['y'].skew()}."
+        raise DsgeError("statistics must give a function for each label.", remedy)
+    index, columns = sample_periods(data.sample), list(data.sample.names)
+
+    def measure(sample: Table) -> Float[np.ndarray, " check"]:
+        frame = pd.DataFrame(sample, index=index, columns=columns, copy=True)
+        results = {label: function(frame) for label, function in statistics.items()}
+        for label, result in results.items():
+            if np.ndim(result):
+                raise DsgeError(f"'{label}' is not one number.", "Give each number its own label.")
+        return np.array(list(results.values()), dtype=float)
+
+    return ["custom"] * len(statistics), list(statistics), measure

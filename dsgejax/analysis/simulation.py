@@ -1,0 +1,105 @@
+"""Artificial data from a model."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from dsgejax.analysis.arguments import Names, choose, named_series, whole
+from dsgejax.analysis.bands import Quantiles, gather
+from dsgejax.analysis.paths import baseline, follow, square_root
+from dsgejax.analysis.solved import DRAWS, Source, Values, solutions
+from dsgejax.analysis.systems import stationary_system, system_of
+from dsgejax.errors import DsgeError
+from dsgejax.linalg import solve_lyapunov
+from dsgejax.solution import Solution
+
+_DIMS = {
+    "level": ("period", "variable"),
+    "shocks": ("period", "shock"),
+    "observed": ("period", "observable"),
+}
+
+_solve_lyapunov = jax.jit(solve_lyapunov)
+
+
+class Path(NamedTuple):
+    deviations: Float[np.ndarray, "period row"]
+    shocks: Float[np.ndarray, "period shock"]
+    errors: Float[np.ndarray, "period observable"]
+
+    def observed(self, solution: Solution, levels: np.ndarray) -> np.ndarray:
+        return (levels + self.deviations)[:, list(solution.observed)] + self.errors
+
+
+def simulate(
+    source: Source,
+    values: Values = None,
+    *,
+    periods: int = 200,
+    variables: Names = None,
+    shocks: Mapping[str, Sequence[float] | float] | None = None,
+    start: str | None = None,
+    seed: int = 0,
+    draws: int | None = None,
+    quantiles: Quantiles = None,
+) -> xr.Dataset:
+    """Return the `level` of variables, the `shocks`, and what is `observed`, from period 1 on.
+
+    A point gives one path, or `draws` of them. A result gives one for each draw.
+
+    Parameters
+    ----------
+    shocks
+        Paths by name, in place of random shocks and measurement errors. What is not given is zero.
+    start
+        "stationary" draws period 0 from the stationary distribution, with unit roots at the steady
+        state; "steady" is the steady state, and the default if `shocks` are given.
+    """
+    periods, count = whole(periods, "periods"), DRAWS if draws is None else draws
+    if start not in (None, "stationary", "steady"):
+        raise DsgeError(f"start is {start!r}.", "Choose 'stationary' or 'steady'.")
+    solved, rng = (
+        solutions(source, values, draws=count),
+        np.random.default_rng(whole(seed, "seed", 0)),
+    )
+    variables, rows = choose(variables, solved.model.variables, "variable")
+    given = np.nan_to_num(named_series(shocks, solved.model.shocks, "shock", periods))
+    at_rest = start == "steady" or (start is None and shocks is not None)
+
+    def at(solution: Solution) -> dict[str, np.ndarray]:
+        path = draw_path(solution, periods, rng, None if shocks is None else given, at_rest)
+        levels = baseline(solution, periods)
+        level, observed = (levels + path.deviations)[:, rows], path.observed(solution, levels)
+        return {"level": level, "shocks": path.shocks, "observed": observed}
+
+    single = solved.is_point and draws is None
+    outcomes = map(at, solved.repeated(1 if single else count))
+    coords = {"period": np.arange(1, periods + 1), "variable": variables}
+    paths = gather(solved, outcomes, _DIMS, coords, quantiles, single)
+    return paths.assign_attrs(long_name="Simulation")
+
+
+def draw_path(
+    solution: Solution,
+    periods: int,
+    rng: np.random.Generator,
+    shocks: Float[np.ndarray, "period shock"] | None = None,
+    at_rest: bool = False,
+) -> Path:
+    first = np.zeros(len(solution.states)) if at_rest else _stationary_state(solution, rng)
+    errors = np.zeros((periods, len(solution.observed)))
+    if shocks is None:
+        factors = np.asarray(solution.shock_factor), np.asarray(solution.error_factor)
+        shocks, errors = (rng.standard_normal((periods, f.shape[1])) @ f.T for f in factors)
+    deviations = follow(solution, np.asarray(solution.impact), shocks[..., None], first[:, None])
+    return Path(deviations[..., 0], shocks, errors)
+
+
+def _stationary_state(solution: Solution, rng: np.random.Generator) -> Float[np.ndarray, " state"]:
+    system, _ = stationary_system(system_of(solution, list(solution.states), False))
+    covariance, _ = _solve_lyapunov(system.A, system.B @ system.B.T)
+    return square_root(np.asarray(covariance)) @ rng.standard_normal(len(system.A))
