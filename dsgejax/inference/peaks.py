@@ -23,7 +23,7 @@ Probes = Callable[[Vector], Iterable[tuple[int, float]]]
 
 _MOST_PARENTS = 4
 # In logs: peaks with this much less mass than the best are not probed from, and are not returned.
-_PARENT_GAP, _KEPT_GAP = 4.0, 9.0
+_PARENT_GAP, _KEPT_GAP = 4.0, 12.0
 # A probe within this many standard deviations of its peak would only slide back.
 _NEAR = 2.0
 
@@ -61,7 +61,7 @@ def find_peaks(
 
     def record(position: Vector, value: float) -> None:
         position = np.where(signed, np.abs(position), position)
-        lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 2 * _KEPT_GAP
+        lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 1.5 * _KEPT_GAP
         if value > lowest and not any(peak.holds(position) for peak in peaks):
             hessian = negative_hessian(partial(evaluate_unconstrained, target), position)
             peaks.append(Peak(position, repaired_covariance(hessian, widths), value))
@@ -98,7 +98,7 @@ def _probe(
     factor = np.linalg.cholesky(parent.covariance)
     along = factor[index] / np.linalg.norm(factor[index])
     held, height = _climb(target, start, factor - np.outer(factor @ along, along), 0.02, 40)
-    if not height > parent.log_density - 4 * _KEPT_GAP:
+    if not height > parent.log_density - 3 * _KEPT_GAP:
         return None
     return _climb(target, held, factor, 1e-3, 300)
 

@@ -84,7 +84,7 @@ def as_top_level_api(
     signed: Mask,
     **parameters: Any,
 ) -> SamplingAlgorithm:
-    """Return `init` and `step` for an `algorithm` such as `blackjax.nuts`, with its `parameters`."""
+    """Return `init` and `step` around an `algorithm`, such as `blackjax.nuts`."""
     kernel = build_kernel(algorithm.build_kernel())
 
     def init_fn(position: Any, rng_key: PRNGKeyArray | None = None) -> Any:

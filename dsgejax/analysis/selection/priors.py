@@ -45,7 +45,7 @@ def include_zero(
     if prior not in PRIORS:
         raise DsgeError(f"There is no prior '{prior}'.", f"Choose {' or '.join(PRIORS)}.")
     require_positive(scale=scale, error_mean=error_mean)
-    scales = _chosen(posterior, shocks)
+    scales = scales_of(posterior, shocks)
     sizes = {name: _size(posterior, name) for name in scales.values()}
     fallback = max(sizes.values()) or variation(posterior).min()
     sizes = {name: size or fallback for name, size in sizes.items()}
@@ -71,20 +71,25 @@ def include_zero(
 
 
 def exclude_zero(posterior: Posterior, names: Iterable[str]) -> Posterior:
-    """Give an inverse gamma prior to those of `names` that are estimated and may be zero.
+    """Give an inverse gamma prior to those of `names` that are calibrated or may be zero.
 
-    Its mean is that of the prior it replaces or, if that is not positive, a quarter of that prior's
-    standard deviation. So N(0, 0.4) becomes the customary inverse gamma (0.1, 2).
+    Its mean is the smaller of the old prior's mean and the initial value. For a prior centred on
+    zero it is a quarter of the standard deviation: N(0, 0.4) becomes the customary (0.1, 2).
     """
-    priors = {}
-    for name in set(names) & set(posterior.names):
-        index, old = posterior.names.index(name), posterior.prior.distributions[name]
-        if old is None or np.isfinite(old.log_prob(0.0)):
-            mean, sd = float(posterior.prior.mean[index]), float(posterior.prior.sd[index])
-            mean = mean if mean > 0 else sd / 4 if sd > 0 else _size(posterior, name)
+    priors, prior = {}, posterior.prior
+    means, sds = posterior.unpack(prior.mean), posterior.unpack(prior.sd)
+    for name in names:
+        old, initial = prior.distributions.get(name), abs(_initial(posterior, name))
+        if old is None:
+            mean = _size(posterior, name)
+        elif not np.isfinite(old.log_prob(0.0)):
+            continue
+        else:
+            mean = min(means[name], initial or math.inf) if means[name] > 0 else sds[name] / 4
+        if mean > 0:
             priors[name] = families.inv_gamma1(mean, _LOOSE * mean)
-    initial = {name: abs(_initial(posterior, name)) or float(priors[name].mean) for name in priors}
-    return revised(posterior, priors, dict.fromkeys(priors, _UNBOUNDED), initial)
+    starts = {name: abs(_initial(posterior, name)) or float(priors[name].mean) for name in priors}
+    return revised(posterior, priors, dict.fromkeys(priors, _UNBOUNDED), starts)
 
 
 def with_errors(
@@ -117,6 +122,9 @@ def revised(
     """Return the posterior of the same model and data with these changes, and all else as it is."""
     if not (priors or fixed):
         return posterior
+    if not posterior.prior.is_independent:
+        cause = "The prior ties the parameters together, so that of one shock cannot be replaced."
+        raise DsgeError(cause, "Select shocks under independent priors.")
     old, kept = posterior.prior, [name for name in posterior.names if name not in (fixed or {})]
     limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
     before = old.distributions, dict(zip(old.names, limits, strict=True))
@@ -144,7 +152,11 @@ def require_positive(**values: float | None) -> None:
             raise DsgeError(f"{name} is {value}.", "Give a positive number.")
 
 
-def _chosen(posterior: Posterior, shocks: Sequence[str] | None) -> dict[str, str]:
+def scales_of(posterior: Posterior, shocks: Sequence[str] | None) -> dict[str, str]:
+    """Return the parameter that scales each of `shocks`: by default, all that are not off."""
+    if not isinstance(posterior, Posterior):
+        cause = f"Selecting shocks takes a Posterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, "Pass dsgejax.Posterior(model).")
     model, scales = posterior.model, scale_parameters(posterior)
     if shocks is None:
         active = [shock for shock in model.shocks if _is_active(posterior, f"stderr {shock}")]
@@ -206,7 +218,7 @@ def _size(posterior: Posterior, name: str) -> float:
 
 
 def variation(posterior: Posterior) -> np.ndarray:
-    """Return each series' standard deviation, or that of its changes if smaller, as with a trend."""
+    """Return each series' standard deviation, or that of its changes if that is smaller."""
     data = np.ma.masked_invalid(np.asarray(posterior.observations))
     spreads = np.ma.stack([data.std(axis=0), np.ma.diff(data, axis=0).std(axis=0)])
     return np.ma.masked_equal(spreads, 0).min(axis=0).filled(1.0)

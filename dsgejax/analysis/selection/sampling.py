@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -34,6 +34,8 @@ Draws = Float[np.ndarray, "chain draw parameter"]
 # Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
 # measurement error take this share of its series' variation.
 _PROBE_FACTOR, _LARGE_ERROR = 8.0, 0.6
+# Near zero, a shock and its persistence form a funnel, which takes shorter steps than usual.
+_CAREFUL_ACCEPTANCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,12 @@ class Sampling:
     draws: int | None = None
     chains: int = 4
     warmup: int | None = None
+    target_acceptance: float | None = None
     seed: int = 0
     resume: bool = False
     overwrite: bool = False
     progress: bool | None = None
+    label: str = ""  # begins each warning
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
@@ -57,13 +61,22 @@ class Sampling:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int) and least <= value < 2**63):
                 raise DsgeError(f"{name} is {value}.", f"Give a whole number from {least} up.")
+        if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
+            cause = f"The target acceptance rate is {self.target_acceptance}."
+            raise DsgeError(cause, "Give a number between 0 and 1.")
 
     @property
     def identity(self) -> dict[str, object]:
         """The settings that decide the draws."""
-        return {
-            k: v for k, v in asdict(self).items() if k not in ("resume", "overwrite", "progress")
-        }
+        keys = ("sampler", "draws", "chains", "warmup", "target_acceptance", "seed")
+        return {key: getattr(self, key) for key in keys}
+
+    @property
+    def _run(self) -> JumpingRun:
+        sampler = SAMPLERS[self.sampler]
+        usual = _CAREFUL_ACCEPTANCE if sampler.uses_gradient else sampler.target_acceptance
+        sampler = sampler._replace(target_acceptance=self.target_acceptance or usual)
+        return JumpingRun(sampler, self.chains, self.draws, self.warmup, self.seed)
 
     def run(self, posterior: Posterior, scales: Collection[str], folder: Path | None) -> Result:
         """Estimate, with the absolute values of `scales` as draws and their signs as an extra."""
@@ -91,14 +104,13 @@ class Sampling:
         target, prior, progress = posterior.target, posterior.prior, Progress(self.progress)
         is_scale = np.isin(posterior.names, list(scales))
         signed = is_scale & (np.asarray(prior.lower) == -np.asarray(prior.upper))
-        run = JumpingRun(SAMPLERS[self.sampler], self.chains, self.draws, self.warmup, self.seed)
-        initial = np.asarray(posterior.initial)
+        run, initial = self._run, np.asarray(posterior.initial)
         require_proper(posterior)
         checks.check_prior(posterior, initial)
         with progress.stage("Compiling and checking"):
             compiling = in_background(partial(run.compile, target, signed))
             checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
-            warnings = _told(checks.check_data(posterior, initial))
+            warnings = self._told(checks.check_data(posterior, initial))
         with progress.stage("Finding peaks"):
             peaks = find_peaks(target, initial, signed, partial(_probes, posterior, scales))
             modes = _modes(posterior, peaks[:MOST_CHARTS])
@@ -119,25 +131,25 @@ class Sampling:
             modes=modes,
             evidence=_laplace(modes[0], prior, signed) | estimates,
             settings={},
-            warnings=warnings + _told(diagnostics.convergence_problems(summary, stats)),
+            warnings=warnings + self._told(diagnostics.convergence_problems(summary, stats)),
             inputs=inputs.describe(posterior),
             extras={"signs": xr.Dataset({"sign": (("chain", "draw", "scale"), signs)}, scale)},
             get_posterior=lambda: posterior,
         )
 
+    def _told(self, messages: list[str]) -> tuple[str, ...]:
+        labelled = tuple(self.label + message for message in messages)
+        for message in labelled:
+            warn(message)
+        return labelled
+
 
 def require_proper(posterior: Posterior) -> None:
     if flat := [name for name, prior in posterior.prior.distributions.items() if prior is None]:
         raise DsgeError(
-            f"Selecting shocks needs a prior for every parameter; these have none: {'; '.join(flat)}.",
+            f"Selection needs a prior for every parameter; these have none: {'; '.join(flat)}.",
             "Give each a prior in estimated_params, or calibrate it.",
         )
-
-
-def _told(messages: list[str]) -> tuple[str, ...]:
-    for message in messages:
-        warn(message)
-    return tuple(messages)
 
 
 def _probes(

@@ -1,0 +1,82 @@
+"""Which shocks exist: one mode or two, and responses beside those under inverse gamma priors."""
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from dsgejax.analysis.selection.rank_results import RankSelection
+from dsgejax.analysis.selection.shocks import Selection
+from dsgejax.report.figures import BLUE, GREY, ORANGE, grid, legend
+from dsgejax.report.plots import plot
+from dsgejax.report.plots.curves import draw_bands, draw_zero
+from dsgejax.report.plots.labelled import Names, pick
+
+_BINS = 25  # on each side of zero
+
+
+@plot.register
+def existence(selection: Selection, *, shocks: Names = None) -> Figure:
+    """The posterior of each signed standard deviation: two modes if it exists, and one if not."""
+    names = pick(tuple(selection.scales), shocks)
+    chances = selection.shocks["probability"]
+    figure, panels = grid(
+        [f"{name}: exists with probability {chances[name]:.2f}" for name in names],
+        title="Standard deviations of the shocks",
+    )
+    entries: dict[str, Artist] = {}
+    for name, panel in zip(names, panels, strict=True):
+        draws = selection.signed_draws(name).ravel()
+        edges = _edges(draws)
+        colour, label = (ORANGE, "absent") if name in selection.absent else (BLUE, "exists")
+        heights = np.histogram(draws, edges, density=True)[0]
+        entries[f"probably {label}"] = panel.stairs(heights, edges, fill=True, color=colour)
+        panel.axvline(0, color=GREY, lw=0.6)
+        panel.set_yticks([])
+        panel.spines["left"].set_visible(False)
+    legend(figure, entries)
+    return figure
+
+
+def _edges(draws: Float[np.ndarray, " draw"]) -> Float[np.ndarray, " edge"]:
+    """Return bins that resolve a narrow peak far from zero as well as a wide one on it."""
+    sizes = np.abs(draws)
+    reach = 1.15 * np.quantile(sizes, 0.995)
+    bins = int(np.clip(2 * reach / max(sizes.std(), 1e-3 * reach), _BINS // 2, 4 * _BINS))
+    return np.linspace(-reach, reach, 2 * bins + 1)[0 if draws.min() < 0 else bins :]
+
+
+def compared_responses(selection: Selection, shock: str, *, variables: Names = None) -> Figure:
+    """The observables' responses to one shock, under each kind of prior."""
+    responses = selection.responses
+    pick(responses["shock"].values.tolist(), [shock])
+    names = pick(responses["variable"].values.tolist(), variables)
+    figure, panels = grid(
+        names, title=f"Responses to {shock}", xlabel="periods after the shock", fit=False
+    )
+    kinds = dict(zip(responses["prior"].values.tolist(), (BLUE, ORANGE), strict=False))
+    for name, panel in zip(names, panels, strict=True):
+        draw_zero(panel)
+        for kind, colour in kinds.items():
+            curve = responses.sel(prior=kind, variable=name, shock=shock)
+            draw_bands(panel, responses["horizon"].values, curve, colour)
+    legend(figure, {f"priors: {k}": Patch(color=colour, alpha=0.6) for k, colour in kinds.items()})
+    return figure
+
+
+@plot.register
+def ranks(selection: RankSelection) -> Figure:
+    """The log marginal likelihood of each rank, and the shocks' sizes at the best one."""
+    titles = ["Log marginal likelihood", f"Standard deviations at rank {selection.rank}"]
+    figure, (left, right) = grid(titles, height=2.4)
+    table, best = selection.ranks, selection.best
+    left.plot(table.index, table["log_marginal_likelihood"], "o-", color=BLUE)
+    left.set(xticks=table.index, xlabel="rank")
+    sizes = np.linalg.norm(best.factors, axis=-1).reshape(-1, len(best.shocks))
+    low, median, high = np.quantile(sizes, [0.05, 0.5, 0.95], axis=0)
+    rows = np.arange(len(best.shocks))
+    right.errorbar(median, rows, xerr=(median - low, high - median), fmt="o", color=BLUE)
+    right.set_yticks(rows, best.shocks)
+    right.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="median and 90% interval")
+    return figure

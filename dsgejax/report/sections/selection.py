@@ -1,0 +1,75 @@
+"""The report on a selection of shocks, or of the rank of their covariance."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dsgejax.analysis.selection.rank_results import RankSelection
+from dsgejax.analysis.selection.shocks import Selection
+from dsgejax.inference.result import Result
+from dsgejax.report.blocks import Block, Chart, Details, Notice
+from dsgejax.report.plots import selection as plots
+from dsgejax.report.tables import Table
+
+TITLE = "Which shocks exist"
+
+
+def blocks(result: Result) -> Iterator[Block]:
+    if "existence" not in result.extras:
+        return
+    selection = Selection(result)
+    yield Notice(" ".join(selection.remarks()), "warning" if selection.absent else "good")
+    yield Table(
+        "shock_existence",
+        f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}, with "
+        "its Monte Carlo error. A wider prior would lower it. Log Bayes factors above 6 are rough.",
+        selection.shocks,
+        {"probability": ".3f", "std_error": ".3f", "log_bayes_factor": ".1f"},
+    )
+    yield Chart(
+        "shock_existence",
+        "The posterior of a shock that exists keeps away from zero, and has two modes if its sign "
+        "is free. Elsewhere in this report, standard deviations are absolute values.",
+        plots.existence(selection),
+    )
+    if selection.responses.sizes["prior"] > 1:
+        yield from _comparison(selection)
+
+
+def _comparison(selection: Selection) -> Iterator[Block]:
+    estimates = selection.estimates()
+    estimates.columns = [f"{statistic}, {kind}" for kind, statistic in estimates.columns]
+    estimates["identified"] = ["no" * (n in selection.unidentified) for n in estimates.index]
+    caption = "Medians and 90% intervals, beside those with every shock forced to exist."
+    yield Table("selection_estimates", caption, estimates, ".3f")
+
+    shares = 100 * selection.variance_shares.sel(statistic="mean", drop=True)
+    rows = {
+        (variable, kind): shares.sel(variable=variable, prior=kind).to_series()
+        for variable in shares["variable"].values.tolist()
+        for kind in shares["prior"].values.tolist()
+    }
+    frame = pd.DataFrame(rows).T.rename_axis(["observable", "priors"])
+    yield Table("selection_shares", "Shares of the variance, in percent: means.", frame, ".1f")
+    charts = [
+        Chart(
+            f"selection_responses_{shock}",
+            "Medians and 90% bands, for a shock of one standard deviation.",
+            plots.compared_responses(selection, shock),
+        )
+        for shock in selection.responses["shock"].values.tolist()
+    ]
+    yield Details("Responses under each kind of prior", charts)
+
+
+def rank_blocks(selection: RankSelection) -> Iterator[Block]:
+    for fit in selection.fits.values():
+        yield from map(Notice, fit.warnings)
+    yield Table("ranks", "The evidence for each rank, at equal prior odds.", selection.ranks, ".3f")
+    yield Chart("ranks", "The evidence, and the shocks at the best rank.", plots.ranks(selection))
+    if len(null_space := selection.best.null_space()):
+        caption = "The null space: each shock as a combination of the leading ones."
+        yield Table("null_space", caption, null_space[["median", "q05", "q95"]], ".3f")
+    for rank, fit in selection.fits.items():
+        table = Table(f"estimates_rank_{rank}", f"Estimates at rank {rank}.", fit.summary(), ".3f")
+        yield table if rank == selection.rank else Details(f"Rank {rank}", [table])
