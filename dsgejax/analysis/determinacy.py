@@ -43,8 +43,8 @@ class Determinacy:
     def __str__(self) -> str:
         error = f" (std. error {self.std_error:.2g})" if math.isfinite(self.std_error) else ""
         return (
-            f"The posterior probability of determinacy is {self.probability:.3g}{error}; the prior's "
-            f"is {self.prior_probability:.2f}. {self.caveat}"
+            f"The posterior probability of determinacy is {self.probability:.3g}{error}; the "
+            f"prior's is {self.prior_probability:.2f}. {self.caveat}"
         ).rstrip()
 
 

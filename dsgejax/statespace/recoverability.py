@@ -58,7 +58,9 @@ def error_covariances_by_period(
     """
     steps, _ = kalman_steps(system, jnp.zeros(seen.shape), start, seen)
 
-    def look_back(N: Array, period: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def look_back(
+        N: Array, period: tuple[Array, Array, Array]
+    ) -> tuple[Array, tuple[Array, Array]]:
         # N is the information that later data hold about x(t).
         t, precision, gain = period
         A, B, C, D, _ = at_period(system, t)

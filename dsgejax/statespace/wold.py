@@ -1,4 +1,4 @@
-"""What an infinite past of observations reveals: their forecast errors, in terms of the innovations.
+"""What an infinite past of observations reveals: forecast errors, in terms of the innovations.
 
 The steady-state Kalman filter is found by Newton's method on its gain (Hewer 1971), in square-root
 form. Every iterate is a stable filter, so the limit is the right root of the Riccati equation also

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -37,6 +38,8 @@ class Diagnostics:
         For each observable: the variance of the part due to each smoothed shock and to the initial
         state, as shares of the data's; their `sum`; its `shortfall` from one; and the
         `implied_shortfall` in a long sample from the model.
+    smoothed_covariance
+        The sample covariance of the smoothed shocks.
     """
 
     filtered: pd.DataFrame
@@ -47,9 +50,18 @@ class Diagnostics:
     adding_up: pd.DataFrame
     smoothed_covariance: pd.DataFrame
 
+    CAPTIONS: ClassVar[dict[str, str]] = {
+        "correlations": "Correlations of the estimated shocks, beside those that the model implies",
+        "autocorrelations": "Their first autocorrelations",
+        "tests": "Slopes among the smoothed shocks, tested against the implied ones",
+        "adding_up": "Variances of the parts due to each smoothed shock, as shares of the data's",
+    }
+
     def __repr__(self) -> str:
-        tables = (self.correlations, self.autocorrelations, self.tests, self.adding_up)
-        return "\n\n".join(table.to_string(float_format="{:.3f}".format) for table in tables)
+        return "\n\n".join(
+            f"{caption}\n{getattr(self, name).to_string(float_format='{:.3f}'.format)}"
+            for name, caption in self.CAPTIONS.items()
+        )
 
 
 def diagnose(system: ShockSystem, posterior: Posterior, solution: Solution) -> Diagnostics:
@@ -101,8 +113,8 @@ def _usable_periods(likelihood: Likelihood, deviations: Matrix) -> np.ndarray:
     usable = np.isfinite(deviations).all(axis=1)
     if incomplete := int((~usable[first:]).sum()):
         warn(
-            f"{incomplete} periods with missing values are left out of the moments of the estimated "
-            "shocks. The implied moments are those of complete data."
+            f"{incomplete} periods with missing values are left out of the moments of the "
+            "estimated shocks. The implied moments are those of complete data."
         )
     usable[:first] = False
     if usable.sum() < FEWEST_PERIODS:

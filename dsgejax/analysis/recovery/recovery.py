@@ -1,10 +1,9 @@
 """`recover`: which shocks the observables reveal, at one point or over a posterior."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,11 @@ from dsgejax.analysis.recovery import remedies, responses
 from dsgejax.analysis.recovery.estimates import Diagnostics, diagnose
 from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
+from dsgejax.analysis.solved import Solutions, Source, Values, solutions
 from dsgejax.errors import DsgeError, Location
-from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
 from dsgejax.model import Model
 from dsgejax.model.covariance import split_key
-from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances
 
@@ -40,7 +38,7 @@ class Recovery:
     _system: ShockSystem
     tolerance: float = TOLERANCE
     _draws: Shares | None = None
-    _diagnose: Callable[[], Diagnostics] | None = None
+    _with_data: Solutions | None = None
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format="{:.4f}".format)
@@ -59,6 +57,24 @@ class Recovery:
     def recoverable(self) -> bool:
         """Whether every shock that has an effect is recoverable."""
         return not self.summary()["verdict"].eq("not recoverable").any()
+
+    @property
+    def conclusion(self) -> str:
+        """The verdicts in a sentence or two."""
+        verdicts = self.summary()["verdict"]
+        if lost := ", ".join(verdicts.index[verdicts == "not recoverable"]):
+            return (
+                f"The data cannot recover {lost}. Their estimates are correlated even if the model "
+                "is true, so decompositions do not split the data into independent causes."
+            )
+        if late := ", ".join(verdicts.index[verdicts == "recoverable with future data"]):
+            return f"Every shock is recoverable, but {late} only with future data."
+        return "Every shock is invertible: current and past data reveal it."
+
+    @property
+    def has_data(self) -> bool:
+        """Whether there are data, or the model's file names some, for `diagnostics`."""
+        return self._with_data is not None
 
     def summary(self) -> pd.DataFrame:
         """Return each shock's filtered and smoothed error variance, as shares, and a verdict.
@@ -118,17 +134,21 @@ class Recovery:
         chosen = shocks if isinstance(shocks, Mapping) else _names(shocks) or []
         return responses.package(self._system, chosen, periods)
 
-    def response_set(self, shocks: Sequence[str] | None = None, *, periods: int = 20) -> xr.Dataset:
+    def response_set(
+        self, shocks: Sequence[str] | None = None, *, periods: int = 20, implied: bool = False
+    ) -> xr.Dataset:
         """Return the range of responses over the ways to orthogonalise the smoothed `shocks`.
 
-        Their covariance is the sample's if there are data, and else the implied one. By shock,
+        Their covariance is the sample's or, without data or if `implied`, the model's. By shock,
         variable and horizon there are the model's `assumed` response, `ordering_low` and
         `ordering_high` over Cholesky orderings, and `rotation_low` and `rotation_high` over all
         rotations that raise the shock.
         """
         system = self._system
         covariance = (
-            self.diagnostics().smoothed_covariance if self._diagnose else self.implied_covariance()
+            self.diagnostics().smoothed_covariance
+            if self._with_data and not implied
+            else self.implied_covariance()
         )
         active = np.array(system.shocks)[system.active].tolist()
         chosen = active if shocks is None else _names(shocks) or []
@@ -140,10 +160,10 @@ class Recovery:
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
-        if self._diagnose is None:
-            remedy = "Pass data to recover, or a Posterior or a Result in place of the model."
+        if self._with_data is None:
+            remedy = "Call recover with Posterior(model, data), or with a Result."
             raise DsgeError("There are no data from which to estimate the shocks.", remedy)
-        return self._diagnose()
+        return diagnose(self._system, self._with_data.posterior, self._with_data.first)
 
     def _frame(self, covariance: Float[np.ndarray, "shock shock"]) -> pd.DataFrame:
         names = list(self._system.shocks)
@@ -151,10 +171,9 @@ class Recovery:
 
 
 def recover(
-    subject: Model | Posterior | Result | StateSpace,
-    values: Mapping[str, float] | None = None,
+    source: Source | StateSpace,
+    values: Values = None,
     *,
-    data: Any = None,
     shocks: Sequence[str] | None = None,
     draws: int = 200,
     tolerance: float = TOLERANCE,
@@ -163,13 +182,11 @@ def recover(
 
     Parameters
     ----------
-    subject
+    source
         A model at its calibration, a posterior at its initial values, a result over its draws (or
-        at its maximum), or state-space matrices.
+        at its maximum), or state-space matrices. Its data, if any, serve the `diagnostics`.
     values
-        Parameter values that change that point.
-    data
-        For a model: observations, as `Posterior` takes them, for `diagnostics`.
+        One point instead: changes by name, or a result's "mode", "mean" or "median".
     shocks
         For state-space matrices: names for the innovations.
     draws
@@ -177,23 +194,26 @@ def recover(
     tolerance
         The share of a shock's variance that may stay unknown for it to count as recoverable.
     """
-    _check(subject, values, data, shocks, draws, tolerance)
-    if isinstance(subject, StateSpace):
-        return Recovery(named_system(subject, shocks), tolerance)
+    if not 0 < tolerance < 1:
+        raise DsgeError(f"The tolerance is {tolerance}.", "Give a share between 0 and 1.")
+    if isinstance(source, StateSpace):
+        if values is not None:
+            raise DsgeError("State-space matrices have no parameters.", "Leave values out.")
+        return Recovery(named_system(source, shocks), tolerance)
+    if shocks is not None:
+        raise DsgeError("A model's shocks have their names already.", "Leave shocks out.")
+    solved = solutions(
+        calibrated(source) if isinstance(source, Model) else source, values, draws=draws
+    )
+    _require_shocks_and_observables(solved)
     sampled = None
-    if isinstance(subject, Model):
-        model = calibrated(subject).with_values(values or {})
-        posterior = None if data is None else Posterior(model, data)
-    else:
-        posterior = subject.posterior if isinstance(subject, Result) else subject
-        theta = _best_point(subject) if isinstance(subject, Result) else posterior.initial
-        model = posterior.model.with_values(posterior.unpack(theta)).with_values(values or {})
-        if isinstance(subject, Result) and subject.draws.size and not values:
-            sampled = _over_draws(posterior, subject.spaced_draws(draws))
-    solution = _solve(model, (posterior or model).options.loglinear)
-    system = ShockSystem.of_solution(model, solution)
-    diagnosis = posterior and partial(diagnose, system, posterior, solution)
-    return Recovery(system, tolerance, sampled, diagnosis)
+    if not solved.is_point:
+        systems = (ShockSystem.of_solution(solved.model, solution) for solution in solved)
+        sampled = np.array([_shares(system.errors()) for system in systems])
+        if isinstance(source, Result):
+            solved = solutions(source, _best_point(source))
+    system = ShockSystem.of_solution(solved.model, solved.first)
+    return Recovery(system, tolerance, sampled, solved if solved.has_data else None)
 
 
 def calibrated(model: Model) -> Model:
@@ -207,53 +227,22 @@ def calibrated(model: Model) -> Model:
     return model.with_values(values)
 
 
-def _check(
-    subject: object, values: object, data: object, shocks: object, draws: int, tolerance: float
-) -> None:
-    kind = type(subject).__name__
-    if not isinstance(subject, Model | Posterior | Result | StateSpace):
-        cause = f"recover takes a model, a Posterior, a Result or a StateSpace, not {kind}."
-        raise DsgeError(cause, "Read a file with dsgejax.load_model first.")
-    matrices = isinstance(subject, StateSpace)
-    for name, given, applies in (
-        ("values", values, not matrices),
-        ("data", data, isinstance(subject, Model)),
-        ("shocks", shocks, matrices),
-    ):
-        if given is not None and not applies:
-            raise DsgeError(f"`{name}` does not apply to a {kind}.", "Leave it out.")
-    if not isinstance(draws, int | np.integer) or draws < 1:
-        raise DsgeError(f"draws is {draws}.", "Give a whole number from 1 up.")
-    if not 0 < tolerance < 1:
-        raise DsgeError(f"The tolerance is {tolerance}.", "Give a share between 0 and 1.")
-
-
-def _solve(model: Model, loglinear: bool) -> Solution:
-    where = Location(str(model.source.path)) if model.source.path else None
-    if not model.observables:
+def _require_shocks_and_observables(solved: Solutions) -> None:
+    path = solved.model.source.path
+    where = Location(str(path)) if path else None
+    if not solved.model.observables:
         remedy = "List them in 'varobs', with --observe, or with model.with_observables."
         raise DsgeError("The model has no observed variables.", remedy, where)
-    solution = model.solve()
-    if not (np.any(solution.shock_factor) or np.any(solution.error_factor)):
+    if not any(each.shock_factor.any() or each.error_factor.any() for each in solved):
         raise DsgeError("No shock has a variance.", "Give them one in a shocks block.", where)
-    solution = solution.in_logs(len(model.variables)) if loglinear else solution
-    if status := int(solution.status):
-        raise model.explain(status)
-    return solution
 
 
-def _best_point(result: Result) -> Float[np.ndarray, " parameter"]:
+def _best_point(result: Result) -> Values:
     """Return the mode, unless a draw has found a higher region than the search did."""
     density = result.stats.get("lp")
-    if density is None or not result.draws.size or density.max() <= result.mode.log_posterior:
-        return result.mode.theta
+    if density is None or (result.modes and density.max() <= result.mode.log_posterior):
+        return "mode"
     return result.draws[np.unravel_index(density.argmax(), density.shape)]
-
-
-def _over_draws(posterior: Posterior, thetas: Float[np.ndarray, "draw parameter"]) -> Shares:
-    solutions = map(posterior.likelihood.solve, thetas)
-    systems = (ShockSystem.of_solution(posterior.model, solution) for solution in solutions)
-    return np.array([_shares(system.errors()) for system in systems])
 
 
 def _shares(errors: ErrorCovariances) -> Float[np.ndarray, "kind shock"]:

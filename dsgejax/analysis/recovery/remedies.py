@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.recovery.shocks import ShockSystem, positions
 from dsgejax.errors import DsgeError
 
@@ -32,8 +33,7 @@ def rank_drops(
 
 
 def _sets(candidates: Sequence[str], size: int) -> list[tuple[str, ...]]:
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise DsgeError(f"size is {size}.", "Give a whole number from 1 up.")
+    size = whole(size, "size")
     if (count := math.comb(len(candidates), size)) > _MOST_SETS:
         cause = f"There are {count} sets of {size}, and at most {_MOST_SETS} are compared."
         raise DsgeError(cause, "Name fewer candidates.")

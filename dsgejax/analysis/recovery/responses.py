@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.recovery.shocks import Matrix, ShockSystem, positions
 from dsgejax.errors import DsgeError
 
@@ -93,9 +94,7 @@ def active_positions(system: ShockSystem, shocks: Sequence[str]) -> list[int]:
 def _paths(
     system: ShockSystem, periods: int
 ) -> tuple[Float[np.ndarray, "period variable shock"], tuple[str, ...]]:
-    if not isinstance(periods, int | np.integer) or periods < 1:
-        raise DsgeError(f"periods is {periods}.", "Give a whole number from 1 up.")
-    paths = system.responses(periods)
+    paths = system.responses(whole(periods, "periods"))
     if system.variables:
         return paths[:, len(system.observables) :], system.variables
     return paths, system.observables

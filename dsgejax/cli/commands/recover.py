@@ -1,0 +1,212 @@
+"""`dsgejax recover`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from dsgejax.cli.options import DataOptions, Json, ModelOptions
+from dsgejax.cli.output import Output, note
+from dsgejax.errors import DsgeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dsgejax.analysis.recovery.estimates import Diagnostics
+    from dsgejax.analysis.recovery.recovery import Recovery
+    from dsgejax.analysis.recovery.responses import Package
+    from dsgejax.model import Model
+
+# Beyond this many variables, trying each as an observable takes long enough to be asked for.
+_SMALL_MODEL = 60
+_PRINTED_REMEDIES, _PLOTTED_VARIABLES = 10, 4
+_REMEDIES = {
+    "observe": "What observing more would leave unknown, best first",
+    "drop": "What dropping shocks would leave unknown, best first",
+}
+
+
+@dataclass(frozen=True)
+class RecoveryOptions:
+    observe: Annotated[
+        list[str] | None, Option(metavar="Y1,Y2", help="The observables, in place of varobs.")
+    ] = None
+    use_data: Annotated[
+        bool,
+        Option("--use-data/--no-data", help="Estimate and test the shocks, if there are data."),
+    ] = True
+    draws: Annotated[int, Option(metavar="N", min=1, help="Draws of a result to use.")] = 200
+    tolerance: Annotated[
+        float, Option(metavar="SHARE", help="The unknown variance that counts as none.")
+    ] = 1e-4
+    remedies: Annotated[
+        int | None,
+        Option(metavar="N", min=0, help="Rank sets of N observables to add, and shocks to drop."),
+    ] = None
+    package: Annotated[
+        str | None,
+        Option(
+            metavar="E1[=W],E2[=W]", help="Respond to a sum of shocks; by default the best known."
+        ),
+    ] = None
+    irf: Annotated[int, Option(metavar="N", min=1, max=10_000, help="Periods of responses.")] = 20
+
+
+def recover(
+    source: ModelOptions,
+    sample: DataOptions,
+    choices: RecoveryOptions,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a page, with its tables and figures.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace files in --out.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Say which shocks the data can recover. MODEL may also be the folder of an estimation."""
+    from dsgejax.analysis.recovery import recovery as analysis
+
+    subject, model, values = _subject(source, sample, choices)
+    recovery = analysis.recover(subject, values, draws=choices.draws, tolerance=choices.tolerance)
+    package = None
+    if choices.package is not None:
+        package = recovery.package(_weights(choices.package), periods=choices.irf)
+    diagnostics = _diagnostics(recovery, choices.use_data, insist=sample != DataOptions())
+    remedies = _remedies(recovery, model, choices.remedies)
+
+    output = Output(as_json)
+    _print(output, recovery, diagnostics, remedies, package)
+    if out:
+        page = _write(out, overwrite, model, recovery, diagnostics, remedies, package, choices.irf)
+        output.line(f"The page is {page}.")
+    summary = recovery.summary()
+    output.json(
+        {kind: summary[kind].to_dict() for kind in ("filtered", "smoothed", "verdict")}
+        | {"shocks": summary, "filtered_covariance": recovery.filtered}
+        | {"smoothed_covariance": recovery.smoothed, "remedies": remedies}
+        | {"data": diagnostics and {k: getattr(diagnostics, k) for k in diagnostics.CAPTIONS}}
+        | {"package": package and _describe_package(package)}
+    )
+
+
+def _subject(
+    source: ModelOptions, sample: DataOptions, choices: RecoveryOptions
+) -> tuple[Any, "Model", dict[str, float] | None]:
+    """Return what to analyse, its model, and the values that pick a point."""
+    from dsgejax.analysis.recovery.recovery import calibrated
+    from dsgejax.inference.storage import FILE_NAME, load_result
+
+    path = Path(source.model)
+    if path.suffix == ".nc" or (path / FILE_NAME).is_file():
+        if choices.observe or source.sunspots or source.defines or sample != DataOptions():
+            cause = "A result has its own model, observables and data."
+            raise DsgeError(cause, "To change them, name the .mod file, and give --params.")
+        result = load_result(path)
+        return result, result.posterior.model, source.values or None
+    model = source.load()
+    if choices.observe:
+        model = model.with_observables(",".join(choices.observe).replace(",", " ").split())
+    model = calibrated(model).with_estimated(())
+    if choices.use_data and sample != DataOptions():
+        return sample.posterior(model), model, None
+    return model, model, None
+
+
+def _weights(text: str) -> dict[str, float] | list[str]:
+    terms = [term.partition("=") for term in text.split(",")]
+    names = [name.strip() for name, _, _ in terms]
+    if not any(sign for _, sign, _ in terms) or len(set(names)) < len(names):
+        return names
+    try:
+        return {name.strip(): float(weight) for name, _, weight in terms}
+    except ValueError:
+        remedy = "Write it as in --package e1=1,e2=-0.5 or --package e1,e2."
+        raise DsgeError(f"--package {text} does not give each shock a number.", remedy) from None
+
+
+def _diagnostics(recovery: "Recovery", wanted: bool, insist: bool) -> "Diagnostics | None":
+    """The verdicts need no data, so only data that the user asked for must work."""
+    try:
+        return recovery.diagnostics() if wanted and recovery.has_data else None
+    except DsgeError as error:
+        if insist:
+            raise
+        note(f"Note: the shocks are not estimated from data. {error}")
+        return None
+
+
+def _remedies(recovery: "Recovery", model: "Model", size: int | None) -> dict[str, "pd.DataFrame"]:
+    if size is None and not recovery.recoverable:
+        size = int(len(model.variables) <= _SMALL_MODEL)
+        if not size:
+            note("Note: --remedies 1 ranks the observables to add and the shocks to drop.")
+    if not size:
+        return {}
+    tables = {
+        "observe": recovery.rank_observables(size=size),
+        "drop": recovery.rank_drops(size=size),
+    }
+    return {action: table for action, table in tables.items() if len(table)}
+
+
+def _print(
+    output: Output,
+    recovery: "Recovery",
+    diagnostics: "Diagnostics | None",
+    remedies: dict[str, "pd.DataFrame"],
+    package: "Package | None",
+) -> None:
+    def show(title: str, frame: "pd.DataFrame", spec: str = ".3f") -> None:
+        output.frame(title, frame, **dict.fromkeys(map(str, frame.columns), spec))
+
+    show("The share of each shock's variance that stays unknown", recovery.summary(), ".4f")
+    if not recovery.recoverable:
+        show("Covariances of the errors in the smoothed shocks", recovery.smoothed, ".4f")
+    for name, caption in diagnostics.CAPTIONS.items() if diagnostics else ():
+        show(caption, getattr(diagnostics, name))
+    for action, table in remedies.items():
+        show(_REMEDIES[action], table.head(_PRINTED_REMEDIES))
+    if package:
+        title = f"A package of which {package.unknown:.4f} stays unknown"
+        show(title, package.weights.to_frame(), ".4f")
+        output.frame("Responses to it", package.responses.T)
+    output.line(f"\n{recovery.conclusion}")
+
+
+def _describe_package(package: "Package") -> dict[str, Any]:
+    return {
+        "weights": package.weights.to_dict(),
+        "unknown": package.unknown,
+        "responses": package.responses.to_dict("list"),
+    }
+
+
+def _write(
+    folder: Path,
+    overwrite: bool,
+    model: "Model",
+    recovery: "Recovery",
+    diagnostics: "Diagnostics | None",
+    remedies: dict[str, "pd.DataFrame"],
+    package: "Package | None",
+    periods: int,
+) -> Path:
+    from dsgejax.report.blocks import Chart, Section
+    from dsgejax.report.page import write_page
+    from dsgejax.report.plots.recovery import package_responses
+    from dsgejax.report.sections import recoverability as parts
+    from dsgejax.report.tables import Table
+
+    shown = model.observables[:_PLOTTED_VARIABLES]
+    responses = list(parts.rotations(recovery, shown, periods, implied=not diagnostics))
+    if package:
+        caption = f"A package of shocks, of which {package.unknown:.4f} stays unknown"
+        responses.append(Chart("package", caption, package_responses(package, model.observables)))
+    rankings = [Table(f"remedy_{k}", _REMEDIES[k], table) for k, table in remedies.items()]
+    sections = [
+        Section("Verdicts", list(parts.verdicts(recovery))),
+        Section("Estimated shocks", list(parts.with_data(diagnostics)) if diagnostics else []),
+        Section("Remedies", rankings),
+        Section("Responses", responses),
+    ]
+    return write_page(folder, f"Recoverability in {model.name}", sections, overwrite=overwrite)
