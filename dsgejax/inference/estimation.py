@@ -15,15 +15,16 @@ from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
 from dsgejax.inference.kernels import SAMPLERS
-from dsgejax.inference.mcmc import Draws, Run, scatter_starts
-from dsgejax.inference.mode import Mode, Vector, find_modes, gaussian_approximation
+from dsgejax.inference.mcmc import Run
+from dsgejax.inference.mode import Mode, Vector, find_modes
 from dsgejax.inference.parallel import in_background, single_threaded_blas
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
+from dsgejax.inference.sampling import run_chains, run_particles
 from dsgejax.inference.smc import Tempering
-from dsgejax.inference.target import Target, constrain_draws, evaluate, evaluate_unconstrained
+from dsgejax.inference.target import constrain_draws, evaluate
 
 # Another mode matters for the posterior when it is within this many log points of the best.
 _RIVAL = 3.0
@@ -104,7 +105,7 @@ def estimate(
     starts
         How many searches for a mode: one from the initial values, the others from random points.
     evidence
-        Whether to estimate the log marginal likelihood, which takes 2,500 likelihoods or so.
+        Whether to estimate the log marginal likelihood, which takes 1,500 likelihoods or so.
     out
         A folder for `posterior.nc` and, until that is written, for the chains so far. With
         `resume` an interrupted run continues there, and only with `overwrite` is one replaced.
@@ -157,7 +158,7 @@ def _estimate(
             warnings.append(message)
             warn(message)
 
-    initial = _starting_point(posterior)
+    initial = starting_point(posterior)
     checks.check_prior(posterior, initial)
     with progress.stage("Compiling and checking"):
         compiling = in_background(partial(method.compile, target, len(names))) if sampling else None
@@ -176,7 +177,8 @@ def _estimate(
         if isinstance(method, Run):
             drawn = run_chains(method, target, modes[0].theta, checkpoints, progress)
         else:
-            drawn, found["smc"] = _temper(method, target, settings, checkpoints, progress)
+            layout = settings.chains, settings.draws
+            drawn, found["smc"] = run_particles(method, target, *layout, checkpoints, progress)
         draws, log_jacobian = constrain_draws(target.prior, drawn.positions)
         stats = drawn.stats | {"lp": drawn.log_density - log_jacobian}
         tell(diagnostics.convergence_problems(diagnostics.summarize(draws, names), stats))
@@ -198,51 +200,7 @@ def _estimate(
     )
 
 
-def run_chains(
-    run: Run,
-    target: Target,
-    theta: Vector,
-    checkpoints: Checkpoints | None = None,
-    progress: Progress | None = None,
-) -> Draws:
-    """Run chains from around the peak that is nearest to `theta`."""
-    centre, covariance = gaussian_approximation(target, theta)
-    density = partial(evaluate_unconstrained, target)
-    return run.sample(
-        target,
-        scatter_starts(density, centre, covariance, run.chains, run.seed),
-        covariance,
-        watched=lambda positions: constrain_draws(target.prior, positions)[0],
-        checkpoints=checkpoints,
-        progress=progress,
-    )
-
-
-def _temper(
-    tempering: Tempering,
-    target: Target,
-    settings: Settings,
-    checkpoints: Checkpoints,
-    progress: Progress,
-) -> tuple[Draws, evidence.Evidence]:
-    """Run SMC, and deal its particles in order into as many runs as there would be chains."""
-
-    def deal(values: np.ndarray) -> np.ndarray:
-        count = settings.chains * (settings.draws or len(values) // settings.chains)
-        chosen = np.arange(count) * len(values) // count
-        return values[chosen.reshape(settings.chains, -1)]
-
-    def enough(positions: np.ndarray) -> bool:
-        return settings.draws is not None or diagnostics.converged(
-            constrain_draws(target.prior, deal(positions))[0]
-        )
-
-    particles = tempering.sample(target, enough=enough, checkpoints=checkpoints, progress=progress)
-    draws = Draws(deal(particles.positions), deal(particles.log_density), {})
-    return draws, evidence.Evidence(particles.log_evidence, particles.standard_error)
-
-
-def _starting_point(posterior: Posterior) -> Vector:
+def starting_point(posterior: Posterior) -> Vector:
     """Return the initial values, replaced by those of the `mode_file` if it can be read."""
     initial = np.asarray(posterior.initial)
     if (file := posterior.options.mode_file) is None:

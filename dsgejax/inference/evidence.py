@@ -22,7 +22,7 @@ from dsgejax.inference.target import Target, constrain_draws
 Positions = Float[np.ndarray, "chain draw n"]
 ByDraw = Float[np.ndarray, "chain draw"]
 
-_PROPOSALS = 2000
+_PROPOSALS = 1000
 _MOST_DRAWS = 20_000
 _ELLIPSOID = 0.9  # the share of each normal in Geweke's weight function that is kept
 

@@ -18,14 +18,17 @@ if TYPE_CHECKING:
         inv_gamma1_s_nu,
         inv_gamma2,
         inv_gamma2_s_nu,
+        inv_gamma_zellner,
         normal,
         truncated_normal,
         uniform,
         weibull,
     )
     from dsgejax.priors.joint import Prior
+    from dsgejax.priors.quasi import Moments, log_quasi_likelihood, var_approximation
 
 __all__ = [
+    "Moments",
     "Prior",
     "PriorSpec",
     "beta",
@@ -36,9 +39,12 @@ __all__ = [
     "inv_gamma1_s_nu",
     "inv_gamma2",
     "inv_gamma2_s_nu",
+    "inv_gamma_zellner",
+    "log_quasi_likelihood",
     "normal",
     "truncated_normal",
     "uniform",
+    "var_approximation",
     "weibull",
 ]
 
@@ -46,7 +52,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'dsgejax.priors' has no attribute {name!r}")
-    home = "joint" if name == "Prior" else "constructors"
+    quasi = name in ("Moments", "log_quasi_likelihood", "var_approximation")
+    home = "joint" if name == "Prior" else "quasi" if quasi else "constructors"
     return getattr(importlib.import_module(f"dsgejax.priors.{home}"), name)
 
 

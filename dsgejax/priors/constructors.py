@@ -88,11 +88,19 @@ def inv_gamma2(mean: float, sd: float, lower: float = 0.0) -> BuiltIn:
 def inv_gamma1_s_nu(s: float, nu: float, lower: float = 0.0) -> BuiltIn:
     """The density proportional to x^(-nu-1) exp(-s / (2 x^2)), in Dynare's s and nu.
 
-    Where a paper writes exp(-nu s^2 / (2 x^2)), as Del Negro and Schorfheide (2008) do, pass
-    `nu * s**2` for `s`.
+    Where a paper writes exp(-nu s^2 / (2 x^2)), use `inv_gamma_zellner`.
     """
     _check_s_nu(s, nu)
     return _generalised_gamma("inv_gamma1", nu / 2, math.sqrt(s / 2), -2, lower)
+
+
+def inv_gamma_zellner(s: float, nu: float) -> BuiltIn:
+    """The density proportional to x^(-nu-1) exp(-nu s^2 / (2 x^2)), for a standard deviation.
+
+    Its s is in the units of x. Del Negro and Schorfheide (2008) state their priors so.
+    """
+    _check_s_nu(s, nu)
+    return inv_gamma1_s_nu(nu * s**2, nu)
 
 
 def inv_gamma2_s_nu(s: float, nu: float, lower: float = 0.0) -> BuiltIn:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -95,6 +95,21 @@ class Prior:
         return cls(
             tuple(names), tuple(kinds), *tables, _table(transforms, Transform), tuple(others)
         )
+
+    def select(self, positions: Sequence[int]) -> "Prior":
+        """Return the prior of the parameters at these positions."""
+        return self._rebuilt([self.names[i] for i in positions], {})
+
+    def with_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> "Prior":
+        """Return the prior with its bounds narrowed to these."""
+        return self._rebuilt(self.names, bounds)
+
+    def with_marginals(self, positions: Sequence[int], mean: np.ndarray, sd: np.ndarray) -> "Prior":
+        """Return the prior for a subclass that reshapes and renormalises some parameters."""
+        facts = _Facts(*np.array(self._facts))
+        at = list(positions)
+        facts.mean[at], facts.sd[at], facts.log_mass[at] = mean, sd, 0.0
+        return replace(self, _facts=np.array(facts))
 
     @property
     def lower(self) -> Float[Array, " n"]:
@@ -208,6 +223,17 @@ class Prior:
     def __repr__(self) -> str:
         return f"Prior({'; '.join(self.names)})"
 
+    def _rebuilt(self, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]) -> "Prior":
+        distributions, limits = self.distributions, {}
+        for name in names:
+            i, (lower, upper) = self.names.index(name), bounds.get(name, (-math.inf, math.inf))
+            limits[name] = max(float(self.lower[i]), lower), min(float(self.upper[i]), upper)
+        return Prior.build(names, {name: distributions[name] for name in names}, limits)
+
+    def _unpacked_marginals(self) -> list[tuple[int, dist.Distribution]]:
+        """The distributions whose moments and mass are not in the table of facts."""
+        return self._placed_others()
+
     def _placed_others(self) -> list[tuple[int, dist.Distribution]]:
         return [(i, self._others[k]) for i, k in enumerate(self._kinds) if isinstance(k, int)]
 
@@ -231,13 +257,15 @@ class Prior:
 
     @jax.jit
     def _other_log_mass(self) -> Float[Array, ""]:
-        return jnp.sum(self._grid().log_mass[np.array([i for i, _ in self._placed_others()])])
+        return jnp.sum(
+            self._grid().log_mass[np.array([i for i, _ in self._unpacked_marginals()], int)]
+        )
 
     @jax.jit
     def _other_moments(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         facts = _rows(self._facts, _Facts)
         means, sds = facts.mean, facts.sd
-        for i, distribution in self._placed_others():
+        for i, distribution in self._unpacked_marginals():
             try:
                 mean, variance = distribution.mean, distribution.variance
             except NotImplementedError:  # then those within the bounds are the best there is

@@ -1,0 +1,71 @@
+"""Whether a dummy-observation prior is proper.
+
+The initial prior 1/σ is flat in log σ, so the quasi-likelihood must fall in both tails. Often it
+only falls to a plateau: without one shock, the VAR that approximates a model still has errors of
+full rank. The plateau is lower the greater the weight. Where it is negligible, it is cut off far
+out, which leaves a proper prior that does not depend on where.
+"""
+
+import math
+
+import numpy as np
+
+from dsgejax.errors import DsgeError
+from dsgejax.inference import lbfgs
+from dsgejax.inference.mode import Vector
+from dsgejax.inference.target import Target, constrain, evaluate_unconstrained, unconstrain
+
+# A tail is probed at this multiple or fraction of the peak.
+_FAR = 1e4
+# The least fall that is accepted. The tail up to there then holds about 1% of the mass or less.
+_FALL = 7.0
+_HOPELESS = 1e6
+
+
+def require_proper(target: Target, start: Vector, weight: float) -> tuple[Vector, dict[str, float]]:
+    """Return the peak, and floors for the scales that have none. Refuse a tail that is high."""
+    prior = target.prior
+    peak, height = _climb(target, np.asarray(unconstrain(prior, start)), held=None)
+    theta, floors = np.asarray(constrain(prior, peak)), {}
+    scales = [target.likelihood.moving.index(i) for i in target.likelihood.scales]  # type: ignore[attr-defined]
+    for name in prior.flat:
+        i = prior.names.index(name)
+        lower, upper = float(prior.lower[i]), float(prior.upper[i])
+        reach = _FAR * max(abs(theta[i]), 1.0)
+        tails = {"infinity": theta[i] * _FAR if i in scales else reach} if upper == math.inf else {}
+        if lower == -math.inf:
+            tails["minus infinity"] = -reach
+        elif lower == 0 and i in scales:
+            tails = {"zero": theta[i] / _FAR} | tails
+            floors[name] = tails["zero"]
+        for end, value in tails.items():
+            far = np.asarray(unconstrain(prior, np.where(np.arange(len(theta)) == i, value, theta)))
+            if (fall := height - _climb(target, far, held=i, floor=height - _HOPELESS)[1]) < _FALL:
+                raise _improper(name, end, fall, weight)
+    return theta, floors
+
+
+def _climb(
+    target: Target, position: Vector, held: int | None, floor: float = -math.inf
+) -> tuple[Vector, float]:
+    """Maximise the unconstrained density over all but one coordinate, unless it starts too low."""
+    if not (value := float(evaluate_unconstrained(target, position)[0])) > floor:
+        return position, value
+    free, state = np.arange(len(position)) != held, lbfgs.init(position)
+    while not state.done:
+        height, gradient = evaluate_unconstrained(target, np.asarray(lbfgs.proposal(state)))
+        state = lbfgs.update(state, height, free * np.asarray(gradient))
+    return np.asarray(state.position), float(state.value)
+
+
+def _improper(name: str, end: str, fall: float, weight: float) -> DsgeError:
+    if fall > 0.05:
+        shape = f"levels off only {fall:.1f} log points below its peak"
+        remedy = f"Raise the weight to about {math.ceil(1.2 * weight * _FALL / fall)}, bound"
+    else:
+        shape, remedy = "does not fall", "Raise the weight or the lags, bound"
+    return DsgeError(
+        f"With the weight {weight:g} the dummy-observation prior is improper: as '{name}' goes to "
+        f"{end} its density {shape}, so it has no finite integral.",
+        f"{remedy} '{name}' in estimated_params, or leave it out of the block (--dummy-block).",
+    )

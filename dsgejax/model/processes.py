@@ -1,0 +1,102 @@
+"""Which estimated parameters describe the shock processes, read off the model's Jacobians."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from dsgejax.model.base import Model
+from dsgejax.model.covariance import split_key
+from dsgejax.model.structural import StructuralModel
+
+# By equation: the columns of the leads, the current variables, the lags and the shocks.
+Blocks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+_NUDGE = 1e-3
+
+
+class Roles(NamedTuple):
+    """Names of parameters. Autocorrelations and scales need not be among the `processes`."""
+
+    processes: tuple[str, ...]
+    autocorrelations: tuple[str, ...]  # each is the coefficient of a variable's only own lag
+    scales: tuple[str, ...]  # standard deviations, and factors on a shock wherever it enters
+
+
+def parameter_roles(
+    model: Model, names: Sequence[str], theta: Float[np.ndarray, " parameter"]
+) -> Roles:
+    """Tell the roles of `names` from how the Jacobians change around `theta`.
+
+    A process is an equation without leads that gives one variable from shocks and from lags of
+    processes. Its parameters are its autocorrelation, and those that appear only in processes or
+    on shocks. A model without equations has only its shocks' standard deviations and correlations.
+    """
+    keys = {name: split_key(name) for name in names}
+    scales = {name for name in names if keys[name][0] == "stderr"}
+    processes = {name for name in names if set(keys[name][1]) & set(model.shocks)}
+    autocorrelations = set()
+    if isinstance(model, StructuralModel):
+        steps = _NUDGE * np.where(theta == 0, 1.0, -theta)
+        base, *nudged = (_blocks(model, names, x) for x in (theta, *(theta + np.diag(steps))))
+        pattern = [np.any(np.array(same) != 0, axis=0) for same in zip(base, *nudged, strict=True)]
+        exogenous = _process_equations(*pattern[:3])
+        for name, value, step, blocks in zip(names, theta, steps, nudged, strict=True):
+            changed = [~_same(old, new) for old, new in zip(base, blocks, strict=True)]
+            structural = np.hstack(changed[:3]).any(axis=1)
+            own = _own_lags(base, value, pattern) & _own_lags(blocks, value + step, pattern)
+            if own.any():
+                autocorrelations.add(name)
+            touched = changed[3].any(axis=0)
+            scaled = _same(base[3] * (value + step), blocks[3] * value)[:, touched].all()
+            if touched.any() and scaled and not structural.any():
+                scales.add(name)
+            confined = (structural.any() or touched.any()) and exogenous[structural].all()
+            if confined or own[exogenous].any():
+                processes.add(name)
+    groups = (processes, autocorrelations, scales)
+    return Roles(*(tuple(name for name in names if name in group) for group in groups))
+
+
+def _blocks(model: StructuralModel, names: Sequence[str], theta: np.ndarray) -> Blocks:
+    jacobians = model.linearize(theta, names).jacobians
+    lag = np.zeros(jacobians.current.shape)
+    lag[:, list(jacobians.states)] = jacobians.lag
+    return (
+        np.asarray(jacobians.lead),
+        np.asarray(jacobians.current),
+        lag,
+        np.asarray(jacobians.shock),
+    )
+
+
+def _same(a: np.ndarray | float, b: np.ndarray | float) -> Bool[np.ndarray, "..."]:
+    return np.isclose(a, b, rtol=1e-8, atol=1e-12)
+
+
+def _process_equations(
+    lead: np.ndarray, current: np.ndarray, lag: np.ndarray
+) -> Bool[np.ndarray, " equation"]:
+    """Return the largest set of backward equations that refer to nothing outside the set."""
+    backward = ~lead.any(axis=1)
+    # A variable that only copies shocks, as for a moving average, counts as a shock.
+    copies = backward & ~lag.any(axis=1) & (current.sum(axis=1) == 1)
+    defined = current & (copies[:, None] | ~current[copies].any(axis=0))
+    chosen = backward & (defined.sum(axis=1) == 1)
+    for _ in chosen:
+        chosen = chosen & ~(lag & ~defined[chosen].any(axis=0)).any(axis=1)
+    return chosen
+
+
+def _own_lags(
+    blocks: Blocks, value: float, pattern: Sequence[np.ndarray]
+) -> Bool[np.ndarray, " equation"]:
+    """Return the equations with x = `value` x(-1) + ..., where no longer lag of x feeds back."""
+    _, current, lag, _ = blocks
+    _, has_current, has_lag, _ = pattern
+    found = np.zeros(len(current), dtype=bool)
+    for row, x in np.argwhere(has_current & has_lag & _same(-lag, value * current)):
+        followers = has_lag[:, x] & (has_current.sum(axis=1) == 1) & ~has_current[:, x]
+        found[row] |= not (has_current[followers].any(axis=0) & has_lag[row]).any()
+    return found
