@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy.special import expit, logit
 
+from dsgejax.analysis.arguments import whole
 from dsgejax.errors import DsgeError
 from dsgejax.inference import diagnostics
 from dsgejax.inference.likelihood import Likelihood, Observations, Outcome, Theta
@@ -18,7 +19,7 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_draws
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
-from dsgejax.inference.smc import PARTICLES, Tempering
+from dsgejax.inference.smc import Tempering
 from dsgejax.model.sunspots import SunspotModel
 from dsgejax.status import Status, failure_unless, first_failure
 
@@ -51,7 +52,7 @@ class Determinacy:
 def determinacy(
     subject: Result | Posterior,
     *,
-    particles: int = PARTICLES,
+    particles: int = Tempering.particles,
     seed: int = 0,
     progress: bool | None = None,
 ) -> Determinacy:
@@ -65,18 +66,26 @@ def determinacy(
     if not isinstance(posterior, Posterior) or not isinstance(posterior.model, SunspotModel):
         cause = "determinacy takes a Result or a Posterior of a model with sunspots."
         raise DsgeError(cause, "Start from dsgejax.with_sunspots(model, variable).")
-    if not posterior.prior.is_proper or (isinstance(subject, Result) and not subject.draws.size):
+    if not (subject.draws.size if isinstance(subject, Result) else posterior.prior.is_proper):
         cause = "There are no posterior draws from which to find a probability."
         raise DsgeError(cause, "Give every estimated parameter a prior, and sample the posterior.")
-    points = np.asarray(prior_draws(np.random.default_rng(seed), posterior.prior, _PRIOR_DRAWS))
-    unique, solved = _regions(posterior.likelihood, points)
-    prior = float(unique[solved].mean()) if solved.any() else math.nan
+    prior = _prior_probability(posterior, whole(seed, "seed", 0))
     if isinstance(subject, Result):
         return _from_draws(subject, prior)
     if not 0 < prior < 1:
         cause = f"The prior gives determinacy the probability {prior:g}, which no data can change."
         raise DsgeError(cause, "Choose a prior that covers both regions.")
-    return _from_evidence(posterior, Tempering(particles, seed), Progress(progress), prior)
+    return _from_evidence(
+        posterior, Tempering(whole(particles, "particles"), seed), Progress(progress), prior
+    )
+
+
+def _prior_probability(posterior: Posterior, seed: int) -> float:
+    if not posterior.prior.is_proper:  # a stored result does not hold every kind of prior
+        return math.nan
+    points = prior_draws(np.random.default_rng(seed), posterior.prior, _PRIOR_DRAWS)
+    unique, solved = _regions(posterior.likelihood, np.asarray(points))
+    return float(unique[solved].mean()) if solved.any() else math.nan
 
 
 def _from_draws(result: Result, prior: float) -> Determinacy:
