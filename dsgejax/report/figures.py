@@ -112,8 +112,9 @@ def grid(
     size = width, rows * height + 0.3 * bool(title) + 0.45
     with style():
         figure = PlainFigure(size, layout="constrained" if fit else "none")
-        spacing = {} if fit else _fixed_margins(size, rows, columns, bool(title))
-        cells = figure.add_gridspec(rows, columns, **spacing)
+        if not fit:
+            figure.subplots_adjust(**_fixed_margins(size, rows, columns, bool(title)))
+        cells = figure.add_gridspec(rows, columns)
         panels = [figure.add_subplot(cells[index]) for index in range(len(titles))]
         for index, (panel, text) in enumerate(zip(panels, titles, strict=True)):
             # A given height spares Matplotlib from measuring every panel to place its title.

@@ -61,9 +61,9 @@ def run(
     state, steps = State(model, sample.posterior, estimate_next, held, sampling.seed), []
     for step in carry_out(state):
         steps.append(step)
-        for index, section in enumerate(() if step.quiet else step.sections):
-            if not index or section.title.endswith(_PRINTED):
-                _print(section, output)
+        for index, section in enumerate(step.sections):
+            quiet = step.quiet or (index > 0 and not section.title.endswith(_PRINTED))
+            _print(section, output, quiet)
     commands = overview(model, steps)
     _print(commands, output)
     opening = Section(commands.title, [*commands.blocks, *map(Notice, model.source.notes)])
@@ -82,12 +82,14 @@ def run(
         raise Exit(1)
 
 
-def _print(section: "Section", output: Output) -> None:
-    """Print a section's tables and notices. Figures, and what explains them, are for the page."""
+def _print(section: "Section", output: Output, quiet: bool = False) -> None:
+    """Print a section without its figures; if `quiet`, only its warnings and errors."""
     from dsgejax.report.blocks import Notice, flatten
     from dsgejax.report.tables import Table
 
     blocks = list(flatten(section.blocks))
+    if quiet:
+        blocks = [each for each in blocks if isinstance(each, Notice) and each.level != "good"]
     if blocks:
         output.line(f"\n== {section.title} ==")
     for block in blocks:

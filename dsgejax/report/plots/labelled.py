@@ -65,7 +65,7 @@ def time_axis(periods: pd.Index, panels: Sequence[Axes]) -> Float[np.ndarray, " 
     """Return where `periods` lie on the horizontal axis, and give `panels` ticks to suit."""
     dated = isinstance(periods, pd.PeriodIndex)
     days: Any = periods.asfreq("D", "start") if dated else None
-    places = np.asarray(days.year + (days.dayofyear - 1) / 366 if dated else periods, dtype=float)
+    places = np.asarray(days.year + (days.day_of_year - 1) / 366 if dated else periods, dtype=float)
     for panel in panels:
         count = int(np.clip(panel.bbox.width / panel.figure.dpi * 2, 4, 10))
         panel.margins(x=0.01)

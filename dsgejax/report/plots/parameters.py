@@ -32,6 +32,7 @@ def priors_and_posteriors(result: Result, *, parameters: Names = None) -> Figure
     x = _grids(result, prior)
     densities = _prior_densities(prior, x)
     figure, panels = grid(names, columns=6, height=1.45, fit=False)
+    figure.subplots_adjust(left=0.02, wspace=0.2)  # there are no vertical axes
     label = "posterior" if result.draws.size else "normal approximation"
     entries: dict[str, Artist] = {}
     for name, panel in zip(names, panels, strict=True):
@@ -54,7 +55,7 @@ def _hide_height(panel: Axes, posterior: Vector, prior: Vector) -> None:
     panel.set_ylim(0, 1.1 * top or 1)
     panel.yaxis.set_visible(False)
     panel.spines["left"].set_visible(False)
-    panel.locator_params("x", nbins=3)
+    panel.locator_params("x", nbins=4)
 
 
 def _grids(result: Result, prior: Prior) -> Float[np.ndarray, "point parameter"]:

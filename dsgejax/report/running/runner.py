@@ -46,7 +46,7 @@ class Step(NamedTuple):
     status: Literal["done", "failed", "passed over", "not reached"]
     sections: Sequence[Section] = ()
     options_passed_over: tuple[str, ...] = ()
-    quiet: bool = False  # the file asks for nothing to be printed
+    quiet: bool = False  # the file asks that its tables not be printed
 
 
 def require_commands(model: Model) -> None:
@@ -103,7 +103,8 @@ def _step(state: State, given: Given, number: int) -> Step:
     ]
     if not finished:
         return Step(command, "failed", sections)
-    return Step(command, "done", sections, given.passed_over, given.flag("noprint"))
+    quiet = command.name == "stoch_simul" and given.flag("noprint")
+    return Step(command, "done", sections, given.passed_over, quiet)
 
 
 def _renamed(blocks: Iterable[Block], prefix: str) -> list[Block]:
