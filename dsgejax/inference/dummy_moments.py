@@ -1,13 +1,15 @@
 """The moments that dummy observations have: from data, from a model, or as given."""
 
+import contextlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from dsgejax.data import load_sample
+from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.likelihood import Likelihood
 from dsgejax.inference.posterior import Posterior
@@ -88,19 +90,9 @@ def _of_model(posterior: Posterior, model: Model, lags: int) -> Moments:
 
 def _of_data(posterior: Posterior, source: Any, lags: int, first: Any, last: Any) -> Moments:
     sample, options = posterior.sample, posterior.options
-    sheet = {}
     if source is None:
-        source, sheet = (
-            options.datafile,
-            {"sheet": options.xls_sheet, "cell_range": options.xls_range},
-        )
-        if source is None or (last is None and sample.first_row == 1):
-            raise DsgeError(
-                "There is no presample to take the dummy observations from.",
-                "Start the sample later with --first-obs, or name a file with --dummy-data.",
-            )
-        last = sample.first_row - 1 if last is None else last
-    dummy = load_sample(source, sample.names, first_obs=first, last_obs=last, **sheet)  # type: ignore[arg-type]
+        source = _presample(posterior)
+    dummy = load_sample(source, sample.names, first_obs=first, last_obs=last)
     if options.loglinear and not options.logdata and (dummy.values <= 0).any():
         cause = f"The option loglinear takes logs, but {dummy.origin} has values of zero or less."
         raise DsgeError(cause, "Give the dummy data in the same units as the sample.")
@@ -116,6 +108,23 @@ def _of_data(posterior: Posterior, source: Any, lags: int, first: Any, last: Any
     if len(shared & {*map(bytes, regression_rows(sample.values, 2))}) > 1:
         warn("The dummy data overlap the sample, so the posterior counts those periods twice.")
     return sample_moments(values, lags)
+
+
+def _presample(posterior: Posterior) -> Sample:
+    """Return the periods before the sample, from the file in which the sample is found."""
+    sample, options = posterior.sample, posterior.options
+    place = {"sheet": options.xls_sheet, "cell_range": options.xls_range}
+    before = sample.first_row - 1
+    for file in filter(None, (options.datafile, sample.origin)) if before else ():
+        with contextlib.suppress(DsgeError):
+            read = partial(load_sample, file, sample.names, **place)  # type: ignore[arg-type]
+            found = read(first_obs=sample.first_row, nobs=len(sample))
+            if np.array_equal(found.values, sample.values, equal_nan=True):
+                return read(last_obs=before)
+    raise DsgeError(
+        "There is no presample in a data file to take the dummy observations from.",
+        "Start the sample later with --first-obs, or give the dummy data (--dummy-data).",
+    )
 
 
 def _require_variation(moments: Moments) -> None:

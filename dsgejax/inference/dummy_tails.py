@@ -2,23 +2,24 @@
 
 The initial prior 1/σ is flat in log σ, so the quasi-likelihood must fall in both tails. Often it
 only falls to a plateau: without one shock, the VAR that approximates a model still has errors of
-full rank. The plateau is lower the greater the weight. Where it is negligible, it is cut off far
-out, which leaves a proper prior that does not depend on where.
+full rank. The plateau is lower the greater the weight. Where it is low, it is cut off far out,
+which leaves a proper prior that hardly depends on where.
 """
 
 import math
 
 import numpy as np
 
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import lbfgs
 from dsgejax.inference.mode import Vector
 from dsgejax.inference.target import Target, constrain, evaluate_unconstrained, unconstrain
 
 # A tail is probed at this multiple or fraction of the peak.
-_FAR = 1e4
-# The least fall that is accepted. The tail up to there then holds about 1% of the mass or less.
-_FALL = 7.0
+_FAR = 1e3
+# Falls in the log density. With the first, the tail up to there holds about a quarter of the mass,
+# which is refused; with the second, about 1%.
+_LEAST_FALL, _SAFE_FALL = 3.0, 6.5
 _HOPELESS = 1e6
 
 
@@ -40,8 +41,15 @@ def require_proper(target: Target, start: Vector, weight: float) -> tuple[Vector
             floors[name] = tails["zero"]
         for end, value in tails.items():
             far = np.asarray(unconstrain(prior, np.where(np.arange(len(theta)) == i, value, theta)))
-            if (fall := height - _climb(target, far, held=i, floor=height - _HOPELESS)[1]) < _FALL:
+            fall = height - _climb(target, far, held=i, floor=height - _HOPELESS)[1]
+            if fall < (_SAFE_FALL if end != "zero" else _LEAST_FALL):
                 raise _improper(name, end, fall, weight)
+            if fall < _SAFE_FALL:
+                warn(
+                    f"With the weight {weight:g} the dummy-observation prior is barely proper: "
+                    f"as '{name}' goes to zero its density levels off {fall:.1f} log points below "
+                    f"its peak. It is cut off at {value:.2g}; a greater weight lowers that tail."
+                )
     return theta, floors
 
 
@@ -59,13 +67,11 @@ def _climb(
 
 
 def _improper(name: str, end: str, fall: float, weight: float) -> DsgeError:
-    if fall > 0.05:
-        shape = f"levels off only {fall:.1f} log points below its peak"
-        remedy = f"Raise the weight to about {math.ceil(1.2 * weight * _FALL / fall)}, bound"
-    else:
-        shape, remedy = "does not fall", "Raise the weight or the lags, bound"
+    shape = (
+        f"levels off only {fall:.1f} log points below its peak" if fall > 0.05 else "does not fall"
+    )
     return DsgeError(
         f"With the weight {weight:g} the dummy-observation prior is improper: as '{name}' goes to "
         f"{end} its density {shape}, so it has no finite integral.",
-        f"{remedy} '{name}' in estimated_params, or leave it out of the block (--dummy-block).",
+        f"Raise the weight, bound '{name}' in estimated_params, or leave it out of the block.",
     )

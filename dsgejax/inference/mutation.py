@@ -1,7 +1,7 @@
 """Moves of SMC's particles at one temperature: HMC, and jumps between modes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -101,7 +101,7 @@ def _on_cores(
 
     def run(first: int) -> tuple[Cloud, Numbers]:
         part = slice(first, first + size)
-        return jax.device_get(_step_batch(*shared, seeds[part], steps[part], cloud.take(part)))
+        return jax.device_get(_step_batch(shared, (seeds[part], steps[part], cloud.take(part))))
 
     return join(map_on_cores(run, range(0, len(seeds), size)), axis=0)
 
@@ -137,4 +137,10 @@ def _step(
     return Cloud(*state, log_likelihood), info.acceptance_rate  # type: ignore[call-arg]
 
 
-_step_batch = jax.jit(jax.vmap(_step, (None, None, None, None, 0, 0, 0)))
+@jax.jit
+def _step_batch(shared: tuple[Any, ...], batch: tuple[Any, ...]) -> tuple[Cloud, Array]:
+    def step(own: tuple[Any, ...]) -> tuple[Cloud, Array]:
+        return _step(*shared, *own)
+
+    # On a CPU, mapped LAPACK calls from several threads can deadlock XLA's pool of threads.
+    return jax.vmap(step)(batch) if on_accelerator() else jax.lax.map(step, batch)
