@@ -84,7 +84,7 @@ def spectral(likelihood: Likelihood, sample: Sample, hp_filter: float | None) ->
         raise DsgeError(f"The HP filter's smoothing parameter is {hp_filter}.", remedy)
     if likelihood.lik_init == WIDE or (likelihood.lik_init != STATIONARY and hp_filter is None):
         raise DsgeError(
-            f"This likelihood is that of a stationary series, but lik_init is {likelihood.lik_init}.",
+            f"This likelihood is for stationary series, but lik_init is {likelihood.lik_init}.",
             "Use --lik-init 1 (lik_init=1).",
         )
     if hp_filter is not None and likelihood.loglinear and not likelihood.logdata:

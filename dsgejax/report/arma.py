@@ -67,7 +67,7 @@ def _orders(result: ArmaResult, criteria: pd.DataFrame | None) -> Iterator[Block
 
 def _estimates(result: ArmaResult) -> Iterator[Block]:
     yield Table("parameters", "The parameters, over all orders.", result.summary(), _SUMMARY)
-    for name in result.processes:
+    for name in result.labels:
         caption = f"Given that {name} is an ARMA{result.modal_order(name)}."
         yield Table(f"coefficients_{name}", caption, at_modal_order(result, name), _SUMMARY)
 
@@ -75,7 +75,7 @@ def _estimates(result: ArmaResult) -> Iterator[Block]:
 def _responses(result: ArmaResult) -> Iterator[Block]:
     yield (
         "Responses to one standard deviation, averaged over orders. The second figure of each pair "
-        "flips the roots of the moving average at random, which keeps the process's autocovariances."
+        "flips the roots of the moving average at random, which keeps its autocovariances."
     )
     for name in result.processes:
         charts = [

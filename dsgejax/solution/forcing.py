@@ -43,7 +43,7 @@ class Laws(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class OpenSolution:
-    """The solution for any forcing. A process has the innovation w = loading u, as it had before."""
+    """The solution for any forcing. A process keeps its innovation, w = loading u."""
 
     transition: Float[Array, "variable state"]
     impact: Float[Array, "variable shock"]

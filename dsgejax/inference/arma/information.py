@@ -24,7 +24,6 @@ from dsgejax.statespace.arma import arma_system, from_partial_autocorrelations
 
 Response = Complex[np.ndarray, "*batch frequency observable innovation"]
 
-TUNE = np.array([0.2, 0.95, 0.3, 1.0, 5.0, 10.0])
 _LAG = np.exp(-1j * FREQUENCIES)[:, None, None]
 _NUDGE = 1e-6
 _WIDEST_PRIOR = 1e-2  # as a precision
@@ -44,7 +43,13 @@ def approximate_geometry(target: ArmaTarget, position: Position) -> Geometry:
     cross = own @ others.swapaxes(1, 2)
     regression = -covariance @ cross
     information = others @ others.swapaxes(1, 2) + cross.swapaxes(1, 2) @ regression
-    return Geometry(information, regression, np.linalg.cholesky(covariance), TUNE)
+    return Geometry(information, regression, np.linalg.cholesky(covariance))
+
+
+def observed_system(target: ArmaTarget, position: Position) -> StateSpace:
+    """Return the system of the observables in NumPy, from the program that the geometry needs."""
+    solved = _solve(target.likelihood, target.prior, position.parameters, position.partials)
+    return jax.device_get(solved.system)
 
 
 @jax.jit

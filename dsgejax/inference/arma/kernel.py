@@ -3,9 +3,8 @@
 Each step makes one of `MOVES`, at the cost of one gradient:
 
 - "parameters": a Langevin step in the model's parameters, given the processes;
-- "coefficients" and "orders": a draw from `newton_proposal` for one process, at the same or at
-  neighbouring orders. The parameters follow by their regression on the log gain, a shear that
-  preserves volume;
+- "process": new orders and coefficients for one process, from `newton_proposal`. The parameters
+  follow by their regression on the log gain, a shear that preserves volume;
 - "birth or death": a last partial autocorrelation is drawn from its prior, or dropped. This is
   the move that mixes where the data say little.
 """
@@ -36,6 +35,7 @@ from dsgejax.inference.arma.state import (
     Scalar,
     accept_or_reject,
     init,
+    live,
     truncated_normal_log_density,
     truncated_normal_quantile,
 )
@@ -47,23 +47,23 @@ from dsgejax.statespace.arma import (
 
 __all__ = ["MOVES", "Kernel", "build_kernel", "init"]
 
-MOVES = ("parameters", "coefficients", "orders", "birth or death")
+MOVES = ("parameters", "process", "birth or death")
 Kernel = Callable[
     [PRNGKeyArray, JumpState, LogDensity, OrderPrior, Geometry, Scalar], tuple[JumpState, JumpInfo]
 ]
 
-# Changes of (p, q), each as likely as its reverse.
-_JUMPS = np.array([(1, 0), (0, 1), (1, 1), (1, -1), (-1, 0), (0, -1), (-1, -1), (-1, 1)])
-_BIRTHS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+# Steps vary at random around this one, since short ones get out of corners where long ones stick.
+_NEWTON_STEP, _BIRTH_SHARE = 0.7, 0.08
+_BIRTHS_AND_DEATHS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 
-class _Choice(NamedTuple):
-    """What is drawn without regard to the state, and so is shared by a move and its reverse."""
+class _Setting(NamedTuple):
+    """What does not depend on the state, and so is shared by a move and its reverse."""
 
-    move: Int[Array, ""]
     process: Int[Array, ""]
     step: Scalar
-    damping: Scalar
+    prior: OrderPrior
+    geometry: Geometry
 
 
 def build_kernel() -> Kernel:
@@ -78,112 +78,101 @@ def build_kernel() -> Kernel:
         step_size: Scalar,
     ) -> tuple[JumpState, JumpInfo]:
         start = state.position
-        size = max(len(start.parameters), start.partials[0].size)
-        # One call for all random numbers, since each call costs as much as the rest of a proposal.
-        levels = jax.random.uniform(key, (6 + size,), minval=2.0**-54)
-        choice, change = _choose(levels[:5], start, step_size, geometry.tune)
-        kind = jnp.array([0, 1, 1, 2])[choice.move]
-        orders = start.orders.at[choice.process].add(change)
+        size = max(len(start.parameters), start.partials[0].size + 1)
+        # One call for all random numbers, since each call costs as much as a small proposal.
+        levels = jax.random.uniform(key, (4 + size,), minval=2.0**-54)
+        move, setting = _choose(levels[:3], start, step_size, prior, geometry)
 
-        def attempt() -> tuple[JumpState, Scalar]:
-            operands = (state, choice, prior, geometry)
-            position, forward = lax.switch(kind, _DRAWS, *operands, orders, levels[6:])
-            log_prior = prior.log_prob(position)
-            proposed = lax.cond(
-                log_prior > -jnp.inf, lambda: init(position, logdensity_fn), lambda: state
-            )
-            backward = lax.switch(kind, _REVERSES, proposed, *operands[1:], start)
+        position, forward = lax.switch(move, _DRAWS, state, setting, levels[4:])
+        log_prior = prior.log_prob(position)
+
+        def weigh() -> tuple[JumpState, Scalar]:
+            proposed = init(position, logdensity_fn)
             gain = proposed.logdensity + log_prior - state.logdensity - prior.log_prob(start)
-            return proposed, gain + backward - forward
+            return proposed, gain + lax.switch(move, _REVERSES, proposed, setting, start) - forward
 
-        allowed = ((orders >= 0) & (orders <= prior.max_orders)).all()
-        proposed, log_ratio = lax.cond(allowed, attempt, lambda: (state, jnp.array(-jnp.inf)))
-        return accept_or_reject(levels[5], state, proposed, log_ratio, choice.move)
+        proposed, log_ratio = lax.cond(log_prior > -jnp.inf, weigh, lambda: (state, -jnp.inf))
+        return accept_or_reject(levels[3], state, proposed, log_ratio, move)
 
     return kernel
 
 
 def _choose(
-    levels: Float[Array, " 5"], position: Position, step_size: Scalar, tune
-) -> tuple[_Choice, Int[Array, " 2"]]:
-    def pick(options: np.ndarray, level: Scalar) -> Array:
-        return jnp.asarray(options)[(level * len(options)).astype(int)]
-
+    levels: Float[Array, " 3"],
+    position: Position,
+    step_size: Scalar,
+    prior: OrderPrior,
+    geometry: Geometry,
+) -> tuple[Int[Array, ""], _Setting]:
     share = min(0.5, 0.08 * math.sqrt(len(position.parameters)))
-    edges = share + (1 - share) * jnp.array([0.0, tune[0], tune[1]])
-    move = (levels[0] >= edges).sum()
-    changes = [np.zeros(2, int)] * 2 + [pick(_JUMPS, levels[1]), pick(_BIRTHS, levels[1])]
-    step = jnp.where(move == 0, step_size * (0.5 + levels[2]), tune[2] + tune[3] * levels[2])
-    process = pick(np.arange(len(position.orders)), levels[3])
-    damping = tune[4] * tune[5] ** levels[4]
-    return _Choice(move, process, jnp.minimum(step, 1.0), damping), jnp.array(changes)[move]
+    move = (levels[0] >= jnp.array([share, 1 - _BIRTH_SHARE])).sum()
+    step = jnp.where(move == 0, step_size, _NEWTON_STEP) * (0.4 + 1.2 * levels[1])
+    process = (levels[2] * len(position.orders)).astype(int)
+    return move, _Setting(process, jnp.minimum(step, 1.0), prior, geometry)
 
 
 def _normal(levels: Float[Array, " n"]) -> Float[Array, " n"]:
     return math.sqrt(2) * lax.erf_inv(2 * levels - 1)
 
 
-Drawn = tuple[Position, Scalar]  # a position, and the log density of proposing it
-Orders = Int[Array, "process 2"]
+# Each move has a function that returns a proposal with its log density, and one that returns the
+# log density of proposing a given position. Densities are those of the partial autocorrelations.
+Drawn = tuple[Position, Scalar]
 
 
-def _draw_parameters(
-    state: JumpState, choice: _Choice, _: OrderPrior, geometry: Geometry, orders: Orders, levels: Array
-) -> Drawn:
-    parameters = state.position.parameters
+def _draw_parameters(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+    parameters, factor = state.position.parameters, setting.geometry.factor
     noise = _normal(levels[: len(parameters)])
-    drift = persistence_lost(choice.step) * (state.parameter_gradient @ geometry.factor)
-    moved = parameters + geometry.factor @ (drift + choice.step * noise)
+    drift = persistence_lost(setting.step) * (state.parameter_gradient @ factor)
+    moved = parameters + factor @ (drift + setting.step * noise)
     return state.position._replace(parameters=moved), -noise @ noise / 2
 
 
-def _reverse_parameters(
-    state: JumpState, choice: _Choice, _: OrderPrior, geometry: Geometry, back: Position
-) -> Scalar:
-    move = solve_triangular(geometry.factor, back.parameters - state.position.parameters, lower=True)
-    drift = persistence_lost(choice.step) * (state.parameter_gradient @ geometry.factor)
-    return -(((move - drift) / choice.step) ** 2).sum() / 2
+def _weigh_parameters(state: JumpState, setting: _Setting, to: Position) -> Scalar:
+    factor = setting.geometry.factor
+    move = solve_triangular(factor, to.parameters - state.position.parameters, lower=True)
+    drift = persistence_lost(setting.step) * (state.parameter_gradient @ factor)
+    return -(((move - drift) / setting.step) ** 2).sum() / 2
 
 
-def _draw_coefficients(
-    state: JumpState, choice: _Choice, _: OrderPrior, geometry: Geometry, orders: Orders, levels: Array
-) -> Drawn:
-    (parameters, partials, _old), (_move, process, step, damping) = state.position, choice
-    proposal, gain = newton_proposal(state, process, orders[process], step, damping, geometry)
-    polynomials = proposal.draw(_normal(levels[: partials[0].size]))
+def _draw_process(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+    (parameters, partials, orders), process = state.position, setting.process
+    proposal, gain = newton_proposal(state, *setting)
+    new_orders, polynomials = proposal.draw(levels[0], _normal(levels[1 : partials[0].size + 1]))
     new = to_partial_autocorrelations(polynomials)
-    parameters += jnp.asarray(geometry.regression)[process] @ (gain_and_slopes(polynomials)[0] - gain)
-    position = Position(parameters, partials.at[process].set(new), orders)
-    return position, proposal.log_density(polynomials) + log_jacobian(new).sum()
+    change = gain_and_slopes(polynomials)[0] - gain
+    position = Position(
+        parameters + jnp.asarray(setting.geometry.regression)[process] @ change,
+        partials.at[process].set(new),
+        orders.at[process].set(new_orders),
+    )
+    return position, proposal.log_density(new_orders, polynomials) + log_jacobian(new).sum()
 
 
-def _reverse_coefficients(
-    state: JumpState, choice: _Choice, _: OrderPrior, geometry: Geometry, back: Position
-) -> Scalar:
-    _move, process, step, damping = choice
-    proposal, _gain = newton_proposal(state, process, back.orders[process], step, damping, geometry)
-    partials = back.partials[process]
-    density = proposal.log_density(from_partial_autocorrelations(partials))
+def _weigh_process(state: JumpState, setting: _Setting, to: Position) -> Scalar:
+    orders, partials = to.orders[setting.process], to.partials[setting.process]
+    proposal, _ = newton_proposal(state, *setting)
+    density = proposal.log_density(orders, from_partial_autocorrelations(partials))
     return density + log_jacobian(partials).sum()
 
 
-def _draw_last(
-    state: JumpState, choice: _Choice, prior: OrderPrior, _: Geometry, orders: Orders, levels: Array
-) -> Drawn:
-    start, lag = state.position, jnp.arange(state.position.partials.shape[-1])
-    born = truncated_normal_quantile(levels[0], 0.0, prior.sd)
-    partials = jnp.where(lag < start.orders[..., None], start.partials, born)
-    position = Position(start.parameters, jnp.where(lag < orders[..., None], partials, 0), orders)
-    return position, _reverse_last(state, choice, prior, _, position)
+def _draw_last(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+    (parameters, partials, orders), lags = state.position, state.position.partials.shape[-1]
+    change = jnp.asarray(_BIRTHS_AND_DEATHS)[(4 * levels[0]).astype(int)]
+    born = truncated_normal_quantile(levels[1], 0.0, setting.prior.sd)
+    partials = jnp.where(live(orders, lags), partials, born)
+    orders = orders.at[setting.process].add(change)
+    position = Position(parameters, jnp.where(live(orders, lags), partials, 0), orders)
+    return position, _weigh_last(state, setting, position)
 
 
-def _reverse_last(
-    state: JumpState, choice: _Choice, prior: OrderPrior, _: Geometry, back: Position
-) -> Scalar:
-    born = jnp.arange(back.partials.shape[-1]) >= state.position.orders[..., None]
-    born &= jnp.arange(back.partials.shape[-1]) < back.orders[..., None]
-    return jnp.where(born, truncated_normal_log_density(back.partials, 0.0, prior.sd), 0).sum()
+def _weigh_last(state: JumpState, setting: _Setting, to: Position) -> Scalar:
+    lags = to.partials.shape[-1]
+    born = live(to.orders, lags) & ~live(state.position.orders, lags)
+    return jnp.where(
+        born, truncated_normal_log_density(to.partials, 0.0, setting.prior.sd), 0
+    ).sum()
 
 
-_DRAWS = (_draw_parameters, _draw_coefficients, _draw_last)
-_REVERSES = (_reverse_parameters, _reverse_coefficients, _reverse_last)
+_DRAWS = (_draw_parameters, _draw_process, _draw_last)
+_REVERSES = (_weigh_parameters, _weigh_process, _weigh_last)

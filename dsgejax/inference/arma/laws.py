@@ -172,11 +172,13 @@ def _own_shock(model: Model, laws: Laws, pattern: _Point, points: list[_Point], 
     for row in rows:  # grows by the equations of its inputs
         used = pattern.current[row] | pattern.lag[row]
         pairs = zip(laws.equations, laws.variables, strict=True)
-        rows += [equation for equation, variable in pairs if used[variable] and equation not in rows]
+        rows += [
+            equation for equation, variable in pairs if used[variable] and equation not in rows
+        ]
     if (late := pattern.shock[rows].any(axis=0) & ~moves).any():
         raise DsgeError(
-            f"The shock '{model.shocks[late.argmax()]}' moves '{name}' only with a delay, and would "
-            "be lost with the old law of motion.",
+            f"The shock '{model.shocks[late.argmax()]}' moves '{name}' only with a delay, and "
+            "would be lost with the old law of motion.",
             "Give such news a variable of its own, and add it where the process is used.",
             _where(model),
         )

@@ -79,7 +79,9 @@ class ArmaLikelihood:
         with jax.core.eval_context():
             return jax.device_get(jax.jit(lambda: self._solve_open(np.zeros(0), ()))())
 
-    def _solve_open(self, theta: Theta, names: tuple[str, ...]) -> tuple[Linearization, OpenSolution]:
+    def _solve_open(
+        self, theta: Theta, names: tuple[str, ...]
+    ) -> tuple[Linearization, OpenSolution]:
         assert isinstance(self.base.model, StructuralModel)
         linear = self.base.model.linearize(theta, names)
         return linear, solve_open(linear.jacobians, self.laws)

@@ -1,10 +1,10 @@
-"""A proposal for all coefficients of one process, at any order, from a quadratic model.
+"""A proposal for the orders and all coefficients of one process, from a quadratic model.
 
 The likelihood is nearly quadratic in a process's log spectrum, whatever orders produce it. The
-gradient and that curvature give a Langevin proposal for all the padded coefficients, which is then
-conditioned on zeros beyond the new orders. So when a coefficient is born or dies, the others make
-up for it. The proposal is in the coefficients, where nearly cancelling roots lie along straight
-lines, not in the partial autocorrelations, where those ridges bend.
+gradient and that curvature give a normal over all the padded coefficients. Each pair of orders is a
+slice of it, and is proposed in proportion to its mass; so when coefficients are born or die, the
+others make up for it. The proposal is in the coefficients, where nearly cancelling roots lie along
+straight lines, not in the partial autocorrelations, where those ridges bend.
 """
 
 import math
@@ -12,13 +12,24 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import logsumexp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.inference.arma.state import JumpState, Scalar, live
+from dsgejax.inference.arma.state import (
+    JumpState,
+    OrderPrior,
+    Scalar,
+    live,
+    truncated_normal_log_density,
+)
 from dsgejax.statespace.arma import from_partial_autocorrelations
 
 FREQUENCIES = np.pi * (np.arange(96) + 0.5) / 96
+# In place of the prior stand a curvature in each polynomial's own log gain, which bounds the steps
+# along ridges, and a constant density for each coefficient. Both scale with the prior.
+_DAMPING, _TYPICAL_DENSITY = 0.5, 0.7
 
 Pair = Float[Array, "2 lag"]
 
@@ -31,10 +42,11 @@ class Geometry(NamedTuple):
     information: Float[ArrayLike, "process frequency frequency"]
     regression: Float[ArrayLike, "process parameter frequency"]
     factor: Float[ArrayLike, "parameter parameter"]  # of the parameters' conditional covariance
-    tune: Float[ArrayLike, " n"]
 
 
-def gain_and_slopes(polynomials: Pair) -> tuple[Float[Array, " frequency"], Float[Array, "2 lag frequency"]]:
+def gain_and_slopes(
+    polynomials: Pair,
+) -> tuple[Float[Array, " frequency"], Float[Array, "2 lag frequency"]]:
     """Return the log of |MA polynomial / AR polynomial|, and its derivatives."""
     angles = np.outer(np.arange(1, polynomials.shape[-1] + 1), FREQUENCIES)
     cosines, sines, sides = np.cos(angles), np.sin(angles), np.array([1.0, -1.0])
@@ -45,46 +57,83 @@ def gain_and_slopes(polynomials: Pair) -> tuple[Float[Array, " frequency"], Floa
 
 
 class Proposal(NamedTuple):
-    """A normal over the live coefficients x: factor'(x - origin) ~ N(drift, step² I)."""
+    """A density over orders and coefficients x, which are zero beyond those orders:
 
-    origin: Float[Array, " coefficient"]
-    factor: Float[Array, "coefficient coefficient"]
-    drift: Float[Array, " coefficient"]
-    step: Scalar
-    live: Float[Array, " coefficient"]
+        exp(linear'x - x' precision x / 2) density^(p + q) / total
 
-    def draw(self, noise: Float[Array, " coefficient"]) -> Pair:
-        move = solve_triangular(self.factor, self.drift + self.step * noise, lower=True, trans=1)
-        return (self.live * (self.origin + move)).reshape(2, -1)
+    Here x holds the MA side first. So `factors[q]`, which leaves out all MA terms beyond q, holds
+    the Cholesky factor for every p as a leading block.
+    """
 
-    def log_density(self, polynomials: Pair) -> Scalar:
-        noise = ((polynomials.ravel() - self.origin) @ self.factor - self.drift) / self.step
-        scales = jnp.log(jnp.diagonal(self.factor) / (self.step * math.sqrt(2 * math.pi)))
-        return self.live @ (scales - noise**2 / 2)
+    precision: Float[Array, "x x"]
+    linear: Float[Array, " x"]
+    factors: Float[Array, "q x x"]
+    centres: Float[Array, "q x"]  # factor⁻¹ linear
+    log_masses: Float[Array, "p q"]
+    density: Scalar
+
+    def draw(self, level: Scalar, noise: Float[Array, " x"]) -> tuple[Int[Array, " 2"], Pair]:
+        chances = jnp.exp(self.log_masses - self.log_masses.max()).ravel().cumsum()
+        p, q = jnp.divmod((chances[:-1] < level * chances[-1]).sum(), len(self.factors))
+        kept = live(jnp.stack([q, p]), len(noise) // 2).ravel()
+        x = solve_triangular(self.factors[q], kept * (self.centres[q] + noise), lower=True, trans=1)
+        return jnp.stack([p, q]), x.reshape(2, -1)[::-1]
+
+    def log_density(self, orders: Int[Array, " 2"], polynomials: Pair) -> Scalar:
+        x = polynomials[::-1].ravel()
+        exponent = (self.linear - self.precision @ x / 2) @ x + orders.sum() * jnp.log(self.density)
+        return exponent - logsumexp(self.log_masses)
 
 
 def newton_proposal(
-    state: JumpState, process: Int[Array, ""], orders: Int[Array, " 2"], step: Scalar, damping: Scalar, geometry: Geometry
+    state: JumpState,
+    process: Int[Array, ""],
+    step: Scalar,
+    prior: OrderPrior,
+    geometry: Geometry,
 ) -> tuple[Proposal, Float[Array, " frequency"]]:
-    """Return the proposal from `state` to these `orders`, and the log gain at `state`.
+    """Return the proposal from `state`, and the log gain there.
 
-    A `step` of one draws afresh from the quadratic model, and a smaller one stays nearer. `damping`
-    is a curvature in each polynomial's own log gain, which bounds the steps along ridges.
+    A `step` of one draws afresh from the quadratic model, and a smaller one stays nearer.
     """
     polynomials = from_partial_autocorrelations(state.position.partials[process])
     lags = polynomials.shape[-1]
     gain, slopes = gain_and_slopes(polynomials)
-    slopes = slopes.reshape(2 * lags, -1)
+    slopes = slopes[::-1].reshape(2 * lags, -1)
     own = np.kron(np.eye(2), np.ones((lags, lags))) * (slopes @ slopes.T) * (2 / len(FREQUENCIES))
-    precision = slopes @ jnp.asarray(geometry.information)[process] @ slopes.T + damping * own
+    damping = _DAMPING / jnp.minimum(prior.sd, 0.5) ** 2
+    curvature = slopes @ jnp.asarray(geometry.information)[process] @ slopes.T + damping * own
     dragged = state.parameter_gradient @ jnp.asarray(geometry.regression)[process]
-    gradient = state.polynomial_gradient[process].ravel() + slopes @ dragged
+    gradient = state.polynomial_gradient[process, ::-1].ravel() + slopes @ dragged
+    linear = curvature @ polynomials[::-1].ravel() + persistence_lost(step) * gradient
+    limits = jnp.asarray(prior.max_orders)[process]
+    density = _TYPICAL_DENSITY * jnp.exp(truncated_normal_log_density(0.0, 0.0, prior.sd))
+    return _over_orders(curvature / step**2, linear / step**2, limits, density), gain
 
-    kept, current = live(orders, lags).ravel().astype(float), polynomials.ravel()
-    factor = jnp.linalg.cholesky(precision * jnp.outer(kept, kept) + jnp.diag(1 - kept))
-    pull = persistence_lost(step) * gradient + precision @ (current * (1 - kept))
-    drift = solve_triangular(factor, kept * pull, lower=True)
-    return Proposal(kept * current, factor, drift, step, kept), gain
+
+def _over_orders(
+    precision: Float[Array, "x x"],
+    linear: Float[Array, " x"],
+    limits: Int[Array, " 2"],
+    density: Scalar,
+) -> Proposal:
+    lags = len(linear) // 2
+    kept = np.hstack([np.tri(lags + 1, lags, k=-1), np.ones((lags + 1, lags + 1))])
+    # With the linear term as a last row, the factorisation also solves for the centre.
+    bordered = jnp.block([[precision, linear[:, None]], [linear, jnp.array(1e300)]])
+    masked = bordered * (kept[:, :, None] * kept[:, None]) + (1 - kept)[:, None] * np.eye(
+        2 * lags + 1
+    )
+    both = lax.linalg.cholesky(masked, symmetrize_input=False)
+    factors, centres = both[:, :-1, :-1], both[:, -1, :-1]
+    widths = density * math.sqrt(2 * math.pi) / jnp.diagonal(factors, axis1=1, axis2=2)
+    terms = kept[:, :-1] * (centres**2 / 2 + jnp.log(widths))
+    log_masses = np.tri(lags + 1, 2 * lags, k=lags - 1) @ terms.T
+    orders = np.arange(lags + 1)
+    allowed = (orders[:, None] <= limits[0]) & (orders <= limits[1])
+    return Proposal(
+        precision, linear, factors, centres, jnp.where(allowed, log_masses, -jnp.inf), density
+    )
 
 
 def persistence_lost(step: Scalar) -> Scalar:

@@ -20,7 +20,7 @@ from dsgejax.inference.arma.state import OrderPrior
 from dsgejax.inference.arma.target import ArmaTarget
 from dsgejax.inference.likelihood import STATIONARY, WIDE, Likelihood
 from dsgejax.inference.posterior import Posterior
-from dsgejax.inference.spectral import spectral
+from dsgejax.inference.spectral import SpectralLikelihood, spectral
 from dsgejax.model import Model
 from dsgejax.modfile import parse_model
 from dsgejax.priors import inv_gamma2_s_nu
@@ -51,6 +51,8 @@ class ArmaPosterior:
         "kalman" or "toeplitz", which give the same likelihood; "auto" takes the faster.
     """
 
+    SETTINGS = ("processes", "max_ar", "max_ma", "partial_sd", "method")
+
     def __init__(
         self,
         posterior: Posterior,
@@ -65,10 +67,15 @@ class ArmaPosterior:
         _check(posterior, max_ar, max_ma, partial_sd, method)
         self.processes = (processes,) if isinstance(processes, str) else tuple(processes)
         self.max_ar, self.max_ma, self.partial_sd = int(max_ar), int(max_ma), float(partial_sd)
-        self.method, self.is_series = method, False
+        self.method = method
+        self.series: str | None = None  # its name, if the process is a plain time series
         calibrated = posterior.model.with_values(posterior.unpack(posterior.initial))
         self.findings = find_laws(calibrated, self.processes)
-        self.base, self.default_priors = _reduced(posterior, self.findings, structural)
+        self.scales = _scales(posterior, self.findings)
+        given = posterior.prior.distributions
+        self.default_priors = tuple(n for n in dict.fromkeys(self.scales) if given.get(n) is None)
+        kept = [n for n in given if structural and n not in self.findings.obsolete]
+        self.base = _reduced(posterior, {*kept, *self.scales}, self.default_priors)
         self.names = self.base.names
         self.likelihood = ArmaLikelihood(_by_method(self.base, method), self.findings.laws)
 
@@ -82,17 +89,22 @@ class ArmaPosterior:
         """
         if name is None and not isinstance(data, Sample):
             data, name = {"y": data}, "y"
-        sample = data if name is None else load_sample(data, [name])
+        sample = load_sample(data, [name or data.names[0]])
         if not (scale := float(np.nanstd(sample.values))) > 0:
             raise DsgeError("The series is constant.", "Give one that varies.")
         posterior = Posterior(_white_noise(), replace(sample, names=("y",)), prefilter=demean)
         result = cls(posterior, "y", **settings)
-        result.base.initial, result.is_series = result.base.pack([scale]), True
+        result.base.initial, result.series = result.base.pack([scale]), sample.names[0]
         return result
 
     def __repr__(self) -> str:
         laws = f"{', '.join(self.processes)} up to ARMA({self.max_ar}, {self.max_ma})"
         return f"<ArmaPosterior of {self.base.model.name!r}: {laws}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this posterior from `base`."""
+        return {name: getattr(self, name) for name in self.SETTINGS}
 
     @property
     def lags(self) -> int:
@@ -138,6 +150,16 @@ class ArmaPosterior:
         point = self.base.initial if theta is None else self.base.pack(theta)
         return _compiled(self.likelihood, point, polynomials, self.base.observations)[0]
 
+    def describe(self) -> list[str]:
+        """Return sentences that say what was replaced, and which priors were added."""
+        free = f"{self.series or ', '.join(self.processes)}"
+        lines = [f"Free up to ARMA({self.max_ar}, {self.max_ma}): {free}."]
+        if self.findings.obsolete:
+            lines.append(f"No longer used: {', '.join(self.findings.obsolete)}.")
+        if self.default_priors:
+            lines.append(f"Inverse gamma (shape 1, scale 1) for: {'; '.join(self.default_priors)}.")
+        return lines
+
     def caveats(self) -> list[str]:
         """Return a sentence for each way in which the new laws may not do what a user expects."""
         messages = [
@@ -179,18 +201,18 @@ def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, me
         raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
 
 
-def _reduced(
-    posterior: Posterior, findings: Findings, structural: bool
-) -> tuple[Posterior, tuple[str, ...]]:
-    """Return the posterior of the parameters that are left, and which got the default prior."""
+def _scales(posterior: Posterior, findings: Findings) -> tuple[str, ...]:
+    """Return each shock's standard deviation or, if the file estimates that, a factor of it."""
+    return tuple(
+        next((n for n in (f"stderr {shock}", *factors) if n in posterior.names), f"stderr {shock}")
+        for shock, factors in zip(findings.shocks, findings.scales, strict=True)
+    )
+
+
+def _reduced(posterior: Posterior, wanted: set[str], defaults: tuple[str, ...]) -> Posterior:
+    """Return the posterior of the `wanted` parameters, with the default prior for `defaults`."""
     given, initial = posterior.prior.distributions, posterior.unpack(posterior.initial)
-    # Where the file estimates a parameter that multiplies the shock, that is the scale.
-    scales = [
-        next((name for name in (f"stderr {shock}", *others) if name in given), f"stderr {shock}")
-        for shock, others in zip(findings.shocks, findings.scales, strict=True)
-    ]
-    kept = [n for n in given if n in scales or (structural and n not in findings.obsolete)]
-    defaults = tuple(name for name in dict.fromkeys(scales) if given.get(name) is None)
+    kept = [name for name in given if name in wanted]
     if flat := [name for name in kept if given[name] is None and name not in defaults]:
         raise DsgeError(
             f"Orders are compared by their evidence, so these need priors: {'; '.join(flat)}.",
@@ -198,26 +220,26 @@ def _reduced(
         )
     limits = np.transpose([posterior.prior.lower, posterior.prior.upper]).tolist()
     bounds = dict(zip(given, map(tuple, limits), strict=True))
-    reduced = Posterior(
+    return Posterior(
         posterior.model,
         posterior.sample,
-        priors={name: given[name] for name in kept} | dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)),
+        priors={name: given[name] for name in kept}
+        | dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)),
         bounds={name: bounds[name] for name in kept if name not in defaults},
         initial={n: initial[n] for n in kept if n not in defaults or initial[n] > 0},
         fixed={name: value for name, value in initial.items() if name not in kept},
         **asdict(posterior.options),
     )
-    return reduced, defaults
 
 
 def _by_method(posterior: Posterior, method: str) -> Likelihood:
-    plain, sample, hp_filter = posterior.likelihood, posterior.sample, posterior.options.hp_filter
+    plain, sample = posterior.likelihood, posterior.sample
     complete = bool(np.isfinite(sample.values).all())
     if method == "toeplitz" and not complete:
         cause = "The Toeplitz likelihood needs data without missing values."
         raise DsgeError(cause, "Use the method kalman.")
-    if hp_filter is not None:
-        return replace(spectral(plain, sample, hp_filter), complete=complete and method != "kalman")
+    if isinstance(plain, SpectralLikelihood):
+        return replace(plain, complete=complete and method != "kalman")
     suits = complete and sample.values.shape[1] == 1 and len(sample) <= _SHORT
     if method == "toeplitz" or (method == "auto" and suits and plain.lik_init == STATIONARY):
         return spectral(plain, sample, None)

@@ -51,7 +51,9 @@ def build_kernel(decay: float = 2.2, sd: float = 0.04) -> Kernel:
 
         def log_proposal(origin: Position, to: Position) -> Scalar:
             orders = to.orders[process]
-            densities = truncated_normal_log_density(to.partials[process], origin.partials[process], sd)
+            densities = truncated_normal_log_density(
+                to.partials[process], origin.partials[process], sd
+            )
             chances = order_probabilities(origin)[jnp.arange(2), orders]
             return jnp.log(chances).sum() + jnp.where(live(orders, lags), densities, 0).sum()
 
@@ -66,9 +68,7 @@ def build_kernel(decay: float = 2.2, sd: float = 0.04) -> Kernel:
         value = logdensity_fn(position.parameters, from_partial_autocorrelations(position.partials))
         gain = value + prior.log_prob(position) - state.logdensity - prior.log_prob(start)
         log_ratio = gain + log_proposal(position, start) - log_proposal(start, position)
-        jumps = (orders != start.orders[process]).any()
-        move = jnp.where(jumps, MOVES.index("orders"), MOVES.index("coefficients"))
         proposed = state._replace(position=position, logdensity=value)
-        return accept_or_reject(levels[1, -1], state, proposed, log_ratio, move)
+        return accept_or_reject(levels[1, -1], state, proposed, log_ratio, MOVES.index("process"))
 
     return kernel

@@ -23,8 +23,8 @@ from dsgejax.inference.progress import Progress
 KERNELS = {"newton": kernel.build_kernel(), "paper": random_walk.build_kernel()}
 
 # In moves for each process: the warm-up, the spacing of draws, and the longest run of a chain.
-_WARMUP, _THIN = 1000, 10
-_MOST_MOVES, _FIRST_DRAWS, _CHUNK = 250_000, 500, 2000
+_WARMUP, _THIN = 500, 5
+_MOST_MOVES, _FIRST_DRAWS, _CHUNK = 200_000, 1000, 1000
 _LANGEVIN_ACCEPTANCE, _LEARNING_RATE = 0.55, 0.1
 _SMALLEST = {"draws": 4, "chains": 1, "warmup": 0, "thin": 1, "seed": 0}
 
@@ -93,7 +93,9 @@ class JumpRun:
         """Compile the chains' program, which needs only the shapes of a position."""
         size, count, grid = len(position.parameters), len(position.orders), len(FREQUENCIES)
         state = JumpState(position, np.zeros(()), position.parameters, position.partials)  # type: ignore[arg-type]
-        geometry = Geometry(np.zeros((count, grid, grid)), np.zeros((count, size, grid)), np.eye(size), np.zeros(6))
+        geometry = Geometry(
+            np.zeros((count, grid, grid)), np.zeros((count, size, grid)), np.eye(size)
+        )
         self._chains([state] * self.chains, None).compile(_Context(target, geometry, np.False_))
 
     def sample(
@@ -161,7 +163,9 @@ class JumpRun:
 def _average_geometry(target: ArmaTarget, positions: Position, points: int = 8) -> Geometry:
     """Average over a few draws from the second half of a window."""
     chains, draws = positions.orders.shape[:2]
-    places = zip(np.arange(points) % chains, np.linspace(draws // 2, draws - 1, points), strict=True)
+    places = zip(
+        np.arange(points) % chains, np.linspace(draws // 2, draws - 1, points), strict=True
+    )
     geometries = [
         approximate_geometry(target, jax.tree.map(partial(_at, chain, int(draw)), positions))
         for chain, draw in places

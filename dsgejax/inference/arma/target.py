@@ -1,4 +1,4 @@
-"""The posterior over orders as a pytree, which compiled code takes as an argument, and its peaks."""
+"""The posterior over orders as a pytree that compiled code takes, and its peaks."""
 
 from dataclasses import dataclass, field
 
@@ -36,7 +36,9 @@ class ArmaTarget:
     def log_density(self, parameters: Parameters, polynomials: Polynomials) -> Scalar:
         """Return the `LogDensity` that the kernels take."""
         theta = self.prior.constrain(parameters)
-        return self.log_likelihood(theta, polynomials)[0] + parameter_density(self.prior, parameters)
+        return self.log_likelihood(theta, polynomials)[0] + parameter_density(
+            self.prior, parameters
+        )
 
 
 def parameter_density(prior: Prior, parameters: Parameters) -> Scalar:
@@ -55,7 +57,9 @@ def evaluate(
 
 
 @jax.jit
-def _evaluate(target: ArmaTarget, position: Position, weight: float) -> tuple[JumpState, Array, Array]:
+def _evaluate(
+    target: ArmaTarget, position: Position, weight: float
+) -> tuple[JumpState, Array, Array]:
     def log_density(parameters: Parameters, polynomials: Polynomials) -> Outcome:
         value, status = target.log_likelihood(target.prior.constrain(parameters), polynomials)
         return value + weight * parameter_density(target.prior, parameters), status

@@ -1,0 +1,166 @@
+"""`dsgejax arma`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Seed
+from dsgejax.cli.output import Output, note
+from dsgejax.errors import DsgeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dsgejax.inference.arma.posterior import ArmaPosterior
+    from dsgejax.inference.arma.result import ArmaResult
+
+_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".mat", ".m")
+
+
+@dataclass(frozen=True)
+class ProcessOptions:
+    processes: Annotated[
+        list[str],
+        Option(
+            "--process",
+            metavar="VARIABLE",
+            help="A process to set free; repeat it, or list several with commas.",
+        ),
+    ]
+    max_ar: Annotated[int, Option(metavar="P", help="The largest AR order.")] = 10
+    max_ma: Annotated[int, Option(metavar="Q", help="The largest MA order.")] = 10
+    partial_sd: Annotated[
+        float, Option(metavar="SD", help="The prior sd of partial autocorrelations.")
+    ] = 0.5
+    structural: Annotated[
+        bool,
+        Option("--structural/--no-structural", help="Estimate the file's other parameters too."),
+    ] = True
+    method: Annotated[
+        str, Option(metavar="auto|kalman|toeplitz", help="How to compute the likelihood.")
+    ] = "auto"
+
+    def posterior(self, source: ModelOptions, sample: DataOptions) -> "ArmaPosterior":
+        from dsgejax.inference.arma.posterior import ArmaPosterior
+
+        settings = asdict(self)
+        names = [name.strip() for text in settings.pop("processes") for name in text.split(",")]
+        if Path(source.model).suffix.lower() not in _TABLES:
+            return ArmaPosterior(sample.posterior(source.load()), names, **settings)
+
+        from dsgejax.data import load_sample
+
+        given = {k: v for k, v in vars(sample).items() if v is not None}
+        demean, sheet = given.pop("prefilter", True), given.pop("xls_sheet", None)
+        window = {k: given.pop(k) for k in ("first_obs", "last_obs", "nobs") if k in given}
+        if given or len(names) > 1 or source != ModelOptions(source.model):
+            raise DsgeError(
+                "A data file in place of a model is a plain time series.",
+                "Name one column with --process, and leave out the options that need a model.",
+            )
+        window = {k: int(v) if str(v).isdecimal() else v for k, v in window.items()}
+        series = load_sample(Path(source.model), names, sheet=sheet, **window)
+        note(series.describe())
+        return ArmaPosterior.of_series(series, demean=demean, **settings)
+
+
+@dataclass(frozen=True)
+class JumpOptions:
+    sampler: Annotated[str, Option(metavar="newton|paper", help="The kernel.")] = "newton"
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws of each chain. By default, until precise.")
+    ] = None
+    tolerance: Annotated[
+        float, Option(metavar="SE", help="The standard error wanted of the probabilities.")
+    ] = 0.004
+    chains: Annotated[int, Option(metavar="N", help="The number of chains.")] = 4
+    warmup: Annotated[int | None, Option(metavar="N", help="Tuning moves of each chain.")] = None
+    thin: Annotated[int | None, Option(metavar="N", help="Keep every N-th move.")] = None
+    prior_only: Annotated[bool, Option("--prior-only", help="Switch the likelihood off.")] = False
+    seed: Seed = 0
+
+
+def arma(
+    source: ModelOptions,
+    laws: ProcessOptions,
+    sample: DataOptions,
+    sampling: JumpOptions,
+    results: FolderOptions,
+    report: Annotated[bool, Option("--report/--no-report", help="Write report.html.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Find the ARMA orders of exogenous processes; or, given a data file, of one of its columns."""
+    from dsgejax.inference.arma.criteria import information_criteria
+    from dsgejax.inference.arma.estimation import estimate_arma
+
+    posterior = laws.posterior(source, sample)
+    for line in posterior.describe():
+        note(line)
+    folder = results.folder(f"{Path(source.model).stem}_arma")
+    try:
+        result = estimate_arma(
+            posterior,
+            **asdict(sampling),
+            out=folder,
+            resume=results.resume,
+            overwrite=results.overwrite,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
+        raise
+    criteria = information_criteria(result) if posterior.series else None
+    output = Output(as_json)
+    _print(result, criteria, output)
+    if report:
+        from dsgejax.report.arma import write_arma_report
+
+        try:
+            write_arma_report(result, folder, criteria, figures=False, overwrite=results.overwrite)
+        except DsgeError as error:
+            note(f"Warning: no report was written. {error}")
+    output.line(f"The result is in {folder}.")
+    output.json(_describe(result, criteria) | {"out": str(folder)})
+
+
+def _print(result: "ArmaResult", criteria: "pd.DataFrame | None", output: Output) -> None:
+    from dsgejax.inference.arma import tables
+
+    chains, draws = result.log_likelihood.shape
+    title = f"The likeliest orders (p, q), from {chains} chains of {draws} draws"
+    output.frame(title, tables.likeliest_orders(result))
+    if criteria is not None:
+        output.frame("The order that each rule chooses", tables.choices(result, criteria))
+    for name in result.labels:
+        title = f"Given that {name} is an ARMA{result.modal_order(name)}"
+        output.summary(title, tables.at_modal_order(result, name))
+    table = result.diagnostics()
+    output.summary("Over all orders", table)
+    output.line(
+        f"\n{'Converged' if result.converged else 'NOT converged'}: the largest R-hat is "
+        f"{table['r_hat'].max():.3f} and the smallest bulk ESS {table['ess_bulk'].min():.0f}."
+    )
+
+
+def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:
+    from dsgejax.inference.arma import tables
+
+    def by_order(table: Any) -> dict[str, Any]:
+        return {f"{p},{q}": value for (p, q), value in table.items()}
+
+    names = result.labels
+    content = {
+        "orders": {name: by_order(result.order_probabilities(name).stack()) for name in names},
+        "modal_order": {name: result.modal_order(name) for name in names},
+        "at_modal_order": {name: tables.at_modal_order(result, name) for name in names},
+        "parameters": result.summary(),
+        "diagnostics": result.diagnostics(),
+        "acceptance": result.acceptance,
+        "converged": result.converged,
+        "warnings": result.warnings,
+    }
+    return (
+        content if criteria is None else content | {"criteria": by_order(criteria.to_dict("index"))}
+    )
