@@ -6,8 +6,8 @@
 // Variables are log deviations from a balanced growth path, at quarterly rates and not in percent.
 // The calibration is Ireland's estimate. There are no priors: estimation maximises the likelihood.
 //
-// ireland_2011.csv is not Ireland's file, which runs to 2009Q4. It holds output growth, inflation,
-// the funds rate and hours (y) of Smets and Wouters (2007), divided by 100.
+// The data are not Ireland's, which run to 2009Q4. The file holds output growth, inflation, the
+// funds rate and hours (y) of Smets and Wouters (2007), divided by 100.
 
 var
     g       ${g}$        (long_name='Output growth')
@@ -98,4 +98,4 @@ end;
 
 varobs g pi r;
 
-estimation(datafile='ireland_2011.csv', prefilter=1, mh_replic=0);
+estimation(datafile='ireland_2011_data.csv', prefilter=1, mh_replic=0);

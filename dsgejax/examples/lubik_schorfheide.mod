@@ -6,9 +6,9 @@
 // The model is indeterminate when psi1 is below about one. As it stands, the file describes the
 // determinate region alone. To allow both, add --sunspot pi to any dsgejax command.
 //
-// lubik_schorfheide.csv is not the authors' file. It is built from the series of Smets and Wouters
-// (2007): the HP(1600) cycle of output per head over 1955Q1-1998Q4, inflation of the GDP deflator
-// and the funds rate, in percent a year. It runs to 1997Q4; their later sample starts in 1982Q4.
+// The data are not the authors'. The file is built from the series of Smets and Wouters (2007): the
+// HP(1600) cycle of output per head over 1955Q1-1998Q4, and inflation of the GDP deflator and the
+// funds rate in percent a year. It runs to 1997Q4, for a later sample from 1982Q4.
 
 var
     x           ${x}$    (long_name='Output')
@@ -106,4 +106,4 @@ end;
 varobs output_gap inflation funds_rate;
 
 // Row 78 is 1979Q2.
-estimation(datafile='lubik_schorfheide.csv', nobs=78);
+estimation(datafile='lubik_schorfheide_data.csv', nobs=78);

@@ -10,7 +10,7 @@ from benchmarks.indirect_inference import (
     smoothed_samples,
     unobserved_components,
 )
-from dsgejax import DsgeError, DsgeWarning, Posterior, StateSpaceModel, examples, load_model
+from dsgejax import DsgeError, DsgeWarning, Posterior, StateSpaceModel, load_model
 from dsgejax.analysis.recovery.recovery import recover
 from dsgejax.report.plots import plot
 
@@ -66,7 +66,7 @@ def test_irelands_monetary_shock_is_the_residual_of_the_policy_rule():
 def test_more_observables_than_shocks_give_no_estimates():
     model = load_model("ireland_2011").with_estimated(()).with_values({"stderr eps_r": 0})
     with pytest.raises(DsgeError, match="the rank 2"):
-        recover(Posterior(model, examples.find("ireland_2011").with_suffix(".csv"))).diagnostics()
+        recover(model).diagnostics()
 
 
 def test_correlated_shocks_barely_move_the_slope_under_the_assumed_smoother():
