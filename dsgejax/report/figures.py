@@ -124,8 +124,8 @@ def grid(
                 panel.set_xlabel(xlabel)
         if title:
             place: Any = {} if fit else {"y": 1 - 0.08 / size[1]}
-            heading = shorten(title, int(9 * width))
-            figure.suptitle(heading, x=0.01, ha="left", size=10.5, weight="bold", **place)
+            heading = shorten(title, int(10 * width))
+            figure.suptitle(heading, x=0.01, ha="left", size=12, **place)
     return figure, panels
 
 

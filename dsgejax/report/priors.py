@@ -3,7 +3,7 @@
 import contextlib
 
 from dsgejax.errors import DsgeError
-from dsgejax.inference.inputs import _rebuild_prior
+from dsgejax.inference.inputs import rebuild_prior
 from dsgejax.inference.result import Result
 from dsgejax.priors import Prior
 
@@ -16,6 +16,6 @@ def prior_of(result: Result) -> Prior:
     stored = {name: each for name, each in result.inputs["priors"].items() if name in result.names}
     return Prior.build(
         result.names,
-        {name: _rebuild_prior(each) for name, each in stored.items()},
+        {name: rebuild_prior(each) for name, each in stored.items()},
         {name: tuple(each["bounds"]) for name, each in stored.items()},
     )

@@ -1,5 +1,6 @@
 """`dsgejax report`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def report(
     from dsgejax.inference.storage import load_result
     from dsgejax.report.document import write_report
 
+    gc.freeze()  # figures make many objects, and each collection would scan the libraries again
     loaded = load_result(result)
     with Progress().stage("Writing the report"):
         page = write_report(

@@ -37,7 +37,8 @@ def draw_bands(
         entries[f"{high - low:.4g}% band"] = Patch(color=colour, alpha=shade, lw=0)
     centre = next((name for name in ("median", "mean") if name in curves), next(iter(curves)))
     marker = "o" if len(x) <= 12 else None
-    (line,) = panel.plot(x, curves[centre], color=colour, lw=1.3, marker=marker, ms=2.5)
+    width = 1.3 if len(x) <= 80 else 0.8
+    (line,) = panel.plot(x, curves[centre], color=colour, lw=width, marker=marker, ms=2.5)
     if not np.isfinite(curves[centre]).any():
         panel.text(0.5, 0.6, "not defined", color=GREY, ha="center", transform=panel.transAxes)
         panel.set_yticks([])
