@@ -17,7 +17,7 @@ from dsgejax.report.folder import write_files
 from dsgejax.report.tables import Table
 
 PAGE_NAME = "report.html"
-_PIXELS_PER_INCH = 100
+_PIXELS_PER_INCH = 110
 
 
 def write_page(

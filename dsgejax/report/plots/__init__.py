@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from dsgejax.analysis import Identification
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.inference.result import Result
-from dsgejax.report.plots import checks, curves, parameters, recovery, shares
+from dsgejax.report.plots import checks, curves, parameters, shares
 
 _REMEDY = "Pass a Result, or what a function of dsgejax.analysis returns."
 
@@ -60,7 +60,9 @@ def _of_dataset(dataset: xr.Dataset, **options: Any) -> Figure:
     if "replicated" in dataset:
         return _call(checks.predictive, dataset, options)
     if "rotation_low" in dataset:
-        return _call(recovery.response_set, dataset, options)
+        from dsgejax.report.plots.recovery import response_set  # which imports this module
+
+        return _call(response_set, dataset, options)
     if "autocorrelation" in dataset:
         return plot(dataset["autocorrelation"], **options)
     if "level" not in dataset:
