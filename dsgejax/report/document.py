@@ -19,7 +19,8 @@ from dsgejax.inference.result import Result
 from dsgejax.model import Model
 from dsgejax.report import sections as added
 from dsgejax.report.blocks import Block, Notice, Section, attempt, failure
-from dsgejax.report.page import write_page
+from dsgejax.report.folder import refuse_existing, untouched_files
+from dsgejax.report.page import PAGE_NAME, write_page
 from dsgejax.report.parts import dynamics, estimation, history
 from dsgejax.report.parts.scope import Scope
 
@@ -61,6 +62,9 @@ def write_report(
     if not isinstance(result, Result):
         cause = f"write_report takes a Result, not {type(result).__name__}."
         raise DsgeError(cause, "Pass what dsgejax.estimate or load_result returns.")
+    title = f"Estimation of {result.inputs['name']}"
+    if not overwrite and PAGE_NAME not in untouched_files(Path(folder), title):
+        refuse_existing(Path(folder, PAGE_NAME))  # before the work, not after it
     sections = report_sections(
         result,
         variables=variables,
@@ -71,7 +75,7 @@ def write_report(
     )
     return write_page(
         folder,
-        f"Estimation of {result.inputs['name']}",
+        title,
         sections,
         subtitle=_subtitle(result),
         figures=figures,
@@ -91,7 +95,8 @@ def report_sections(
     identification: bool = False,
 ) -> list[Section]:
     """Return the sections of the report, in order. One that fails holds the reason."""
-    _check_names(result, variables, shocks)
+    if variables is not None or shocks is not None:
+        check_names(result.posterior.model, variables, shocks)
     scopes: list[Scope] = []  # stays empty if the model cannot be solved
 
     def solve() -> Iterator[Block]:
@@ -149,11 +154,10 @@ def _usual_variables(model: Model) -> Sequence[str]:
     return model.variables if len(model.variables) <= _FEW_VARIABLES else model.observables
 
 
-def _check_names(result: Result, variables: Names, shocks: Names) -> None:
+def check_names(model: Model, variables: Names, shocks: Names) -> None:
     """Refuse a mistyped name at once, not in each section."""
-    if variables is not None or shocks is not None:
-        choose(variables, result.posterior.model.variables, "variable")
-        choose(shocks, result.posterior.model.shocks, "shock")
+    choose(variables, model.variables, "variable")
+    choose(shocks, model.shocks, "shock")
 
 
 def _added_sections(result: Result) -> Iterator[Section]:

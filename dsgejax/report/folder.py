@@ -21,17 +21,18 @@ _OWN_NAME = re.compile(r"report\.html|tables/\w+\.(csv|tex)|figures/\w+\.(pdf|pn
 def write_files(
     folder: Path, files: Mapping[str, bytes], title: str, *, overwrite: bool, refresh: bool
 ) -> None:
-    """Write `files` into `folder`, and remove what is left of the page that they replace."""
-    untouched = _untouched(folder, title) if overwrite or refresh else set()
+    """Write `files` into `folder`. `overwrite` also removes what is left of the earlier page."""
+    untouched = untouched_files(folder, title) if overwrite or refresh else {}
     for name, content in () if overwrite else files.items():
         if name not in untouched and not (refresh and _hash_of(folder / name) == _hash(content)):
             refuse_existing(folder / name)
     for name, content in files.items():
         with atomic_write(folder / name) as temporary:
             temporary.write_bytes(content)
-    for name in untouched - set(files):
+    for name in untouched.keys() - files.keys() if overwrite else ():
         (folder / name).unlink()
-    hashes = {name: _hash(content) for name, content in files.items()}
+        del untouched[name]
+    hashes = untouched | {name: _hash(content) for name, content in files.items()}
     with atomic_write(folder / _RECORD) as temporary:
         record = {"format_version": FORMAT_VERSION, "title": title, "files": hashes}
         temporary.write_text(json.dumps(record, indent=1))
@@ -46,19 +47,19 @@ def refuse_existing(path: Path) -> None:
         )
 
 
-def _untouched(folder: Path, title: str) -> set[str]:
-    """Return the files that are still as a page of this title wrote them."""
+def untouched_files(folder: Path, title: str) -> dict[str, str]:
+    """Return the hashes of the files that are still as a page of this title wrote them."""
     try:
         record = json.loads((folder / _RECORD).read_text())
         if (record["format_version"], record["title"]) != (FORMAT_VERSION, title):
-            return set()
+            return {}
         return {
-            name
+            name: digest
             for name, digest in record["files"].items()
             if _OWN_NAME.fullmatch(name) and _hash_of(folder / name) == str(digest)
         }
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return set()
+        return {}
 
 
 def _hash_of(path: Path) -> str | None:

@@ -94,8 +94,7 @@ def test_only_untouched_files_are_refreshed(tmp_path):
             write(tmp_path, table(value=2.0), **options)
     (tmp_path / "tables/old.tex").write_text("edited")
     write(tmp_path, table(value=2.0), refresh=True)
-    assert not (tmp_path / "tables/old.csv").exists()
-    assert (tmp_path / "tables/old.tex").read_text() == "edited"
+    assert (tmp_path / "tables/old.csv").exists()
 
     (tmp_path / "tables/numbers.tex").write_text("edited")
     with pytest.raises(DsgeError, match=r"numbers\.tex"):
@@ -103,6 +102,8 @@ def test_only_untouched_files_are_refreshed(tmp_path):
     assert "2.0000" in (tmp_path / "report.html").read_text()
     write(tmp_path, table(value=3.0), overwrite=True)
     assert "3.0000" in (tmp_path / "tables/numbers.tex").read_text()
+    assert not (tmp_path / "tables/old.csv").exists()
+    assert (tmp_path / "tables/old.tex").read_text() == "edited"
 
 
 def test_the_record_cannot_have_other_files_removed(tmp_path):
@@ -111,5 +112,5 @@ def test_the_record_cannot_have_other_files_removed(tmp_path):
     (tmp_path / "mine.csv").write_bytes((tmp_path / "tables/numbers.csv").read_bytes())
     record["files"]["mine.csv"] = record["files"]["tables/numbers.csv"]
     (tmp_path / ".report.json").write_text(json.dumps(record))
-    write(tmp_path, table(), refresh=True)
+    write(tmp_path, table(), overwrite=True)
     assert (tmp_path / "mine.csv").exists()

@@ -106,7 +106,9 @@ def _estimates_frame(result: Result) -> pd.DataFrame:
     frame = pd.DataFrame({"description": _descriptions(result)}, summary.index)
     if not _is_flat(result):
         families = [result.inputs["priors"].get(name, {}).get("family") for name in result.names]
-        frame["prior"] = [family and family.replace("_", " ").replace("gamma1", "gamma") for family in families]
+        frame["prior"] = [
+            family and family.replace("_", " ").replace("gamma1", "gamma") for family in families
+        ]
         frame["prior mean"], frame["prior sd"] = np.asarray(prior.mean), np.asarray(prior.sd)
     columns = {"mean": "estimate", "sd": "std. error", "q05": "5%", "q95": "95%"}
     if result.draws.size:

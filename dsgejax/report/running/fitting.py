@@ -9,7 +9,7 @@ from dsgejax import analysis
 from dsgejax.data import read_mode_file
 from dsgejax.inference.posterior import Posterior
 from dsgejax.report.blocks import Block, Notice, Section
-from dsgejax.report.document import report_sections, scope_of
+from dsgejax.report.document import check_names, report_sections, scope_of
 from dsgejax.report.parts import history
 from dsgejax.report.parts.scope import Scope
 from dsgejax.report.running.options import Given
@@ -32,11 +32,12 @@ def estimation(state: State, given: Given) -> Iterator[Block | Section]:
     if not posterior.names or (not sampling and given.values.get("mode_compute") == 0):
         yield from _at_given_values(state, given, posterior, ahead)
         return
-    result = state.estimate(posterior, sampling)
-    state.keep(result)
     variables = list(dict.fromkeys(given.command.names)) or None
     if given.flag("consider_all_endogenous"):
         variables = list(posterior.model.variables)
+    check_names(posterior.model, variables, shocks)
+    result = state.estimate(posterior, sampling)
+    state.keep(result)
     yield from report_sections(
         result, variables=variables, shocks=shocks, periods=periods, forecast=ahead or 12
     )
@@ -55,7 +56,7 @@ def _at_given_values(
     scope = _scope(analysis.solutions(posterior, theta), given)
     state.result, state.estimates = None, dict.fromkeys(("mode", "mean", "median"), values)
     yield (
-        f"The file asks for neither a search nor draws. At {origin} the log likelihood is "
+        f"The file asks for nothing to be estimated. At {origin} the log likelihood is "
         f"{posterior.log_likelihood(theta):.4f} and the log prior {posterior.log_prior(theta):.4f}."
     )
     if values:

@@ -19,7 +19,7 @@ class Given:
         opposites = {no: False for yes, no in _OPPOSITES.items() if yes in command.options}
         self.values: dict[str, Any] = {**inherited, **opposites, **command.options}
         # Figures never open in a window, and the solution is always of first order.
-        self._used = {*_OPPOSITES, "nodisplay", "nograph", "noprint"}
+        self._used = {*_OPPOSITES, "nodisplay"}
         if self.values.get("order") == 1:
             self._used.add("order")
 
