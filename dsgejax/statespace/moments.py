@@ -5,13 +5,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, solve_lyapunov, solve_stein
+from dsgejax.linalg import solve_lyapunov
+from dsgejax.linalg.projection import unit_root_projector
 from dsgejax.statespace.system import StateSpace
 
 Square = Float[Array, "state state"]
 
-# Enough to tell roots apart that lie 1e-9 to either side of the bound.
-_SQUARINGS = 36
 # A loading on unit roots below this, relative to the observable's others, is rounding error.
 _NO_LOADING = 1e-8
 
@@ -57,7 +56,7 @@ def stationary_part(
     A, B, C, D, mean = system
     if not A.size:
         return system, jnp.ones(len(C), dtype=bool)
-    stable = _stable_projector(A)
+    stable = jnp.eye(len(A)) - unit_root_projector(A)
     size, loading = jnp.abs(C).max(axis=1), C - C @ stable
     rounding = _NO_LOADING * (size + 1e-4 * size.max(initial=0.0))
     stationary = jnp.abs(loading).max(axis=1) <= rounding
@@ -72,32 +71,3 @@ def _powers_times(
     A: Square, start: Float[Array, "state n"], count: int
 ) -> Float[Array, "count state n"]:
     return lax.scan(lambda power, _: (A @ power, power), start, length=count)[1]
-
-
-@jax.custom_jvp
-def _stable_projector(A: Square) -> Square:
-    """Return the projector on the invariant subspace of the stable roots, along the others'.
-
-    It is the limit of (I + (A/r)^k)⁻¹, found without forming powers (Bai, Demmel and Gu 1997).
-    """
-    n = len(A)
-
-    def square(_: int, pencil: tuple[Square, Square]) -> tuple[Square, Square]:
-        above, below = pencil
-        null_space = jnp.linalg.qr(jnp.vstack([below, -above]), mode="complete")[0][:, n:].T
-        return null_space[:, :n] @ above, null_space[:, n:] @ below
-
-    above, below = lax.fori_loop(0, _SQUARINGS, square, (A / (1 - UNIT_ROOT_TOLERANCE), jnp.eye(n)))
-    return inverse(above + below) @ below
-
-
-@_stable_projector.defjvp
-def _stable_projector_jvp(primals: tuple[Square], tangents: tuple[Square]) -> tuple[Square, Square]:
-    # Differentiating AP = PA leaves one Stein equation for each off-diagonal block of dP.
-    (A,), (change,) = primals, tangents
-    stable = _stable_projector(A)
-    rest = jnp.eye(len(A)) - stable
-    forward, backward = A @ stable, inverse(A @ rest + stable) @ rest
-    upper = solve_stein(forward, backward, -stable @ change @ backward)
-    lower = solve_stein(backward, forward, -backward @ change @ stable)
-    return stable, upper + lower
