@@ -16,6 +16,7 @@ from typing import Any
 _HOMES = {
     "Identification": "identifiability",
     "Solutions": "solved",
+    "arma_solutions": "arma",
     "filtered": "history",
     "forecast": "forecasting",
     "historical_decomposition": "history",

@@ -22,6 +22,11 @@ from dsgejax.statespace import Gaussian
 Origin = Callable[[Solution], tuple[Gaussian | None, Float[np.ndarray, "period row"]]]
 
 _DIMS = {"level": ("period", "variable"), "shocks": ("period", "shock")}
+_UNMET = (
+    "The shocks cannot meet all of the conditions.",
+    "Each period needs as many shocks as conditions, and they must move the variables "
+    "independently. Give fewer conditions, or control other shocks.",
+)
 
 
 def forecast(
@@ -72,7 +77,9 @@ def forecast(
         prediction = predict(solution, start, levels, targets, instruments) if start else None
         errors = error_loading(solution)[rows] * measurement_error
         if prediction is None:
-            yield _unmet(solved)
+            if solved.is_point:
+                raise DsgeError(*_UNMET)
+            yield None
         elif quantiles is None:
             count = draws if solved.is_point else 1
             yield from (_path(prediction, rows, errors, rng) for _ in range(count))
@@ -143,13 +150,3 @@ def _path(
 def _split(outputs: np.ndarray, prediction: Prediction, rows: list[int]) -> dict[str, np.ndarray]:
     first_shock = outputs.shape[1] - prediction.responses.shape[-1]
     return {"level": outputs[:, rows], "shocks": outputs[:, first_shock:]}
-
-
-def _unmet(solved: Solutions) -> None:
-    """Raise at a point. Among draws, the failure is only counted."""
-    if solved.is_point:
-        raise DsgeError(
-            "The shocks cannot meet all of the conditions.",
-            "Each period needs as many shocks as conditions, and they must move the variables "
-            "independently. Give fewer conditions, or control other shocks.",
-        )

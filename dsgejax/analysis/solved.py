@@ -15,7 +15,7 @@ from dsgejax.analysis.arguments import whole
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Parameters, Posterior
 from dsgejax.inference.result import Result
-from dsgejax.model import EstimationOptions, Model
+from dsgejax.model import Model
 from dsgejax.solution import Solution
 from dsgejax.status import Status
 
@@ -45,6 +45,7 @@ class Solutions:
         is_point: bool = False,
     ) -> None:
         self.model, self.names, self.is_point = model, names, is_point
+        self.options = (posterior or model).options
         self.points: list[Any] = []
         self._solve, self._posterior = solve, posterior
         self._kept: list[Solution] = []
@@ -83,14 +84,11 @@ class Solutions:
         in_file = bool(self.model.observables) and self.model.options.datafile is not None
         return self._posterior is not None or in_file
 
-    @property
-    def options(self) -> EstimationOptions:
-        return (self._posterior or self.model).options
-
     @cached_property
     def posterior(self) -> Posterior:
         """The data and the filter's options: those of the source, or else of the model's file."""
-        return self._posterior or Posterior(self.model.with_estimated(()))
+        in_logs = self.options.loglinear
+        return self._posterior or Posterior(self.model.with_estimated(()), loglinear=in_logs)
 
     def remembered(self, key: str, solution: Solution, compute: Callable[[], Any]) -> Any:
         """Return `compute()`, and keep its arrays for the next analysis while there is room."""
@@ -179,7 +177,7 @@ def _point(result: Result, kind: str) -> Float[np.ndarray, " parameter"]:
     return (np.mean if kind == "mean" else np.median)(result.draws, axis=(0, 1))
 
 
-def _of_posterior(posterior: Posterior, start: Any, values: Values) -> Solutions:
+def _of_posterior(posterior: Posterior, start: Any, values: Any) -> Solutions:
     _refuse_text(values)
     model, point = posterior.model, posterior.unpack(start)
     if isinstance(values, Mapping):
@@ -200,9 +198,7 @@ def _of_model(model: Model, values: Values, loglinear: bool | None) -> Solutions
         model = model.with_values({name: _number(name, value) for name, value in values.items()})
     elif values is not None:
         raise DsgeError("A model takes its values by name.", "Pass them as {'rho': 0.9}.")
-    if loglinear is not None and loglinear != model.options.loglinear:
-        model = replace(model, options=replace(model.options, loglinear=loglinear))
-    return _at_calibration(model, model.options.loglinear)
+    return _at_calibration(model, model.options.loglinear if loglinear is None else loglinear)
 
 
 def _at(
@@ -220,7 +216,9 @@ def _at_calibration(model: Model, in_logs: bool, posterior: Posterior | None = N
     solution = model.solve().in_logs(len(model.variables)) if in_logs else model.solve()
     if status := int(solution.status):
         raise model.explain(status)
-    return Solutions(model, lambda _: solution, [np.zeros(0)], posterior, is_point=True)
+    solved = Solutions(model, lambda _: solution, [np.zeros(0)], posterior, is_point=True)
+    solved.options = replace(solved.options, loglinear=in_logs)
+    return solved
 
 
 def _refuse_text(values: Values) -> None:

@@ -50,9 +50,11 @@ def test_over_draws_the_worst_is_reported():
 def test_smets_wouters_has_the_collinear_pairs_of_iskrev():
     model = dsgejax.load_model("smets_wouters")
     estimated = [each.name for each in model.estimated]
-    found = analysis.identification(model, parameters=[*estimated, "curvp", "curvw"])
+    found = analysis.identification(
+        model, parameters=[*estimated, "kimball_goods", "kimball_hours"]
+    )
     assert set(map(frozenset, found.collinear)) == {
-        frozenset({"cprobp", "curvp"}),
-        frozenset({"cprobw", "curvw"}),
+        frozenset({"cprobp", "kimball_goods"}),
+        frozenset({"cprobw", "kimball_hours"}),
     }
     assert found.rank == len(estimated)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsgejax import DsgeWarning, analysis
+from dsgejax import DsgeWarning, StateSpaceModel, analysis
 from dsgejax.modfile import parse_model
 from tests.analysis import small_models as small
 from tests.analysis.small_models import COVARIANCE, RHO, SD_ERROR, SD_U, SD_V
@@ -75,3 +75,27 @@ def test_logs_in_a_model_without_states_or_observables():
     assert_allclose(analysis.forecast(logs)["level"].sel(statistic="mean"), np.log(4))
     path = analysis.simulate(logs, periods=5)
     assert_allclose(path["level"] - np.log(4), path["shocks"])
+
+
+def test_a_repeated_unit_root_is_told_from_a_persistent_one():
+    model = parse_model(
+        "var trend slope x change; varexo e u; model(linear); trend = trend(-1) + slope(-1);"
+        "slope = slope(-1) + e; x = 0.9999*x(-1) + u; change = slope - slope(-1) + x; end;"
+        "shocks; var e; stderr 1; var u; stderr 0.1; end;"
+    )
+    variance = 0.01 / (1 - 0.9999**2)
+    assert_allclose(analysis.moments(model)["variance"], [np.nan, np.nan, variance, 1 + variance])
+    density = analysis.spectrum(model, frequencies=20_000, hp_filter=129_600)
+    cycle = analysis.moments(model, hp_filter=129_600)
+    assert_allclose(2 * np.pi * density.mean("frequency"), cycle["variance"], rtol=1e-3)
+
+
+def test_a_model_from_matrices():
+    model = StateSpaceModel(
+        lambda p: (p.rho, [1, 0], p.rho, [1, 1], p.mu),
+        states="cycle",
+        observables="y",
+        shocks={"innovation": 1.0, "noise": 0.5},
+        parameters={"rho": 0.6, "mu": 2.0},
+    )
+    assert_allclose(analysis.moments(model)["variance"], [1 / 0.64, 1 / 0.64 + 0.25])
