@@ -16,17 +16,18 @@ from blackjax.mcmc import hmc
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from dsgejax.inference.kernels import Point
+from dsgejax.inference.kernels import LogDensity, Point
 from dsgejax.studies.climbing import Climb, Peak, typical_moves
 from dsgejax.studies.members import CHAINS, Member
+from dsgejax.studies.straightening import Straightening
 
 Matrix = Float[Array, "parameter parameter"]
 Scalar = Float[Array, ""]
 
 SEGMENT = 20  # draws of each chain in one call
-_TARGET_ACCEPTANCE = 0.8
+_TARGET_ACCEPTANCE = 0.75
 # The mean length of a trajectory, where a standard normal's period is 2π.
-_TIME = 2.0
+_TIME = 3.2
 _MAX_STEPS = 48
 # Steps are up to this much shorter than the tuned one, to get through narrow places.
 _JITTER = 0.5
@@ -37,6 +38,7 @@ class Chains(NamedTuple):
     """The state of one member's chains."""
 
     points: Point
+    straightening: Straightening
     factor: Matrix  # times its transpose, about the posterior's covariance
     log_step: Scalar
     segments: Int[Array, ""]  # done so far, warm-up included
@@ -62,15 +64,24 @@ class Lockstep:
         width = 2 * typical_moves(member.target.prior, peak.position)
         values, vectors = jnp.linalg.eigh(peak.hessian * jnp.outer(width, width))
         inverse = (vectors / jnp.maximum(jnp.abs(values), 1.0)) @ vectors.T
-        point = Point(peak.position, peak.value, peak.gradient)
-        points = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.chains), point)
-        log_step = jnp.full((), math.log(0.7 / len(width) ** 0.25), dtype=float)
         factor = width[:, None] * jnp.linalg.cholesky(inverse)
-        return Chains(points, factor, log_step, jnp.int32(0)), peak
+
+        sd = jnp.linalg.norm(factor, axis=1)
+        straightening = Straightening.around(member.target.prior, peak.position, sd)
+        u = straightening.inverse(peak.position)
+        (_, log_slope), (slope, bend) = jax.jvp(straightening.position, (u,), (jnp.ones_like(u),))
+        point = Point(u, peak.value + log_slope.sum(), peak.gradient * slope + bend)
+        points = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.chains), point)
+        log_step = jnp.full((), math.log(0.7 / len(u) ** 0.25), dtype=float)
+        return Chains(points, straightening, factor / slope[:, None], log_step, jnp.int32(0)), peak
 
     def advance(self, member: Member, chains: Chains) -> tuple[Chains, Segment]:
         """Take one segment of draws. During warm-up the step adapts, and at first the metric."""
         factor, tuning = chains.factor, chains.segments < self.warmup_segments
+
+        def log_density(u: Array) -> Scalar:
+            position, log_slope = chains.straightening.position(u)
+            return member.log_density(position)[0] + log_slope.sum()
 
         def draw(state: tuple[Point, Scalar], number: Array) -> tuple[tuple[Point, Scalar], tuple]:
             points, log_step = state
@@ -78,7 +89,7 @@ class Lockstep:
             steps = jnp.clip(jnp.ceil(time / jnp.exp(log_step)), 1, _MAX_STEPS).astype(int)
             size = jnp.minimum(time / steps, jnp.exp(log_step))
             keys = jax.random.split(jax.random.fold_in(member.key(CHAINS), number), self.chains)
-            points, info = jax.vmap(lambda k, p: _move(member, k, p, factor, size, steps))(
+            points, info = jax.vmap(lambda k, p: _move(log_density, k, p, factor, size, steps))(
                 keys, points
             )
             gain = tuning / jnp.sqrt(1.0 + number % SEGMENT + chains.segments)
@@ -92,9 +103,9 @@ class Lockstep:
         )
         refit = chains.segments < self.warmup_segments - 1
         factor = jnp.where(refit, _refitted(factor, path), factor)
-        draws = member.parameters(path.position).swapaxes(0, 1)
+        draws = member.parameters(chains.straightening.position(path.position)[0]).swapaxes(0, 1)
         log_step = jnp.where(tuning, log_steps[SEGMENT // 2 :].mean(), chains.log_step)
-        moved = Chains(points, factor, log_step, chains.segments + 1)
+        moved = Chains(points, chains.straightening, factor, log_step, chains.segments + 1)
         return moved, Segment(draws, divergent.sum(), self.chains * steps.sum())
 
     def sample(self, member: Member, segments: int) -> Float[Array, "chain draw parameter"]:
@@ -106,17 +117,22 @@ class Lockstep:
 
 
 def _move(
-    member: Member, key: PRNGKeyArray, point: Point, factor: Matrix, size: Scalar, steps: Array
+    log_density: LogDensity,
+    key: PRNGKeyArray,
+    point: Point,
+    factor: Matrix,
+    size: Scalar,
+    steps: Array,
 ) -> tuple[Point, hmc.HMCInfo]:
     """One step of HMC, in coordinates that the metric has whitened."""
 
-    def log_density(offset: Array) -> Scalar:
-        return member.log_density(point.position + factor @ offset)[0]
+    def whitened(offset: Array) -> Scalar:
+        return log_density(point.position + factor @ offset)
 
     size_key, key = jax.random.split(key)
     size *= 1 - _JITTER * jax.random.uniform(size_key) ** 2
     origin = Point(0 * point.position, point.logdensity, point.logdensity_grad @ factor)
-    end, info = hmc.build_kernel()(key, origin, log_density, size, jnp.ones(len(factor)), steps)
+    end, info = hmc.build_kernel()(key, origin, whitened, size, jnp.ones(len(factor)), steps)
     gradient = jax.scipy.linalg.solve_triangular(factor, end.logdensity_grad, trans=1, lower=True)
     return Point(point.position + factor @ end.position, end.logdensity, gradient), info
 

@@ -1,6 +1,7 @@
 """One estimation of a batch, as a pytree. A stack of them is what compiled code maps over."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -8,9 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from dsgejax.analysis.selection.structure import scale_parameters
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.target import Target
 from dsgejax.model.covariance import split_key
+from dsgejax.priors import Prior
+from dsgejax.priors.families import BuiltIn
 
 Tree = TypeVar("Tree")
 Vector = Float[Array, " parameter"]
@@ -58,22 +62,40 @@ class Member(NamedTuple):
         return jnp.where(self.signed, jnp.abs(theta), theta)
 
 
-def member_of(posterior: Posterior, seed: int, number: int = 0) -> Member:
-    member = Member(posterior.target, posterior.initial, _signed(posterior), seed, number)
-    return jax.tree.map(np.asarray, member)
+def member_of(
+    posterior: Posterior, scales: Mapping[str, str], seed: int, like: Prior | None = None
+) -> Member:
+    """Return the posterior as member 0. `scales` is what `shock_scales` gives.
 
-
-def _signed(posterior: Posterior) -> Bool[np.ndarray, " parameter"]:
-    """Find the standard deviations that may be negative and enter no covariance."""
+    If it can, its prior takes the structure of `like`, so that both share a compilation.
+    """
     prior, calibrated = posterior.prior, posterior.model.calibration
     active = (*posterior.names, *(name for name, value in calibrated.items() if value))
     paired = {shock for name in active if "," in name for shock in split_key(name)[1]}
-    alone = [
-        kind == "stderr" and paired.isdisjoint(shocks)
-        for kind, shocks in map(split_key, posterior.names)
-    ]
+    alone = [name for shock, name in scales.items() if shock not in paired]
     symmetric = np.asarray(prior.lower) == -np.asarray(prior.upper)
-    return np.array(alone, dtype=bool) & symmetric & prior.is_independent
+    signed = np.isin(posterior.names, alone) & symmetric & prior.is_independent
+    target = replace(posterior.target, prior=_restructured(prior, like or prior))
+    return jax.tree.map(np.asarray, Member(target, posterior.initial, signed, seed, 0))
+
+
+def shock_scales(posterior: Posterior) -> dict[str, str]:
+    """Return the estimated parameter that scales each shock and measurement error that has one."""
+    sources = (*posterior.model.shocks, *posterior.model.observables)
+    scales = {each: f"stderr {each}" for each in sources} | scale_parameters(posterior)
+    return {source: name for source, name in scales.items() if name in posterior.names}
+
+
+def _restructured(prior: Prior, like: Prior) -> Prior:
+    """The density of built-in families is all in their tables, whatever they are called."""
+
+    def is_tabled(each: Prior) -> bool:
+        kinds = each.distributions.values() if type(each) is Prior else [each]
+        return all(kind is None or isinstance(kind, BuiltIn) for kind in kinds)
+
+    if prior is like or not (prior.names == like.names and is_tabled(prior) and is_tabled(like)):
+        return prior
+    return jax.tree.unflatten(jax.tree.structure(like), jax.tree.leaves(prior))
 
 
 def stack(trees: Sequence[Tree]) -> Tree:

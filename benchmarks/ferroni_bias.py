@@ -1,0 +1,77 @@
+"""Table 3 of Ferroni, Grassi and León-Ledesma: the bias that inverse gamma priors cause.
+
+Smets-Wouters is simulated with three of its shocks off, and each data set is estimated under three
+priors for the shocks' standard deviations. Repeat the command to continue an interrupted run.
+
+    python -m benchmarks.ferroni_bias [--replications 100] [--workers N]
+"""
+
+import argparse
+import time
+
+import pandas as pd
+
+import dsgejax
+from dsgejax import priors
+from dsgejax.studies.monte_carlo import study
+from dsgejax.studies.running import connect
+
+# The paper's biases under normal, inverse gamma and exponential priors.
+PAPER = {
+    "csadjcost": (-0.002, -1.317, 0.008),
+    "chabb": (0.001, -0.064, 0.011),
+    "cprobw": (-0.001, -0.067, 0.009),
+    "cindw": (0.005, -0.188, 0.018),
+    "cindp": (0.008, -0.167, -0.008),
+    "cprobp": (0.002, -0.106, 0.000),
+    "crpi": (-0.058, -0.185, 0.008),
+    "crdy": (-0.004, -0.044, 0.012),
+    "cry": (0.007, 0.019, 0.015),
+    "crr": (-0.003, -0.043, 0.013),
+    "csigma": (-0.007, 0.101, 0.010),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--out", default="ferroni_bias_results")
+    arguments = parser.parse_args()
+
+    began = time.perf_counter()
+    model = dsgejax.load_model("smets_wouters_simulated")
+    scales = [f"stderr {shock}" for shock in model.shocks]
+    alternatives = {
+        "normal": "file",
+        "inverse gamma": dict.fromkeys(scales, priors.inv_gamma1(0.2, 5)),
+        "exponential": dict.fromkeys(scales, priors.exponential(5)),
+    }
+    with connect(arguments.workers, None) as client:
+        found = study(
+            model,
+            arguments.replications,
+            periods=200,
+            priors=alternatives,
+            select=False,
+            out=arguments.out,
+            resume=True,
+            client=client,
+        )
+
+    accuracy, columns = found.accuracy(), {}
+    for place, label in enumerate(alternatives):
+        ours = accuracy.loc[label].loc[list(PAPER)]
+        columns[label, "bias"], columns[label, "error"] = ours["bias"], ours["bias_error"]
+        columns[label, "coverage"] = ours["coverage"]
+        columns[label, "paper"] = pd.Series({name: row[place] for name, row in PAPER.items()})
+    results = found.results
+    print(pd.DataFrame(columns).round(3).to_string(), found.outcomes(), sep="\n\n")
+    print(f"\nSmallest bulk ESS {results['ess_bulk'].min():.0f}", end="; ")
+    print(f"{results['evaluations'].mean():.0f} gradients a posterior.")
+    print(f"{results.attrs['cpu_seconds']:.0f} CPU seconds in all chunks", end="; ")
+    print(f"this run took {time.perf_counter() - began:.0f} s.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,202 @@
+"""Estimation on a stack of data sets, under a grid of priors, or over windows of a sample."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpyro.distributions import Distribution
+
+from dsgejax.data import Sample
+from dsgejax.errors import DsgeError, warn
+from dsgejax.inference import checks, inputs
+from dsgejax.inference.posterior import Posterior
+from dsgejax.priors import Prior
+from dsgejax.studies.estimators import Method, Modes, Posteriors, require_at_least, to_records
+from dsgejax.studies.members import Member, member_of, shock_scales, size, stack, take
+from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
+from dsgejax.studies.running import Records
+from dsgejax.studies.samples import load_samples, stacked, windows
+
+Change = Prior | Mapping[str, Distribution | None]
+
+FILE_NAME = "batch.nc"
+
+
+def estimate_batch(
+    posterior: Posterior,
+    data: Any = None,
+    *,
+    priors: Sequence[Change] | Mapping[Any, Change] | None = None,
+    rolling: int | None = None,
+    expanding: int | None = None,
+    step: int = 1,
+    method: str = "posterior",
+    starts: int = 1,
+    chains: int = 4,
+    ess: int = 100,
+    max_draws: int = 2000,
+    keep: int = 0,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool | None = None,
+    batch_size: int | None = None,
+    chunk_size: int | None = None,
+) -> xr.Dataset:
+    """Estimate on each sample under each prior. Return results by `sample`, `prior`, `parameter`.
+
+    Parameters
+    ----------
+    data
+        A list or mapping of files, frames or arrays, or an array (data set, period, observable).
+        Each is used whole, and they may differ in length.
+    priors
+        A list or mapping of joint priors, or of changes as in `Posterior(priors=)`.
+    rolling, expanding, step
+        In place of `data`: windows of the posterior's sample, of this length or from it on.
+    method
+        "posterior", or "mode" for modes with standard errors and Laplace's log evidence.
+    starts
+        Searches for each mode: one from the initial values, and the others from around them.
+    chains, ess, max_draws, keep
+        Chains grow until each parameter has a bulk ESS of `ess`, or to `max_draws` each. `keep`
+        evenly spaced draws are returned, besides the summaries.
+    out, resume, overwrite
+        A folder for finished chunks and the result, and what to do if it holds some.
+    client
+        A Dask client, whose workers then do the work.
+    batch_size, chunk_size
+        Estimations that a device takes at a time, and that are stored together.
+    """
+    if not isinstance(posterior, Posterior) or not posterior.names:
+        remedy = "Pass dsgejax.Posterior(model), of a model with estimated parameters."
+        raise DsgeError("A batch takes a posterior that has parameters.", remedy)
+    require_at_least(0, seed=seed)
+    how = Method(method, starts, chains, ess, max_draws, keep)
+    plan = Plan(FILE_NAME, out, resume, overwrite, client, progress, batch_size, chunk_size)
+    samples = _samples(posterior, data, rolling, expanding, step)
+    variants = _variants(posterior, priors)
+    plain, likelihood, observations = stacked(posterior, list(samples.values()))
+    members = _members(list(variants.values()), seed)
+    members = members._replace(target=replace(members.target, likelihood=likelihood))
+
+    count = len(samples) * len(variants)
+    batch, chunk = plan.sizes(plain, how.lanes, count)
+    identity = inputs.identity(posterior) | asdict(how) | {"seed": seed}
+    identity["the data"] = digest(*jax.tree.leaves(observations))
+    identity["the priors"] = digest(*jax.tree.leaves(members.target.prior))
+    (piece,) = plan.run([Grid(members, observations, how.estimator(batch))], count, chunk, identity)
+
+    results = _unstacked(labelled(piece, "member", posterior.names), samples, variants)
+    unused = {"sample": (data is rolling is expanding is None), "prior": priors is None}
+    results = results.isel({name: 0 for name in unused if unused[name]}, drop=True)
+    plan.save(results)
+    if problem := shortfalls(results):
+        warn(problem)
+    return results
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A job: each data set under each prior. Random keys depend on the data set's position."""
+
+    by_prior: Member
+    observations: Any
+    estimator: Modes | Posteriors
+
+    def __call__(self, numbers: range) -> Records:
+        samples, priors = np.divmod(np.array(numbers), size(self.by_prior))
+        members = take(self.by_prior, priors)
+        target = replace(members.target, observations=take(self.observations, samples))
+        return to_records(self.estimator(members._replace(target=target, number=samples)))
+
+
+def _samples(
+    posterior: Posterior, data: Any, rolling: int | None, expanding: int | None, step: int
+) -> dict[Any, Sample]:
+    if sum(each is not None for each in (data, rolling, expanding)) > 1:
+        remedy = "Give one of them; windows are those of the posterior's own sample."
+        raise DsgeError("data, rolling and expanding exclude each other.", remedy)
+    if data is not None:
+        return load_samples(data, posterior.model.observables)
+    if (length := expanding if rolling is None else rolling) is not None:
+        return windows(posterior.sample, length, step, expanding=rolling is None)
+    return {0: posterior.sample}
+
+
+def _variants(posterior: Posterior, priors: Any) -> dict[Any, Posterior]:
+    """Return the posterior under each prior, once the model is known to work at the start."""
+    checks.check_prior(posterior, posterior.initial)
+    if status := int(posterior.likelihood.solve(posterior.initial).status):
+        checks.check_likelihood(posterior, posterior.initial, status)
+    checks.check_data(posterior, posterior.initial)
+    if priors is None:
+        return {0: posterior}
+    changes = dict(priors if isinstance(priors, Mapping) else enumerate(priors))
+    if not changes or not all(isinstance(each, Prior | Mapping) for each in changes.values()):
+        remedy = 'Write them as [{"rho": beta(0.5, 0.2)}, {"rho": beta(0.7, 0.1)}].'
+        raise DsgeError("priors is not a list or mapping of priors.", remedy)
+    return {label: _under(posterior, change) for label, change in changes.items()}
+
+
+def _under(posterior: Posterior, change: Change) -> Posterior:
+    """Where the new prior rules out an initial value, start at its median."""
+    old = posterior.prior
+    if isinstance(change, Prior):
+        prior = change
+    elif not old.is_independent:
+        raise DsgeError("This prior is joint, so it has no part to change.", "Give whole priors.")
+    else:
+        new = {posterior.model.key(name): each for name, each in change.items()}
+        limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
+        bounds = dict(zip(old.names, limits, strict=True))
+        bounds |= {
+            name: (-1.0, 1.0) if name.startswith("corr ") else (-math.inf, math.inf) for name in new
+        }
+        prior = Prior.build(old.names, old.distributions | new, bounds)
+    if prior.names != posterior.names:
+        remedy = f"Give it the parameters {'; '.join(posterior.names)}, in this order."
+        raise DsgeError("A prior is of other parameters than the posterior.", remedy)
+    other, initial = posterior.with_prior(prior), np.asarray(posterior.initial)
+    moved = (prior.lower != old.lower) | (prior.upper != old.upper)
+    if (outside := moved & ((initial <= prior.lower) | (initial >= prior.upper))).any():
+        other.initial = other.pack(np.where(outside, prior.quantile(np.array([0.5]))[0], initial))
+    return other
+
+
+def _members(variants: list[Posterior], seed: int) -> Member:
+    scales, first = shock_scales(variants[0]), variants[0].prior
+    members = [member_of(each, scales, seed, like=first) for each in variants]
+    members = [m._replace(target=replace(m.target, observations=())) for m in members]  # type: ignore[arg-type]
+    if len({jax.tree.structure(member) for member in members}) > 1:
+        raise DsgeError(
+            "These priors cannot share a batch: they differ in a family that is not built in.",
+            "Take distributions from dsgejax.priors, or run a batch for each family.",
+        )
+    return stack(members)
+
+
+def _unstacked(
+    flat: xr.Dataset, samples: Mapping[Any, Any], priors: Mapping[Any, Any]
+) -> xr.Dataset:
+    shape = (len(samples), len(priors))
+    variables = {
+        name: (("sample", "prior", *each.dims[1:]), each.values.reshape(*shape, *each.shape[1:]))
+        for name, each in flat.data_vars.items()
+    }
+    labels = {"sample": _labels(samples), "prior": _labels(priors)}
+    return xr.Dataset(variables, {**labels, "parameter": flat["parameter"]}, flat.attrs)
+
+
+def _labels(keys: Mapping[Any, Any]) -> np.ndarray:
+    """Numbers stay numbers, and all else becomes text, which any file can hold."""
+    numeric = all(pd.api.types.is_number(key) for key in keys)
+    return np.array(list(keys)) if numeric else np.array(list(map(str, keys)), dtype=object)

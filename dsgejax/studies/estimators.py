@@ -1,0 +1,227 @@
+"""What is done to each member of a chunk, and the numbers that are kept of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy.special import ndtri
+
+from dsgejax.errors import DsgeError
+from dsgejax.inference import diagnostics
+from dsgejax.inference.curvature import flat_parameters
+from dsgejax.studies.climbing import Climb, Mode, Peak
+from dsgejax.studies.devices import map_in_batches
+from dsgejax.studies.lockstep import SEGMENT, Lockstep
+from dsgejax.studies.members import Member, size, take
+
+Fields = dict[str, np.ndarray]  # each with a first axis of members
+Draws = Float[np.ndarray, "chain draw parameter"]
+
+METHODS = ("posterior", "mode")
+# A log or logit with less curvature than this has run off to a bound.
+_AT_BOUND = 1e-4
+# Chains that fall short grow by this factor before they are looked at again.
+_GROWTH = 1.2
+
+
+class Outcome(IntEnum):
+    CONVERGED = 0
+    UNCONVERGED = 1
+    FAILED = 2
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The mode, its normal approximation and Laplace's estimate of the evidence."""
+
+    batch: int
+    starts: int = 1
+
+    def __call__(self, members: Member) -> Fields:
+        modes = map_in_batches(Climb.__call__, Climb(self.starts), self.batch, members)
+        peak, prior = modes.peak, members.target.prior
+        failed = ~np.isfinite(peak.value)
+        bounded = np.isfinite(prior.lower) | np.isfinite(prior.upper)
+        curvatures = (_curvature(take(modes, i), bounded[i]) for i in range(size(members)))
+        sd, log_det = map(np.array, zip(*curvatures, strict=True))
+        volume = (sd.shape[1] * math.log(2 * math.pi) - log_det) / 2
+        numbers = {
+            "mode": modes.theta,
+            "sd": sd,
+            "q05": modes.theta + ndtri(0.05) * sd,
+            "q95": modes.theta + ndtri(0.95) * sd,
+            "log_likelihood": peak.value - np.where(failed, 0, modes.log_prior),
+            "log_prior": modes.log_prior,
+            "log_det_hessian": log_det,
+            "laplace": peak.value + volume,
+        }
+        for values in numbers.values():
+            values[failed] = np.nan
+        return numbers | _verdicts(peak, peak.converged, peak.evaluations)
+
+
+def _curvature(mode: Mode, bounded: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return standard errors and log |Hessian| in the model's units, or NaN where there are none."""
+    hessian, position, slope = map(np.asarray, (mode.peak.hessian, mode.peak.position, mode.slope))
+    inside = np.flatnonzero(~(bounded & (np.diagonal(hessian) < _AT_BOUND)))
+    flat = flat_parameters(hessian[np.ix_(inside, inside)], position[inside], inside.tolist())
+    regular = np.setdiff1d(inside, np.array(flat, dtype=int))
+    sd, block = np.full(len(position), np.nan), hessian[np.ix_(regular, regular)]
+    with np.errstate(all="ignore"):
+        sd[regular] = np.sqrt(np.diagonal(np.linalg.inv(block))) * np.abs(slope[regular])
+        log_det = np.linalg.slogdet(block)[1] - 2 * np.log(np.abs(slope)).sum()
+    return sd, log_det if np.isfinite(sd).all() else math.nan
+
+
+@dataclass(frozen=True)
+class Posteriors:
+    """Summaries of chains that grow until each parameter has a bulk ESS of `ess`."""
+
+    batch: int
+    sampler: Lockstep = Lockstep()  # noqa: RUF009  (it is immutable)
+    ess: int = 100
+    max_draws: int = 2000  # of each chain
+    keep: int = 0  # evenly spaced draws to keep
+
+    def __call__(self, members: Member) -> Fields:
+        return self.run(members)[0]
+
+    def run(self, members: Member) -> tuple[Fields, list[Draws]]:
+        """Return the fields, and each member's draws. Only members that fall short go on."""
+        sampler = self.sampler
+        searches = min(self.batch * max(sampler.chains // sampler.starts, 1), 2 * self.batch)
+        chains, peak = map_in_batches(Lockstep.start, sampler, searches, members)
+        runs = [_Run(self, len(position)) for position in peak.position]
+        active = np.flatnonzero(np.isfinite(peak.value))
+        while len(active):
+            # Those with like steps go together, so that few wait for a longer trajectory.
+            active = active[np.argsort(chains.log_step[active])]
+            moved, segments = map_in_batches(
+                Lockstep.advance, sampler, self.batch, take(members, active), take(chains, active)
+            )
+            for leaf, new in zip(jax.tree.leaves(chains), jax.tree.leaves(moved), strict=True):
+                leaf[active] = new
+            goes_on = [runs[i].add(*take(segments, row)) for row, i in enumerate(active)]
+            active = active[goes_on]
+        rows = [run.summary() for run in runs]
+        fields = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        converged = np.array([run.converged for run in runs])
+        evaluations = peak.evaluations + [run.evaluations for run in runs]
+        return fields | _verdicts(peak, converged, evaluations), [run.draws for run in runs]
+
+
+class _Run:
+    """The draws of one member so far."""
+
+    def __init__(self, settings: Posteriors, parameters: int) -> None:
+        chains = settings.sampler.chains
+        self.settings, self.warming = settings, settings.sampler.warmup_segments
+        self.draws: Draws = np.zeros((chains, 0, parameters))
+        self.due = min(max(2 * settings.ess, settings.keep) / chains, settings.max_draws)
+        self.ess = self.r_hat = np.full(parameters, np.nan)
+        self.converged, self.evaluations, self.divergences = False, 0, 0
+
+    def add(self, draws: Draws, divergences: int, evaluations: int) -> bool:
+        """Take in a segment, and say whether more are needed."""
+        self.evaluations += evaluations
+        if self.warming:
+            self.warming -= 1
+            return True
+        self.draws = np.concatenate([self.draws, draws], axis=1)
+        self.divergences += divergences
+        length, settings = self.draws.shape[1], self.settings
+        if length < self.due:
+            return True
+        self.ess, self.r_hat = diagnostics.ess(self.draws), diagnostics.r_hat(self.draws)
+        agree = (self.r_hat <= max_r_hat(settings.ess)).all()
+        self.converged = bool(agree and (self.ess >= settings.ess).all())
+        self.due = min(_GROWTH * length, settings.max_draws)
+        return not self.converged and length < settings.max_draws
+
+    def summary(self) -> dict[str, np.ndarray | int]:
+        chains, length, parameters = self.draws.shape
+        pooled = self.draws.reshape(-1, parameters) if length else np.full((2, parameters), np.nan)
+        median, q05, q95 = np.quantile(pooled, [0.5, 0.05, 0.95], axis=0)
+        row = {
+            "mean": pooled.mean(axis=0),
+            "sd": pooled.std(axis=0, ddof=1),
+            "median": median,
+            "q05": q05,
+            "q95": q95,
+            "ess_bulk": self.ess,
+            "r_hat": self.r_hat,
+            "length": chains * length,
+            "divergences": self.divergences,
+        }
+        if keep := self.settings.keep:
+            row["draws"] = pooled[np.linspace(0, len(pooled) - 1, keep).astype(int)]
+        return row
+
+
+def max_r_hat(ess: int) -> float:
+    """Return the largest R-hat that passes: 1.1 at an ESS of 100, and 1.01 from 1,000."""
+    return max(1 + 10 / ess, diagnostics.MAX_R_HAT)
+
+
+def _verdicts(peak: Peak, converged: np.ndarray, evaluations: np.ndarray) -> Fields:
+    outcome = np.where(converged, Outcome.CONVERGED, Outcome.UNCONVERGED)
+    failed = ~np.isfinite(peak.value)
+    return {
+        "outcome": np.where(failed, Outcome.FAILED, outcome),
+        "status": np.where(failed, peak.status, 0),
+        "evaluations": np.asarray(evaluations, dtype=int),
+    }
+
+
+@dataclass(frozen=True)
+class Method:
+    """A user's choice of estimator, checked."""
+
+    method: str = "posterior"
+    starts: int = 1
+    chains: int = 4
+    ess: int = 100
+    max_draws: int = 2000
+    keep: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise DsgeError(
+                f"There is no method '{self.method}'.", f"Choose {' or '.join(METHODS)}."
+            )
+        require_at_least(1, starts=self.starts, chains=self.chains)
+        require_at_least(SEGMENT, ess=self.ess, max_draws=self.max_draws)
+        require_at_least(0, keep=self.keep)
+        if self.keep > (most := self.chains * self.max_draws):
+            raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")
+
+    @property
+    def lanes(self) -> int:
+        """How many gradients of one member are computed at a time."""
+        return self.starts if self.method == "mode" else self.chains
+
+    def estimator(self, batch: int) -> Modes | Posteriors:
+        if self.method == "mode":
+            return Modes(batch, self.starts)
+        sampler = Lockstep(self.chains, starts=self.starts)
+        return Posteriors(batch, sampler, self.ess, self.max_draws, self.keep)
+
+
+def require_at_least(least: int, **values: object) -> None:
+    for name, value in values.items():
+        whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+        if value is not None and not (whole and least <= value < 2**63):  # type: ignore[operator]
+            raise DsgeError(f"{name} is {value!r}.", f"Give a whole number from {least}.")
+
+
+def to_records(fields: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return the fields as one structured array, which is stored without pickling."""
+    layout = [(name, values.dtype, values.shape[1:]) for name, values in fields.items()]
+    records = np.empty(size(fields), dtype=layout)
+    for name, values in fields.items():
+        records[name] = values
+    return records

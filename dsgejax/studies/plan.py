@@ -1,0 +1,146 @@
+"""Where and in what pieces a batch runs, and its results as a labelled, stored data set."""
+
+import hashlib
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dsgejax import __version__
+from dsgejax.errors import DsgeError, Location
+from dsgejax.files import atomic_write
+from dsgejax.inference.checkpoints import Checkpoints
+from dsgejax.inference.likelihood import Likelihood
+from dsgejax.inference.progress import Progress
+from dsgejax.status import Status
+from dsgejax.studies.devices import Capacity, capacity
+from dsgejax.studies.estimators import Outcome, require_at_least
+from dsgejax.studies.running import Job, Piece, run_jobs
+
+FORMAT_VERSION = 1
+OUTCOMES = tuple(outcome.name.lower() for outcome in Outcome)
+
+# With several batches in a chunk, the members that need more draws can fill a batch together.
+_BATCHES_IN_A_CHUNK = 4
+_DIMENSIONS = {
+    "draws": ("draw", "parameter"),
+    "existence": ("shock",),
+    "orders": ("process", "p", "q"),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The settings that change how long a batch takes, but not its results."""
+
+    file_name: str
+    out: str | os.PathLike[str] | None = None
+    resume: bool = False
+    overwrite: bool = False
+    client: Any = None
+    progress: bool | None = None
+    batch_size: int | None = None
+    chunk_size: int | None = None
+
+    def __post_init__(self) -> None:
+        require_at_least(1, batch_size=self.batch_size, chunk_size=self.chunk_size)
+        if self.out is None and self.resume:
+            raise DsgeError("There is no folder to resume from.", "Give out= as in the first run.")
+        if self.out and Path(self.out, self.file_name).exists() and not self.may_replace:
+            raise DsgeError(
+                "This folder already holds a result.",
+                "Choose another folder, add to the result with --resume, or replace it with "
+                "--overwrite (resume=True, overwrite=True).",
+                Location(str(self.out)),
+            )
+
+    @property
+    def may_replace(self) -> bool:
+        """Resuming replaces a result only if its chunks show that it is of the same run."""
+        return self.overwrite or (self.resume and Path(self.out or "", "chunks").is_dir())
+
+    def sizes(self, likelihood: Likelihood, lanes: int, count: int) -> tuple[int, int]:
+        """Return the members in a batch and in a chunk, if each of `count` takes `lanes`."""
+        room = self._capacity(likelihood)
+        share = math.ceil(count / room.chunks / room.devices)
+        batch = self.batch_size or min(max(room.lanes // lanes, 1), share)
+        batches = min(_BATCHES_IN_A_CHUNK, math.ceil(share / batch))
+        chunk = self.chunk_size or batch * room.devices * batches
+        return min(batch, math.ceil(chunk / room.devices)), chunk
+
+    def _capacity(self, likelihood: Likelihood) -> Capacity:
+        if self.client is None:
+            return capacity(likelihood)
+        room = self.client.submit(capacity, likelihood, pure=False).result()
+        return room._replace(chunks=max(sum(self.client.nthreads().values()), 1))
+
+    def run(
+        self, jobs: Sequence[Job], count: int, chunk_size: int, identity: Mapping[str, object]
+    ) -> list[Piece]:
+        """Run or resume. `identity` holds all that decides a member's result."""
+        folder = None if self.out is None else Path(self.out, "chunks")
+        checkpoints = Checkpoints(folder, identity, self.resume, self.overwrite)
+        # A run that is resumed on other hardware must cut its chunks where the first did.
+        chunk_size = int(checkpoints.remember("size", lambda: chunk_size, like=lambda: 0))
+        with Progress(self.progress).stage("Estimating") as stage:
+            return run_jobs(jobs, count, chunk_size, checkpoints, stage, self.client)
+
+    def save(self, results: xr.Dataset) -> None:
+        if self.out is not None:
+            content = results.to_netcdf(engine="h5netcdf")
+            with atomic_write(Path(self.out, self.file_name)) as temporary:
+                temporary.write_bytes(content)
+
+
+def digest(*parts: object) -> str:
+    """Return a hash of plain data and arrays."""
+    total = hashlib.sha256()
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        total.update(np.asarray(part).tobytes() if is_array else repr(part).encode())
+    return total.hexdigest()
+
+
+def labelled(piece: Piece, dimension: str, names: Sequence[str]) -> xr.Dataset:
+    """Return a job's records along `dimension`, with outcomes and their reasons in words."""
+    records = piece.records
+    variables = {
+        name: (
+            (dimension, *_DIMENSIONS.get(name, ("parameter",))[: records[name].ndim - 1]),
+            records[name],
+        )
+        for name in records.dtype.names or ()
+        if name not in ("outcome", "status")
+    }
+    reasons = list(map(_reason, records["outcome"], records["status"]))
+    variables["outcome"] = ((dimension,), np.array(OUTCOMES, dtype=object)[records["outcome"]])
+    variables["reason"] = ((dimension,), np.array(reasons, dtype=object))
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "inference_library_version": __version__,
+        "cpu_seconds": piece.cpu_seconds,
+    }
+    return xr.Dataset(variables, {"parameter": np.array(names, dtype=object)}, attrs)
+
+
+def _reason(outcome: int, status: int) -> str:
+    if outcome != Outcome.FAILED:
+        return ""
+    cause = Status(status).error().cause if status else "The prior has no density there."
+    return f"No start had a finite posterior. {cause}"
+
+
+def shortfalls(results: xr.Dataset) -> str:
+    """Return a sentence on the estimations that did not converge, or nothing if all did."""
+    outcomes = results["outcome"].values.ravel()
+    unconverged, failed = (int((outcomes == kind).sum()) for kind in OUTCOMES[1:])
+    if not unconverged + failed:
+        return ""
+    reasons = " ".join(sorted(set(results["reason"].values.ravel()) - {""}))
+    text = f"Of {len(outcomes)} estimations, {unconverged} did not converge and {failed} failed."
+    return f"{text} {reasons}".rstrip()
