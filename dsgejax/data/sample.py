@@ -195,6 +195,6 @@ def _check_values(values: np.ndarray, names: Sequence[str], origin: str) -> None
         coded = np.isin(series, _CODES_FOR_MISSING)
         if coded.any() and not (series[~coded] < series[coded].max() / 2).any():
             warn(
-                f"{origin}: '{name}' has the value {series[coded][0]:g}, which is taken as a number. "
-                "If it stands for a missing value, write NaN."
+                f"{origin}: '{name}' has the value {series[coded][0]:g}, which is taken as a "
+                "number. If it stands for a missing value, write NaN."
             )

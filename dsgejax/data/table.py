@@ -62,7 +62,7 @@ def listed(names: Iterable[Any]) -> str:
 
 
 def find_columns(header: Sequence[Any], observables: Sequence[str], where: Location) -> list[int]:
-    """The position of each observable. An exact name wins over one that differs only in spelling."""
+    """The position of each observable. An exact name wins over one that is spelt otherwise."""
     names = [str(name).strip() for name in header]
     folded = [fold(name) for name in names]
     positions, absent = [], []
@@ -84,7 +84,7 @@ def find_columns(header: Sequence[Any], observables: Sequence[str], where: Locat
         unused = [name for i, name in enumerate(names[:1000]) if i not in positions]
         raise DsgeError(
             f"The data have no series named {listed(absent)}. They have {listed(names) or 'none'}.",
-            f"{did_you_mean(absent[0], unused)}Each observable (varobs) needs a series of its name.",
+            f"{did_you_mean(absent[0], unused)}Each name in varobs needs a series of that name.",
             where,
         )
     return positions

@@ -86,6 +86,7 @@ class EstimationOptions:
     logdata: bool = False
     lik_init: int = 1  # 1 stationary, 2 wide, 3 diffuse (which diffuse_filter sets)
     mode_file: Path | None = None
+    hp_filter: float | None = None  # not Dynare's: the data are HP cycles with this λ
 
 
 @dataclass(frozen=True)

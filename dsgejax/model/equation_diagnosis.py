@@ -13,7 +13,7 @@ from dsgejax.model.binding import Binding
 from dsgejax.model.definition import Assignment, Equation
 from dsgejax.model.diagnosis import describe_residuals, listing, null_spaces
 from dsgejax.model.graph import Node
-from dsgejax.model.search import Vector, shortest_solution
+from dsgejax.model.search import Vector, fading, shortest_solution
 from dsgejax.model.static import StaticProblem
 from dsgejax.status import Status
 
@@ -107,6 +107,14 @@ def failed_search(
             worst = worst if np.isfinite(residuals).all() else row
             break
     return Status.NO_STEADY_STATE.error(detail, system.static_equations[worst].location)
+
+
+def illusion(problem: StaticProblem, guess: Vector, root: Vector, names: Sequence[str]) -> str:
+    """Describe a root at which slopes have vanished. `names` are variables, then equations."""
+    far = np.argsort(-np.abs(root - guess) / (1 + np.abs(guess)))[:3]
+    values = listing(f"{names[column]} = {root[column]:.3g}" for column in far)
+    faded = listing(names[index] for index in np.flatnonzero(fading(problem, guess, root)))
+    return f"The search ended at {values}, where the slopes of {faded} have all but vanished."
 
 
 def undefined_derivative(

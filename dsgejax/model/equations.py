@@ -4,7 +4,7 @@ The equations are differentiated once. For each choice of free parameters the de
 copied to a new graph, in which all that does not depend on those parameters folds to constants.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
 from dsgejax.model.binding import Binding
@@ -27,7 +27,7 @@ from dsgejax.model.search import Outcome, Vector, is_regular
 from dsgejax.model.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.model.system import System
-from dsgejax.solution import Jacobians
+from dsgejax.solution import Jacobians, Solution
 from dsgejax.status import Status
 
 
@@ -54,6 +54,14 @@ class EquationModel(StructuralModel):
         """Return the model with `function` as its `steady_state_function`."""
         return self._replace(steady_state_function=function)
 
+    def solve(self, values: Mapping[str, float] | None = None) -> Solution:
+        if values:
+            return self.with_values(values).solve()
+        solution = super().solve()
+        if self._illusion:
+            warn(f"The steady state of {self.name} may be spurious. {self._illusion}")
+        return solution
+
     @cached_property
     def _system(self) -> System:
         return System(self.dynamics, self.variables, self.shocks)
@@ -79,7 +87,17 @@ class EquationModel(StructuralModel):
     def _equation_names(self) -> list[str]:
         return diagnose.equation_names(self.dynamics.equations)
 
+    @property
+    def _illusion(self) -> str:
+        """What is doubtful about a steady state that was accepted as a last resort."""
+        if self._is_given or not self._search.faded:
+            return ""
+        names = [*self.variables, *diagnose.equation_names(self._system.static_equations)]
+        return diagnose.illusion(self._statics, self._guess, self._search.point, names)
+
     def _explain(self, status: Status) -> DsgeError:
+        if Status.JACOBIAN_NOT_FINITE < status <= Status.INDETERMINATE and self._illusion:
+            return Status.NO_STEADY_STATE.error(self._illusion, self._location)
         if status not in (Status.NO_STEADY_STATE, Status.JACOBIAN_NOT_FINITE):
             return super()._explain(status)
         system, equations = self._system, self.dynamics.equations
@@ -99,7 +117,7 @@ class EquationModel(StructuralModel):
         if self._is_given:
             source = "steady_state_model" if by_block else "the steady-state function"
             return diagnose.wrong_steady_state(binding, source)
-        miss, found = self._search
+        miss, found, _ = self._search
         if found:
             return DsgeError(
                 "The steady state at these parameters is too far from the one at the initial "
@@ -188,7 +206,7 @@ class EquationModel(StructuralModel):
     def _solve_statics(self, binding: Binding, names: tuple[str, ...]) -> None:
         problem = binding.static_problem(self.variables)
         if set(binding.free).isdisjoint(binding.graph.cone(problem.equations)):
-            point, found = self._search
+            point, found, _ = self._search
             binding.fix(self.variables, point if found else np.full(len(point), np.nan))
             return
         reference, start = self._reference, self._guess
@@ -202,7 +220,8 @@ class EquationModel(StructuralModel):
                 return
         origin = np.array([reference.calibration.get(name, 0.0) for name in names])
         binding.found = problem.unknowns
-        binding.solver = problem.solver(binding.free, origin, start)
+        slopes = reference._statics.jacobian(start)
+        binding.solver = problem.solver(binding.free, origin, start, slopes)
         if problem.is_linear:
             binding.checks = problem.equations
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
@@ -68,10 +69,16 @@ class _Iterate(NamedTuple):
 
 
 class Start(NamedTuple):
-    """A root, and the parameters at which it is one."""
+    """A root, the parameters at which it is one, and which equations have a slope there."""
 
     theta: Any
     point: Vector
+    binding: Bool[Array, " n"]
+
+    @classmethod
+    def at(cls, theta: Any, point: np.ndarray, jacobian: np.ndarray) -> "Start":
+        binding = np.abs(jacobian).max(axis=1) > NEGLIGIBLE_ROW
+        return cls(theta, jnp.asarray(point), jnp.asarray(binding))
 
 
 class _Path(NamedTuple):
@@ -99,7 +106,7 @@ def find_root(
             lambda old, new: jnp.where(goal < 1, old + goal * (new - old), new), start.theta, theta
         )
         guess = path.point + stride * path.velocity
-        point, found, count = _newton(partial(equations, stage), guess)
+        point, found, count = _newton(partial(equations, stage), guess, start.binding)
         path = path._replace(stride=stride / 3, evaluations=path.evaluations + count)
         moved = _Path(point, (point - path.point) / stride, goal, 2 * stride, path.evaluations)
         return jax.tree.map(partial(jnp.where, found), moved, path)
@@ -110,9 +117,12 @@ def find_root(
 
 
 def _newton(
-    equations: Callable[[Vector], tuple[Vector, Matrix]], start: Vector
+    equations: Callable[[Vector], tuple[Vector, Matrix]], start: Vector, binding: Bool[Array, " n"]
 ) -> tuple[Vector, Bool[Array, ""], Int[Array, ""]]:
-    """Return where damped steps lead, whether that is a root, and the number of evaluations."""
+    """Return where damped steps lead, whether that is a root, and the number of evaluations.
+
+    A point at which one of the `binding` equations has faded away, as exp(-x) does, is no root.
+    """
     State = tuple[_Iterate, Array, Array]
 
     def unfinished(state: State) -> Bool[Array, ""]:
@@ -127,7 +137,9 @@ def _newton(
         inverted = pseudo_inverse(jacobian)
         step = -inverted @ values
         rounding = 1e-12 * jnp.abs(jacobian) @ jnp.abs(point)
-        balanced = (jnp.abs(values) <= RESIDUAL_TOLERANCE + rounding).all()
+        sizes = jnp.abs(jacobian).max(axis=1)
+        faded = binding & (sizes > 0) & (sizes <= NEGLIGIBLE_ROW)
+        balanced = ((jnp.abs(values) <= RESIDUAL_TOLERANCE + rounding) & ~faded).all()
         trial = _Iterate(point, step, inverted, _length(step, point), balanced)
         remaining = _length(best.inverse @ values, best.point)
         accepted = (remaining < (1 - damping / 4) * best.length) & jnp.isfinite(trial.length)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -125,17 +125,22 @@ class ResidualModel(StructuralModel):
         return self._static(parameters, point), jax.jacfwd(self._static, 1)(parameters, point)
 
     @cached_property
-    def _search(self) -> Outcome:
+    def _statics(self) -> "_Problem":
         self._timing  # noqa: B018  (checks the function)
-        guess = np.array([self.guess.get(name, 0.0) for name in self.variables], dtype=float)
         equations = jax.jit(self._static_with_jacobian)
         with jax.ensure_compile_time_eval():  # this may be reached while tracing
             parameters = self._parameter_values((), ())._values
-            problem = _Problem(
-                lambda point: np.asarray(equations(parameters, point)[0]),
-                lambda point: np.asarray(equations(parameters, point)[1]),
-            )
-            return search(problem, guess)
+
+        def evaluate(part: int, point: np.ndarray) -> np.ndarray:
+            with jax.ensure_compile_time_eval():
+                return np.asarray(equations(parameters, point)[part])
+
+        return _Problem(partial(evaluate, 0), partial(evaluate, 1))
+
+    @cached_property
+    def _search(self) -> Outcome:
+        guess = np.array([self.guess.get(name, 0.0) for name in self.variables], dtype=float)
+        return search(self._statics, guess)
 
     def _steady_state(self, theta: Array, names: tuple[str, ...]) -> tuple[Array, Parameters]:
         parameters = dict(self._parameter_values(theta, names)._values)
@@ -150,7 +155,8 @@ class ResidualModel(StructuralModel):
         initial = self.with_values(self.initial_values) if self.estimated else self
         reference = initial if initial._search.found else self
         origin = reference._parameter_values((), ())._values
-        start = Start(origin, jnp.asarray(reference._search.point))
+        root = reference._search.point
+        start = Start.at(origin, root, reference._statics.jacobian(root))
         return find_root(self._static_with_jacobian, self._static, parameters, start), parameters
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:

@@ -34,6 +34,7 @@ class Problem(Protocol):
 class Outcome(NamedTuple):
     point: Vector  # the root, or the nearest miss
     found: bool
+    faded: bool = False  # whether it is a root only because equations or variables fade away
 
 
 def search(problem: Problem, guess: Vector) -> Outcome:
@@ -96,13 +97,18 @@ def _first_root(problem: Problem, guess: Vector, candidates: Iterator[Vector]) -
     for point in candidates:
         if (root := _polish(problem, point)) is None:
             misses.append(point)
-        elif (_faint(problem.jacobian(root)) & ~_faint(problem.jacobian(guess))).any():
+        elif fading(problem, guess, root).any():
             faded.append(root)
         else:
             return Outcome(root, True)
     if faded:
-        return Outcome(min(faded, key=lambda root: _size(root - guess)), True)
+        return Outcome(min(faded, key=lambda root: _size(root - guess)), True, faded=True)
     return Outcome(min(misses, key=lambda point: _size(problem.residuals(point))), False)
+
+
+def fading(problem: Problem, guess: Vector, root: Vector) -> np.ndarray:
+    """Mark each unknown, then each equation, whose slopes vanish at `root` but not at `guess`."""
+    return _faint(problem.jacobian(root)) & ~_faint(problem.jacobian(guess))
 
 
 def _faint(jacobian: Matrix) -> np.ndarray:

@@ -52,10 +52,11 @@ class StaticProblem:
         rounding = 1e-12 * np.abs(jacobian) @ np.abs(point)
         return Outcome(point, bool((np.abs(self.residuals(point)) <= 1e-5 + rounding).all()))
 
-    def solver(self, free: Sequence[Node], origin: Vector, start: Vector) -> Solver:
+    def solver(self, free: Sequence[Node], origin: Vector, start: Vector, slopes: Matrix) -> Solver:
         """Return a JAX function from the leaves `free` to the root. A failure may be NaN.
 
-        `start` is the root where those leaves equal `origin` or, for linear equations, the guess.
+        `start` is the root where those leaves equal `origin` or, for linear equations, the guess;
+        `slopes` is the Jacobian there.
         """
         inputs, values = [*free, *self.unknowns], nodes(self.equations)
         both = Program(self.graph, inputs, [values, self._matrix])
@@ -75,7 +76,7 @@ class StaticProblem:
         if self.is_linear:
             return one_step
         return lambda theta: find_root(
-            equations, residuals, theta, Start(jnp.asarray(origin), jnp.asarray(start))
+            equations, residuals, theta, Start.at(jnp.asarray(origin), start, slopes)
         )
 
     def without_solving(self, guess: Vector) -> list[Node] | None:

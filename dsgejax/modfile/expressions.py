@@ -1,7 +1,7 @@
 """From syntax trees to the `Expression`s of a model."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -24,6 +24,7 @@ from dsgejax.modfile.symbols import Kind, Symbols
 from dsgejax.modfile.text import Span
 
 FUNCTIONS = {name: name for name in ARITY if name.isalnum() and name != "neg"} | {"ln": "log"}
+_SEMI_STRUCTURAL = ("adl", "var_expectation", "pac_expectation", "pac_target_nonstationary")
 _CONSTANTS = {"inf": math.inf, "nan": math.nan}
 
 
@@ -100,10 +101,20 @@ class Translator:
 
     def __call__(self, root: Tree) -> Expression:
         done: dict[int, Expression] = {}
-        for tree in _operands_first(root):
+        trees = _operands_first(root)
+        for tree in trees:  # before their arguments, which are not expressions
+            self._refuse_semi_structural(tree)
+        for tree in trees:
             operands = [done[id(operand)] for operand in _operands(tree)]
             done[id(tree)] = self._node(tree, operands)
         return done[id(root)]
+
+    def _refuse_semi_structural(self, tree: Tree[Any]) -> None:
+        base: Any = tree.children[0]
+        name = base.children[0] if tree.data == "index" and base.data == "name" else ""
+        if name.lower() in _SEMI_STRUCTURAL and not (name in self._symbols or name in self._local):
+            cause = f"The operator {name} is outside the scope of dsgejax."
+            raise self._span.error(cause, "Write it out with leads and lags.", name)
 
     def _node(self, tree: Tree[Any], operands: list[Expression]) -> Expression:
         first: Any = tree.children[0]
@@ -228,9 +239,9 @@ def _operands(tree: Tree[Any]) -> list[Tree]:
     return [child for child in tree.children if isinstance(child, Tree)]
 
 
-def _operands_first(root: Tree) -> Iterator[Tree]:
+def _operands_first(root: Tree) -> list[Tree]:
     order, stack = [], [root]
     while stack:
         order.append(stack.pop())
         stack += _operands(order[-1])
-    return reversed(order)
+    return order[::-1]

@@ -100,6 +100,14 @@ def test_workbooks(workbook):
         load_sample(path, NAMES, sheet="Monthly")
 
 
+def test_an_error_in_a_workbook_is_not_a_missing_value(workbook):
+    book, path = workbook
+    book["Quarterly"]["C5"] = "#DIV/0!"
+    book.save(path)
+    with pytest.raises(DsgeError, match=r"\[Quarterly\]:5: 'Y' has the value '#DIV/0!'"):
+        load_sample(path, NAMES)
+
+
 def test_a_vast_or_damaged_workbook_is_refused(workbook):
     book, path = workbook
     content = path.read_bytes()

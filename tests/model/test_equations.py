@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsgejax import DsgeError
+from dsgejax import DsgeError, DsgeWarning
 from dsgejax.model import EstimatedParameter
 from dsgejax.status import Status
 
@@ -185,6 +185,14 @@ def test_equations_that_fade_away_are_not_taken_as_solved(load):
     # From this guess every method heads for minus infinity, where both sides round to zero.
     model = load("var y; varexo e; model; exp(2*y) = exp(y + e); end; initval; y = -0.8; end;")
     assert_allclose(model.linearize([], ()).steady_state, [0], atol=1e-10)
+
+
+def test_a_search_that_runs_off_is_reported(load):
+    patient = GROWTH.replace("beta*alpha*exp(z(+1))*k^(alpha-1)", "beta*(1.1 + exp(z)/k)")
+    with pytest.raises(DsgeError, match=r"No steady state.*slopes of equation 1"):
+        load(patient + "initval; c = 1; k = 1; end;").solve()
+    with pytest.warns(DsgeWarning, match="may be spurious"):
+        load("var y; varexo e; model; exp(y) = e; end;").solve()
 
 
 def test_steps_are_not_linear(load):

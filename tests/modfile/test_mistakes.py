@@ -83,6 +83,7 @@ def test_a_missing_semicolon_is_found_on_its_line(line):
         ("check;", "occbin_constraints; name 'z'; bind y < 0; end;", 17, "OccBin"),
         ("stoch_simul(order=1) y;", "simul(periods=9);", 18, "Perfect foresight"),
         ("+ e;", "+ mine(e);", 7, "external functions"),
+        ("+ e;", "+ adl(e, 'p', 2);", 7, "adl is outside the scope"),
         ("beta_pdf", "betta_pdf", 15, "Did you mean 'beta_pdf'?"),
         ("0.5, 0.2", "0.5", 15, "too few or too many"),
         ("rho, beta_pdf", "e, beta_pdf", 15, "Write: stderr e"),

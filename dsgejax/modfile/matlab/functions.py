@@ -69,6 +69,16 @@ def _diagonal(value: Value) -> Value:
     return np.diag(array.ravel())
 
 
+def _variance(array: np.ndarray, axis: int, keepdims: bool) -> np.ndarray:
+    deviations = array - array.sum(axis, keepdims=True) / array.shape[axis]
+    return (deviations**2).sum(axis, keepdims=keepdims) / max(array.shape[axis] - 1, 1)
+
+
+def _evenly_spaced(first: Value, last: Value, count: Value = 100) -> Value:
+    check_size(size := int(scalar(count)))
+    return np.linspace(scalar(first), scalar(last), size) if size > 1 else last
+
+
 def _normcdf(x: float, mean: float = 0.0, sd: float = 1.0) -> float:
     return SCALAR_FUNCTIONS["normcdf"]((x - mean) / sd)
 
@@ -129,12 +139,18 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sum": _reduction(np.sum),
     "prod": _reduction(np.prod),
     "mean": _reduction(lambda a, axis, keepdims: a.sum(axis, keepdims=keepdims) / a.shape[axis]),
+    "var": lambda a: _reduction(_variance)(a),  # a second argument would be a weight
+    "std": lambda a: np.sqrt(_reduction(_variance)(a)),
+    "cumsum": _reduction(lambda a, axis, keepdims: a.cumsum(axis)),
     "any": _reduction(np.any),
     "all": _reduction(np.all),
     "zeros": _filled(lambda rows, columns: np.zeros((rows, columns))),
     "ones": _filled(lambda rows, columns: np.ones((rows, columns))),
     "eye": _filled(np.eye),
+    "linspace": _evenly_spaced,
     "diag": _diagonal,
+    "det": lambda a: np.linalg.det(numbers(a)),
+    "chol": lambda a: np.linalg.cholesky(numbers(a).T).T,
     "inv": lambda a: np.linalg.inv(numbers(a)),
     "length": lambda a: max(shape(a)) if min(shape(a)) else 0,
     "numel": lambda a: math.prod(shape(a)),
@@ -148,6 +164,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "deblank": lambda a: string(a).rstrip(),
     "strtrim": lambda a: string(a).strip(),
     "char": string,
+    "str2double": lambda a: float(string(a)),
     "num2str": _whole_number_text,
     "int2str": _whole_number_text,
 }

@@ -101,8 +101,16 @@ class Statements:
             "load": lambda name: self.workspace.load(values.string(name)),
             "eval": lambda code: self.evaluate(span._replace(code=values.string(code))),
             "get_param_by_name": lambda name: self._host.get_parameter(values.string(name)),
+            "exist": self._exist,
         }
         return Calculator(span, lookup or self.lookup, self.budget, functions)
+
+    def _exist(self, name: Value, kind: Value = "") -> Value:
+        """Only the absence of a variable is certain, since `clear` is passed over."""
+        absent = self.lookup(values.string(name)) is None and not self.workspace.hidden
+        if not absent or values.string(kind) != "var":
+            raise LookupError("its answer is known only for a variable that was never assigned")
+        return 0.0
 
     def _value(self, code: str, span: Span) -> Value:
         """Return the value of a part of `span`, which may be an `Unknown`."""
