@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
 from dsgejax.inference.arma.likelihood import ArmaLikelihood, Polynomials
-from dsgejax.inference.arma.newton import FREQUENCIES, Geometry
+from dsgejax.inference.arma.newton import FREQUENCIES, RADIUS, Geometry
 from dsgejax.inference.arma.state import Parameters, Position
 from dsgejax.inference.arma.target import ArmaTarget, parameter_density
 from dsgejax.priors import Prior
@@ -28,7 +28,8 @@ _LAG = np.exp(-1j * FREQUENCIES)[:, None, None]
 _NUDGE = 1e-6
 _WIDEST_PRIOR = 1e-2  # as a precision
 # From the log gain at the frequencies to the coefficients of L, L², ... in the log of the process.
-_CEPSTRUM = np.cos(np.outer(np.arange(1, len(FREQUENCIES)), FREQUENCIES)) * 2 / len(FREQUENCIES)
+_DELAYS = np.arange(1, len(FREQUENCIES))[:, None]
+_CEPSTRUM = np.cos(_DELAYS * FREQUENCIES) / RADIUS**_DELAYS * 2 / len(FREQUENCIES)
 
 
 def approximate_geometry(target: ArmaTarget, position: Position) -> Geometry:
@@ -140,7 +141,7 @@ def _delayed_responses(solved: _Solved, process: int) -> Complex[np.ndarray, "de
     )
     response = _response(A, B[:, [process]], observe @ C, observe @ D[:, [process]])
     news, responses = np.asarray(D)[forward][:, [process]], []
-    for _ in _CEPSTRUM:
+    for _ in _DELAYS:
         response, news = to_news @ news + _LAG * response, anticipation[forward] @ news
         responses.append(response)
     return np.array(responses) * solved.innovations[process]

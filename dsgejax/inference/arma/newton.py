@@ -26,7 +26,9 @@ from dsgejax.inference.arma.state import (
 )
 from dsgejax.statespace.arma import from_partial_autocorrelations
 
-FREQUENCIES = np.pi * (np.arange(96) + 0.5) / 96
+# The gain is taken on a circle a little inside the unit one. On the unit circle itself, no grid
+# would resolve the last steps of a root towards one, on which present values still depend.
+FREQUENCIES, RADIUS = np.pi * (np.arange(96) + 0.5) / 96, 0.975
 # In place of the prior stand a curvature in each polynomial's own log gain, which bounds the steps
 # along ridges, and a constant density for each coefficient. Both scale with the prior.
 _DAMPING, _TYPICAL_DENSITY = 0.5, 0.7
@@ -48,8 +50,9 @@ def gain_and_slopes(
     polynomials: Pair,
 ) -> tuple[Float[Array, " frequency"], Float[Array, "2 lag frequency"]]:
     """Return the log of |MA polynomial / AR polynomial|, and its derivatives."""
-    angles = np.outer(np.arange(1, polynomials.shape[-1] + 1), FREQUENCIES)
-    cosines, sines, sides = np.cos(angles), np.sin(angles), np.array([1.0, -1.0])
+    lags = np.arange(1, polynomials.shape[-1] + 1)[:, None]
+    powers = (RADIUS * np.exp(1j * FREQUENCIES)) ** lags
+    cosines, sines, sides = powers.real, powers.imag, np.array([1.0, -1.0])
     real, imaginary = 1 - polynomials @ cosines, -polynomials @ sines
     power = real**2 + imaginary**2
     slopes = (real[:, None] * cosines + imaginary[:, None] * sines) / power[:, None]
