@@ -10,9 +10,11 @@ import pandas as pd
 import pytest
 
 import dsgejax
+from dsgejax import analysis
 from dsgejax.modfile import parse_model
 from dsgejax.report.blocks import Chart, Notice, flatten
-from dsgejax.report.document import report_sections, write_report
+from dsgejax.report.document import report_sections, scope_of, write_report
+from dsgejax.report.parts import history
 from dsgejax.report.parts.estimation import verdict
 from dsgejax.report.tables import Table
 from tests.cli.running import run
@@ -110,6 +112,15 @@ def test_maximum_likelihood_with_a_unit_root():
     assert list(tables["estimates"].frame.loc["stderr e"])[1:3] == pytest.approx([0.6, 0.05])
     assert "unit root" in tables["variance_decomposition"].caption
     assert "historical_decomposition" in {chart.name for chart in blocks_of(sections, Chart)}
+
+
+def test_forecasts_follow_the_data_as_they_are_under_prefilter(toy_result):
+    posterior = dsgejax.Posterior(toy_result.posterior.model, toy.data(), prefilter=True)
+    _, chart = history.forecast(scope_of(analysis.solutions(posterior), "y"))
+    median, data = chart.figure.axes[0].lines
+    np.testing.assert_allclose(data.get_ydata(), toy.data()["y"])
+    gaps = median.get_ydata() - toy.data()["y"].mean()
+    np.testing.assert_allclose(gaps[1:], 0.6 * gaps[:-1], atol=1e-8)
 
 
 def test_the_command_on_a_result_without_its_model(toy_result, tmp_path, capsys):

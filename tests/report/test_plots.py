@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 import xarray as xr
 from scipy import stats
 
-from dsgejax import analysis
+from dsgejax import Posterior, analysis
 from dsgejax.errors import DsgeError, DsgeWarning
 from dsgejax.report.figures import render
 from dsgejax.report.plots import plot
 from dsgejax.report.plots.parameters import smooth_density
+from tests.report import toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.errors.DsgeWarning")
 
@@ -61,6 +65,14 @@ def test_priors_and_traces(toy_result):
     np.testing.assert_allclose(density, stats.beta(3, 2).pdf(x))
     chains = plot(toy_result, kind="traces").axes[0].lines
     np.testing.assert_array_equal([each.get_ydata() for each in chains], toy_result["stderr e"])
+
+
+def test_the_prior_of_an_absolute_value_is_folded(toy_result):
+    priors = {"stderr e": dist.Normal(0.2, 1.0)}
+    signed = toy.result_of(Posterior(toy_result.posterior.model, toy.data(), priors=priors))
+    result = replace(signed, extras={"existence": xr.Dataset({"scale": ("shock", ["stderr e"])})})
+    x, density = plot(result, parameters="stderr e").axes[0].lines[0].get_data()
+    np.testing.assert_allclose(density, stats.foldnorm(0.2).pdf(x))
 
 
 def test_the_density_stops_at_a_bound():

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dsgejax import analysis
+from dsgejax.analysis.observing import Observed
 from dsgejax.report.blocks import Block, Chart, Details, Notice
 from dsgejax.report.parts.scope import Scope, export
 from dsgejax.report.plots import checks, curves, shares
@@ -64,12 +64,10 @@ def forecast(
 
 
 def _recent_data(scope: Scope, periods: int) -> pd.DataFrame:
-    """Return the last data in the model's units."""
-    posterior = scope.solved.posterior
-    frame = posterior.sample.to_frame()
-    return pd.DataFrame(np.asarray(posterior.observations), frame.index, frame.columns).tail(
-        periods
-    )
+    """Return the last data in the units of the forecasts: in logs if they are, never demeaned."""
+    data = Observed(scope.solved)
+    frame = data.sample.to_frame()
+    return pd.DataFrame(data.values, frame.index, frame.columns).tail(periods)
 
 
 def predictive(scope: Scope) -> Iterator[Block]:

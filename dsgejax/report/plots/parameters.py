@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -31,6 +31,9 @@ def priors_and_posteriors(result: Result, *, parameters: Names = None) -> Figure
     prior = prior_of(result)
     x = _grids(result, prior)
     densities = _prior_densities(prior, x)
+    if (unsigned := _unsigned(result)).any():
+        mirrored = _prior_densities(prior, np.where(unsigned, -x, x))
+        densities = densities + np.where(unsigned, mirrored, 0.0)
     figure, panels = grid(names, columns=6, height=1.45, fit=False)
     figure.subplots_adjust(left=0.02, wspace=0.2)  # there are no vertical axes
     label = "posterior" if result.draws.size else "normal approximation"
@@ -46,6 +49,16 @@ def priors_and_posteriors(result: Result, *, parameters: Names = None) -> Figure
         _hide_height(panel, density, densities[:, index])
     legend(figure, entries)
     return figure
+
+
+def _unsigned(result: Result) -> Bool[np.ndarray, " parameter"]:
+    """Return which draws are absolute values, as a selection of shocks stores its scales."""
+    existence = result.extras.get("existence")
+    return np.isin(result.names, [] if existence is None else existence["scale"].values.tolist())
+
+
+def _lower_bounds(result: Result, prior: Prior) -> Float[np.ndarray, " parameter"]:
+    return np.maximum(np.asarray(prior.lower), np.where(_unsigned(result), 0.0, -np.inf))
 
 
 def _hide_height(panel: Axes, posterior: Vector, prior: Vector) -> None:
@@ -69,7 +82,10 @@ def _grids(result: Result, prior: Prior) -> Float[np.ndarray, "point parameter"]
     spread = np.where(np.asarray(prior.lower) >= 0, np.fmin(spread, np.abs(mean)), spread)
     low = np.fmin(centre - 4 * sd, np.maximum(mean - 3 * spread, centre - 25 * sd))
     high = np.fmax(centre + 4 * sd, np.minimum(mean + 3 * spread, centre + 25 * sd))
-    limits = np.maximum(low, np.asarray(prior.lower)), np.minimum(high, np.asarray(prior.upper))
+    limits = (
+        np.maximum(low, _lower_bounds(result, prior)),
+        np.minimum(high, np.asarray(prior.upper)),
+    )
     return np.linspace(*limits, _POINTS + 2)[1:-1]
 
 
@@ -86,7 +102,7 @@ def _prior_densities(
 
 
 def _posterior_density(result: Result, index: int, prior: Prior) -> tuple[Vector, Vector]:
-    lower, upper = float(np.asarray(prior.lower)[index]), float(np.asarray(prior.upper)[index])
+    lower, upper = float(_lower_bounds(result, prior)[index]), float(np.asarray(prior.upper)[index])
     if result.draws.size:
         return smooth_density(result.draws[:, :, index].ravel(), lower, upper)
     centre, sd = result.summary().iloc[index][["mean", "sd"]]
