@@ -63,7 +63,9 @@ def write_report(
         cause = f"write_report takes a Result, not {type(result).__name__}."
         raise DsgeError(cause, "Pass what dsgejax.estimate or load_result returns.")
     title = f"Estimation of {result.inputs['name']}"
-    if not overwrite and PAGE_NAME not in untouched_files(Path(folder), title):
+    # Without the model, the new page could be poorer than the one that it replaces.
+    replaceable = PAGE_NAME in untouched_files(Path(folder), title) and _has_model(result)
+    if not (overwrite or replaceable):
         refuse_existing(Path(folder, PAGE_NAME))  # before the work, not after it
     sections = report_sections(
         result,
@@ -168,6 +170,13 @@ def _added_sections(result: Result) -> Iterator[Section]:
             yield Section(found.name.capitalize(), [failure(error)])
         else:
             yield Section(module.TITLE, attempt(partial(module.blocks, result)))
+
+
+def _has_model(result: Result) -> bool:
+    try:
+        return result.posterior is not None
+    except DsgeError:
+        return False
 
 
 def _subtitle(result: Result) -> str:

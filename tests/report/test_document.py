@@ -129,6 +129,8 @@ def test_the_command_on_a_result_without_its_model(toy_result, tmp_path, capsys)
     page = Page(tmp_path / "report.html")
     assert "written in Python" in page.text and "notice bad" not in page.source
     assert "inv gamma" in page.text and "-33.125" in page.text
+    assert "--overwrite" in run(f"report {tmp_path} --no-figures", capsys, 1).err
+    toy_result.save(tmp_path, overwrite=True)
     (tmp_path / "report.html").write_text("mine")
     assert "--overwrite" in run(f"report {tmp_path} --no-figures", capsys, 1).err
     assert (tmp_path / "report.html").read_text() == "mine"
