@@ -1,38 +1,19 @@
 """Explicit inverses, whose derivatives are matrix products and need no second factorisation."""
 
+import math
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
 Square = Float[Array, "n n"]
-Columns = Float[Array, "n k"]
+Stack = Float[Array, "*batch n n"]
 
-
-def solve(matrix: Square, right: Columns) -> Columns:
-    """Return matrix⁻¹ right. For use inside iterations, which are not differentiated."""
-    return _eliminate(matrix, right)[0]
-
-
-def _eliminate(matrix: Square, right: Columns) -> tuple[Columns, Float[Array, " n"]]:
-    """Return matrix⁻¹ right, and the pivots."""
-    return lax.platform_dependent(matrix, right, cpu=_factor_together, default=_factor_apart)
-
-
-def _factor_together(matrix: Square, right: Columns) -> tuple[Columns, Float[Array, " n"]]:
-    # Factoring [matrix right] also permutes and forward-solves the right side, which on a CPU
-    # spares a loop over the pivots and half the operations.
-    upper, reduced = jnp.split(lax.linalg.lu(jnp.hstack([matrix, right]))[0], [len(matrix)], axis=1)
-    return lax.linalg.triangular_solve(upper, reduced, left_side=True), jnp.diagonal(upper)
-
-
-def _factor_apart(matrix: Square, right: Columns) -> tuple[Columns, Float[Array, " n"]]:
-    # A GPU factors batches of square matrices only.
-    factors, _, permutation = lax.linalg.lu(matrix)
-    reduced = lax.linalg.triangular_solve(
-        factors, right[permutation], left_side=True, lower=True, unit_diagonal=True
-    )
-    return lax.linalg.triangular_solve(factors, reduced, left_side=True), jnp.diagonal(factors)
+# From this many matrices times n³, jaxlib hands LAPACK's work to XLA's thread pool and blocks one
+# of the pool's threads until it is done. As many such calls at once as there are cores deadlock.
+_THREADED_WORK = 200_000
 
 
 @jax.custom_jvp
@@ -40,9 +21,7 @@ def inverse_and_log_det(matrix: Square) -> tuple[Square, Float[Array, ""]]:
     """Return the inverse and log |det| from one LU factorisation. Singular input gives inf."""
     if matrix.size == 0:
         return matrix, jnp.zeros(())
-    # LAPACK stores by columns, so working on the transpose spares two copies.
-    transposed, pivots = _eliminate(matrix.T, jnp.eye(len(matrix)))
-    return transposed.T, jnp.log(jnp.abs(pivots)).sum()
+    return _invert(matrix)
 
 
 @inverse_and_log_det.defjvp
@@ -57,3 +36,36 @@ def _inverse_and_log_det_jvp(
 def inverse(matrix: Square) -> Square:
     """Return the inverse. Singular input gives inf or NaN."""
     return inverse_and_log_det(matrix)[0]
+
+
+@jax.custom_batching.custom_vmap
+def _invert(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < _THREADED_WORK:
+        return _invert_at_once(matrices)
+    return lax.platform_dependent(matrices, cpu=_invert_in_chunks, default=_invert_at_once)
+
+
+@_invert.def_vmap
+def _invert_batched(size: int, batched: list[bool], matrices: Stack) -> tuple[Any, Any]:
+    return _invert(matrices), (True, True)
+
+
+def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    # LAPACK stores by columns, so working on the transpose spares two copies.
+    factors, _, permutation = lax.linalg.lu(matrices.mT)
+    swaps = (permutation[..., None] == jnp.arange(matrices.shape[-1])).astype(float)
+    half = lax.linalg.triangular_solve(
+        factors, swaps, left_side=True, lower=True, unit_diagonal=True
+    )
+    transposed = lax.linalg.triangular_solve(factors, half, left_side=True)
+    return transposed.mT, jnp.log(jnp.abs(jnp.linalg.diagonal(factors))).sum(axis=-1)
+
+
+def _invert_in_chunks(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    *batch, n, _ = matrices.shape
+    count = math.prod(batch)
+    chunks = math.ceil(count / max(1, (_THREADED_WORK - 1) // n**3))
+    padded = jnp.pad(matrices.reshape(count, n, n), ((0, -count % chunks), (0, 0), (0, 0)))
+    inverses, log_dets = lax.map(_invert_at_once, padded.reshape(chunks, -1, n, n))
+    inverses, log_dets = inverses.reshape(-1, n, n)[:count], log_dets.ravel()[:count]
+    return inverses.reshape(matrices.shape), log_dets.reshape(batch)

@@ -4,11 +4,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-Path = Float[Array, "step row n"]
+Path = Float[Array, "step n"]
 
 
-def linear_recursion(matrix: Float[Array, "n n"], inputs: Path) -> Path:
-    """Return X with X[0] = inputs[0] and X[t] = X[t-1] @ matrix + inputs[t]."""
+def linear_recursion(matrix: Float[Array, "n n"], inputs: Path, reverse: bool = False) -> Path:
+    """Return X with X[0] = inputs[0] and X[t] = X[t-1] @ matrix + inputs[t], or that in reverse."""
 
     def run(matrix: Float[Array, "n n"], inputs: Path, reverse: bool) -> Path:
         def step(previous: Array, new: Array) -> tuple[Array, Array]:
@@ -17,9 +17,10 @@ def linear_recursion(matrix: Float[Array, "n n"], inputs: Path) -> Path:
 
         return lax.scan(step, jnp.zeros_like(inputs[0]), inputs, reverse=reverse)[1]
 
+    shift = (-1, 1, 0) if reverse else (1, -1, 0)
     return lax.custom_linear_solve(
-        lambda X: X - jnp.pad(X[:-1] @ matrix, ((1, 0), (0, 0), (0, 0))),
+        lambda X: X - lax.pad(X, 0.0, (shift, (0, 0, 0))) @ matrix,
         inputs,
-        solve=lambda _, right: run(matrix, right, reverse=False),
-        transpose_solve=lambda _, right: run(matrix.T, right, reverse=True),
+        solve=lambda _, right: run(matrix, right, reverse),
+        transpose_solve=lambda _, right: run(matrix.T, right, not reverse),
     )

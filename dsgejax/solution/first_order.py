@@ -21,7 +21,6 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
-from dsgejax.linalg.inversion import solve
 from dsgejax.linalg.stability import powers_vanish, squared_norm
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
@@ -68,7 +67,8 @@ def _solve(jacobians: Jacobians) -> _Rule:
     A, B, C, D = jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock
     forward, states = _selectors(jacobians)
     if len(forward) and len(states):
-        _, resolvent, (E, _, _, F), error, converged, _ = _iterate(jacobians)
+        _, resolvent, span, error, converged, _ = _iterate(jacobians)
+        E, _, F = _blocks(span, len(states))
         regular = ~converged | (error < _ACCEPTABLE)
     else:
         resolvent = -inverse(B)
@@ -108,16 +108,13 @@ def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_
     )
 
 
-class _Span(NamedTuple):
-    """The model over periods t to t + k, with g the gap between f and its guessed value:
-
-    s(t+k) = E s(t-1) + Y g(t+k+1),    g(t) = X s(t-1) + F g(t+k+1)
-    """
-
-    E: Float[Array, "state state"]
-    Y: Float[Array, "state forward"]
-    X: Float[Array, "forward state"]
-    F: Float[Array, "forward forward"]
+# A span is the model over periods t to t + k, with g the gap between f and its guessed value:
+#
+#     [s(t+k)]   [E Y] [s(t-1)  ]
+#     [g(t)  ] = [X F] [g(t+k+1)]
+#
+# It is one matrix because two large products take a third of the time of eight small ones.
+_Span = Float[Array, "state+forward state+forward"]
 
 
 class _Pass(NamedTuple):
@@ -129,45 +126,47 @@ class _Pass(NamedTuple):
     number: Int[Array, ""]
 
 
+def _blocks(span: _Span, count: int) -> tuple[Array, Array, Array]:
+    """Return E, X and F."""
+    return span[:count, :count], span[count:, :count], span[count:, count:]
+
+
 def _iterate(jacobians: Jacobians) -> _Pass:
     """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
     A, B, C = jacobians.lead, jacobians.current, jacobians.lag
     forward, states = _selectors(jacobians)
+    count, rows, sides = len(states), np.vstack([states, forward]), jnp.hstack([C, A])
 
     def unfinished(state: _Pass) -> Bool[Array, ""]:
         return (state.error > _ACCURATE) & state.converged & (state.number < _MAX_PASSES)
 
     def improve(state: _Pass) -> _Pass:
-        long, converged = _double_to_infinity(state.span)
-        guess = state.guess + long.X
-        resolvent = -inverse(B + A @ guess @ states)
-        past, future = resolvent @ C, resolvent @ A
+        long, converged = _double_to_infinity(state.span, count)
+        guess = state.guess + _blocks(long, count)[1]
+        resolvent = -inverse(B + A @ (guess @ states))
+        span = rows @ resolvent @ sides - jnp.pad(guess, ((count, 0), (0, len(forward))))
+        error = jnp.abs(_blocks(span, count)[1]).max() / (1 + jnp.abs(guess).max())
         # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
         # process has a root beyond it. The long span still shows whether the states explode.
-        E = jnp.where(converged, states @ past, long.E)
-        span = _Span(E, states @ future, forward @ past - guess, forward @ future)
-        error = jnp.abs(span.X).max() / (1 + jnp.abs(guess).max())
+        span = jnp.where(converged, span, long)
         return _Pass(guess, resolvent, span, error, converged, state.number + 1)
 
     # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
     # it (assets under the permanent income hypothesis). Almost any other guess does not.
-    guess = np.random.default_rng(0).uniform(-0.05, 0.05, (len(forward), len(states)))
-    nothing = _Span(
-        *(jnp.zeros((len(a), len(b))) for a in (states, forward) for b in (states, forward))
-    )
-    start = _Pass(
-        jnp.asarray(guess), jnp.zeros_like(B), nothing, jnp.ones(()), jnp.array(True), jnp.int32(0)
-    )
+    guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, (len(forward), count)))
+    nothing = jnp.zeros((len(rows), len(rows)))
+    start = _Pass(guess, jnp.zeros_like(B), nothing, jnp.ones(()), jnp.array(True), jnp.int32(0))
     return lax.while_loop(unfinished, improve, start)
 
 
-def _double_to_infinity(span: _Span) -> tuple[_Span, Bool[Array, ""]]:
+def _double_to_infinity(span: _Span, count: int) -> tuple[_Span, Bool[Array, ""]]:
     """Join spans of doubling length, and say whether the far future lost its effect on X."""
     State = tuple[_Span, Array, Array, Array]
+    upper = np.arange(len(span))[:, None] < count
 
     def measure(span: _Span, doublings: Int[Array, ""]) -> State:
-        past, future = squared_norm(span.E), squared_norm(span.F)
-        bounded = (past + future < _EXPLODED) & (squared_norm(span.X) < _RANK_FAILURE**2)
+        past, rule, future = map(squared_norm, _blocks(span, count))
+        bounded = (past + future < _EXPLODED) & (rule < _RANK_FAILURE**2)
         return span, past * future < _NEGLIGIBLE, bounded, doublings
 
     def unfinished(state: State) -> Bool[Array, ""]:
@@ -175,11 +174,14 @@ def _double_to_infinity(span: _Span) -> tuple[_Span, Bool[Array, ""]]:
         return ~negligible & bounded & (doublings < _MAX_DOUBLINGS)
 
     def double(state: State) -> State:
-        (E, Y, X, F), _, _, doublings = state
-        solved = solve(jnp.eye(len(F)) - X @ Y, jnp.hstack([X @ E, F]))
-        WXE, WF = jnp.split(solved, [len(E)], axis=1)
-        doubled = _Span(E @ (E + Y @ WXE), Y + E @ (Y @ WF), X + F @ WXE, F @ WF)
-        return measure(doubled, doublings + 1)
+        # The doubled span is [EE Y; X 0] + [EY; F] (I - XY)⁻¹ [XE F].
+        span, _, _, doublings = state
+        products = span[:, :count] @ span[:count]
+        W = inverse(jnp.eye(len(span) - count) - products[count:, count:])
+        left = jnp.where(upper, products[:, count:], span[:, count:])
+        right = jnp.where(upper.T, products[count:], span[count:])
+        base = jnp.where(upper & upper.T, products, jnp.where(upper | upper.T, span, 0))
+        return measure(base + left @ (W @ right), doublings + 1)
 
     span, negligible, bounded, _ = lax.while_loop(unfinished, double, measure(span, jnp.int32(0)))
     return span, negligible & bounded

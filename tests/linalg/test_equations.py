@@ -70,3 +70,10 @@ def test_a_double_unit_root_is_not_explosive(seed):
     jordan = np.diag([1, 1, 0.5, 0.9]) + np.diag([1.0, 0, 0], 1)
     assert stable(basis @ jordan @ basis.T, 1 + 1e-6)
     assert not stable(basis @ jordan @ basis.T * (1 + 1e-5), 1 + 1e-6)
+
+
+def test_inverses_of_nested_batches_too_large_for_one_lapack_call():
+    matrices = np.random.default_rng(0).normal(size=(5, 7, 30, 30))
+    inverses, log_dets = jax.jit(jax.vmap(jax.vmap(inverse_and_log_det)))(matrices)
+    np.testing.assert_allclose(inverses, np.linalg.inv(matrices), atol=1e-9)
+    np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1], atol=1e-10)
