@@ -4,7 +4,7 @@
 // 309-327, as calibrated by Meyer-Gohde and Neuhoff (2015). Utility is log c - psi*l. Variables
 // are percentage deviations from the steady state, so neither psi nor steady-state hours appear.
 //
-// hansen.csv holds 100 times the log of US real GDP per head, 1959Q1-2009Q3, from the public-domain
+// hansen_data.csv holds 100 times the log of US real GDP per head, 1959Q1-2009Q3, from the public-domain
 // data set macrodata of statsmodels (BEA and Census Bureau series). The observable y is its
 // HP(1600) cycle, so say that the model is to be filtered too:
 //
@@ -59,4 +59,4 @@ end;
 
 varobs y;
 
-estimation(datafile='hansen.csv');
+estimation(datafile='hansen_data.csv');

@@ -4,8 +4,8 @@
 // structural innovations, section 4.1: log utility, fixed labour and full depreciation, so that a
 // constant share of output is saved. Try: dsgejax select-shocks small_rbc
 //
-// small_rbc.csv holds 100 periods drawn from the calibration below, and so is pure measurement
-// error. With -D inverse_gamma, the shock is forced to exist.
+// small_rbc_data.csv holds 100 periods drawn from the calibration below, and so is pure
+// measurement error. With -D inverse_gamma, the shock is forced to exist.
 
 var
     y      ${y}$         (long_name='Output')
@@ -49,4 +49,4 @@ estimated_params;
     stderr y, inv_gamma_pdf, 0.2, 4;
 end;
 
-estimation(datafile='small_rbc.csv');
+estimation(datafile='small_rbc_data.csv');

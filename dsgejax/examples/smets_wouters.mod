@@ -5,7 +5,7 @@
 //
 // Variables are percentage deviations from a balanced growth path. Estimated parameters, shocks
 // and observables have the names that the authors gave them, so their estimates can be loaded.
-// smets_wouters.csv holds their data, 1947Q3-2004Q4.
+// smets_wouters_data.csv holds their data, 1947Q3-2004Q4.
 
 var
     y          ${y}$               (long_name='Output')
@@ -284,6 +284,6 @@ end;
 varobs dy dc dinve labobs pinfobs dw robs;
 
 // Row 75 is 1966Q1. The filter starts from the stationary distribution.
-estimation(datafile='smets_wouters.csv', first_obs=75);
+estimation(datafile='smets_wouters_data.csv', first_obs=75);
 
 @#endif

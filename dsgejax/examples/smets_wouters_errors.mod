@@ -61,4 +61,4 @@ end;
 varobs dy dc dinve labobs pinfobs dw robs;
 
 // Row 71 is 1965Q1.
-estimation(datafile='smets_wouters.csv', first_obs=71);
+estimation(datafile='smets_wouters_data.csv', first_obs=71);

@@ -3,8 +3,8 @@
 // The experiment of Filippo Ferroni, Stefano Grassi and Miguel Leon-Ledesma's paper on selecting
 // structural innovations, section 4.2. Try: dsgejax select-shocks smets_wouters_simulated
 //
-// smets_wouters_simulated.csv holds 200 periods drawn from the calibration below, which is that of
-// the paper's Tables 2 and 7. With -D inverse_gamma, every shock is forced to exist.
+// smets_wouters_simulated_data.csv holds 200 periods drawn from the calibration below, which is
+// that of the paper's Tables 2 and 7. With -D inverse_gamma, all shocks are forced to exist.
 
 @#define model_only = true
 @#include "smets_wouters.mod"
@@ -67,4 +67,4 @@ estimated_params;
     csigma,    1.5,     0.25,  3,      normal_pdf, 1.5,   0.375;
 end;
 
-estimation(datafile='smets_wouters_simulated.csv');
+estimation(datafile='smets_wouters_simulated_data.csv');
