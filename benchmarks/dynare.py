@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.io
 
 from dsgejax import examples
@@ -45,7 +46,11 @@ def time_dynare(example, theta, proposal):
     with tempfile.TemporaryDirectory() as folder:
         model = next(path for path in examples.copy(example, folder) if path.suffix == ".mod")
         quiet = "estimation(mode_compute=0, mh_replic=0, plot_priors=0, nograph, "
-        model.write_text(model.read_text().replace("estimation(", quiet) + TIMING)
+        # Octave reads CSV only with an extra package.
+        table = pd.read_csv(next(Path(folder).glob("*.csv")), comment="#").select_dtypes("number")
+        scipy.io.savemat(Path(folder, "series.mat"), {x: table[[x]].to_numpy() for x in table})
+        text = re.sub(r"estimation\(datafile='.*?'", f"{quiet}datafile=series", model.read_text())
+        model.write_text(text + TIMING)
         start = {"theta": np.asarray(theta)[:, None], "proposal": np.linalg.cholesky(proposal).T}
         scipy.io.savemat(Path(folder, "start.mat"), start)
         run = _octave(f"dynare {model.name} nolog nointeractive", folder)

@@ -20,19 +20,46 @@ _HOMES = {
     "DsgeError": "errors",
     "DsgeWarning": "errors",
     "Model": "model",
-    "Posterior": "inference.posterior",
     "ResidualModel": "model",
+    "StateSpaceModel": "model",
+    "load_model": "modfile",
+    "parse_model": "modfile",
+    "with_sunspots": "model.sunspots",
+    "Posterior": "inference.posterior",
     "Result": "inference.result",
     "estimate": "inference.estimation",
     "load_result": "inference.storage",
+    "compare": "inference.comparison",
+    "predictive_likelihood": "inference.comparison",
+    "with_dummy_prior": "inference.dummy_prior",
+    "ArmaPosterior": "inference.arma.posterior",
+    "ArmaResult": "inference.arma.result",
+    "estimate_arma": "inference.arma.estimation",
+    "load_arma_result": "inference.arma.storage",
+    "information_criteria": "inference.arma.criteria",
+    "recover": "analysis.recovery.recovery",
+    "recover_by_period": "analysis.recovery.forms",
+    "lagged_form": "analysis.recovery.forms",
+    "determinacy": "analysis.determinacy",
+    "survey_priors": "analysis.prior_survey",
+    "select_shocks": "analysis.selection.shocks",
+    "Selection": "analysis.selection.shocks",
+    "select_rank": "analysis.selection.rank",
+    "estimate_batch": "studies.batch",
+    "study": "studies.monte_carlo",
+    "Study": "studies.result",
+    "load_study": "studies.result",
+    "plot": "report.plots",
+    "write_report": "report.document",
     "StateSpace": "statespace",
-    "StateSpaceModel": "model",
-    "load_model": "modfile",
 }
-__all__ = list(_HOMES)
+_PACKAGES = ("analysis", "priors")
+__all__ = [*_HOMES, *_PACKAGES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"dsgejax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'dsgejax' has no attribute {name!r}")
     return getattr(importlib.import_module(f"dsgejax.{_HOMES[name]}"), name)

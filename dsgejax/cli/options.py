@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dsgejax.model import Model
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to stderr.")]
+Report = Annotated[bool, Option("--report/--no-report", help="Write report.html.")]
 Seed = Annotated[int, Option(metavar="N", help="Seed of all random numbers.")]
 
 
@@ -132,6 +133,10 @@ class DataOptions:
     ] = None
     lik_init: Annotated[
         int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
+    ] = None
+    hp_filter: Annotated[
+        float | None,
+        Option(metavar="LAMBDA", help="The data are HP cycles with this λ: filter the model too."),
     ] = None
     xls_sheet: Annotated[
         str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")

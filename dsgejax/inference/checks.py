@@ -6,6 +6,7 @@ from jaxtyping import ArrayLike, Bool, Float
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.spectral import SpectralLikelihood
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import StateSpace
 from dsgejax.status import Status
@@ -83,6 +84,11 @@ def check_data(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> l
 def check_singularity(posterior: Posterior, system: StateSpace) -> None:
     """Raise an error that names the observables of which the model makes a combination exact."""
     A, B, C, D, _ = system
+    if not (B.any() or D.any()):
+        raise DsgeError(
+            "No shock has a size, so the model predicts the data without error.",
+            "Add a block such as 'shocks; var e; stderr 0.01; end;', or estimate 'stderr e'.",
+        )
     # The response at one arbitrary point off the unit circle has the rank of the spectral density.
     response = D + C @ np.linalg.solve(1.1 * np.exp(0.7j) * np.eye(len(A)) - A, B)
     patterns, counts = np.unique(
@@ -114,4 +120,9 @@ def dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
 
 
 def _system(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> StateSpace:
-    return StateSpace(*map(np.asarray, posterior.likelihood.system(theta)[0]))
+    likelihood = posterior.likelihood
+    if isinstance(likelihood, SpectralLikelihood):
+        system, _ = likelihood.stationary_system(likelihood.solve(theta))
+    else:
+        system, _ = likelihood.system(theta)
+    return StateSpace(*map(np.asarray, system))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
+from dsgejax.inference.dummy_prior import describe_dummy_prior, restore_dummy_prior
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model.definition import EstimationOptions
 from dsgejax.model.sunspots import with_sunspots
@@ -47,6 +48,7 @@ def describe(posterior: Posterior) -> dict[str, Any]:
                 prior.distributions.items(), limits, strict=True
             )
         },
+        "dummy_prior": describe_dummy_prior(prior),
         "sample": {
             "names": sample.names,
             "values": sample.values.tolist(),
@@ -70,7 +72,7 @@ def _describe_prior(distribution: Any) -> dict[str, Any]:
 
 
 def identity(posterior: Posterior) -> dict[str, str]:
-    """Return hashes that tell this posterior from any other, by what a user would call the parts."""
+    """Return hashes that tell this posterior from any other, under users' names for the parts."""
     options = asdict(posterior.options)
     hyperparameters = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(posterior.prior)]
     parts = {
@@ -113,16 +115,17 @@ def rebuild(inputs: Mapping[str, Any]) -> Posterior:
         .with_estimated(())
     )
     known = {each.name for each in fields(EstimationOptions)}
-    return Posterior(
+    posterior = Posterior(
         model.with_values(inputs["calibration"]),
         sample,
-        priors={name: _rebuild_prior(prior) for name, prior in priors.items()},
+        priors={name: rebuild_prior(prior) for name, prior in priors.items()},
         bounds={name: tuple(prior["bounds"]) for name, prior in priors.items()},
         initial=inputs["initial"],
         **{name: value for name, value in inputs["options"].items() if name in known},
     )
+    return restore_dummy_prior(posterior, inputs.get("dummy_prior"))
 
 
-def _rebuild_prior(stored: Mapping[str, Any]) -> Any:
+def rebuild_prior(stored: Mapping[str, Any]) -> Any:
     cls = _KINDS.get(stored["kind"])
     return cls(stored["family"], *stored["numbers"]) if cls else None

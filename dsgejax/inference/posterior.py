@@ -15,6 +15,7 @@ from numpyro.distributions import Distribution
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.inference.likelihood import Likelihood
+from dsgejax.inference.spectral import spectral
 from dsgejax.inference.target import Target, log_prior_of
 from dsgejax.model import Model
 from dsgejax.model.covariance import split_key
@@ -44,7 +45,8 @@ class Posterior:
     **options
         Replace those of the file's `estimation` command: `first_obs`, `last_obs` (rows or dates),
         `nobs`, `presample`, `prefilter`, `loglinear`, `logdata`, `lik_init`, `mode_file`,
-        `xls_sheet` and `xls_range`.
+        `xls_sheet` and `xls_range`. With `hp_filter`, the data are HP cycles with this λ, and the
+        model is filtered in the same way.
     """
 
     def __init__(
@@ -71,6 +73,8 @@ class Posterior:
         self.sample = _load_sample(self.model, data, self.options)
         self.prior = _build_prior(self.model.estimated, priors, bounds or {})
         self.likelihood = Likelihood.build(self.model, self.names, self.sample, self.options)
+        if self.options.hp_filter is not None:
+            self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
         self.observations = self.likelihood.prepare(self.sample.values)
         self.initial: Float[Array, " parameter"] = jnp.asarray(self._default_initial(priors))
         if initial:
@@ -134,7 +138,7 @@ class Posterior:
         return key
 
     def _default_initial(self, priors: Mapping[str, object]) -> Float[np.ndarray, " parameter"]:
-        """Return the file's initial values; where a new prior rules one out, that prior's median."""
+        """Return the file's initial values, or a new prior's median where it rules one out."""
         theta = np.array([self.model.initial_values[name] for name in self.names], dtype=float)
         inside = (theta > np.asarray(self.prior.lower)) & (theta < np.asarray(self.prior.upper))
         replaced = np.array([priors.get(name) is not None for name in self.names], dtype=bool)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from dsgejax.errors import DsgeError
 from dsgejax.inference.likelihood import Likelihood, Observations, wide_rows
+from dsgejax.inference.spectral import SpectralLikelihood
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian, smoothing
 
@@ -35,8 +37,17 @@ def draw_states(
 
 def final_state(likelihood: Likelihood, solution: Solution, observations: Observations) -> Gaussian:
     """Return the distribution of the states in the last period, given all the data."""
+    _refuse_cycles(likelihood)
     deviations = observations - likelihood.mean_at(solution, len(observations))
     return likelihood.filter(likelihood.setup(solution), deviations)[1]
+
+
+def _refuse_cycles(likelihood: Likelihood) -> None:
+    if isinstance(likelihood, SpectralLikelihood) and likelihood.hp_filter is not None:
+        raise DsgeError(
+            "Variables and shocks cannot be estimated from HP cycles, which mix past and future.",
+            "Use the unfiltered data, without hp_filter.",
+        )
 
 
 def _estimate(
@@ -45,6 +56,7 @@ def _estimate(
     solution: Solution,
     observations: Observations,
 ) -> States:
+    _refuse_cycles(likelihood)
     setup, periods = likelihood.setup(solution), len(observations)
     deviations = observations - likelihood.mean_at(solution, periods)
     lagged, innovations = method(setup.by_period(periods), deviations, setup.start)

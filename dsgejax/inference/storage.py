@@ -13,10 +13,11 @@ import xarray as xr
 from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
 from dsgejax.files import atomic_write
+from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import rebuild
 from dsgejax.inference.mode import Mode
 from dsgejax.inference.posterior import Posterior
-from dsgejax.inference.result import Evidence, Result
+from dsgejax.inference.result import Result
 
 FORMAT_VERSION = 1
 FILE_NAME = "posterior.nc"

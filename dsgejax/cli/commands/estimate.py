@@ -1,20 +1,23 @@
 """`dsgejax estimate`."""
 
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Seed
+from dsgejax.cli.dummy_options import DummyOptions
+from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
 from dsgejax.cli.output import Output, note
 
 if TYPE_CHECKING:
+    from dsgejax.analysis.determinacy import Determinacy
     from dsgejax.inference.result import Result
 
 
 @dataclass(frozen=True)
 class SamplerOptions:
-    sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh", help="How to draw.")] = "nuts"
+    sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh|smc", help="How to draw.")] = "nuts"
     draws: Annotated[
         int | None,
         Option(metavar="N", help="Draws of each chain; 0 for none. By default, until converged."),
@@ -26,6 +29,9 @@ class SamplerOptions:
         float | None, Option(metavar="RATE", help="The acceptance rate to tune for.")
     ] = None
     starts: Annotated[int, Option(metavar="N", help="Searches for the mode.")] = 4
+    evidence: Annotated[
+        bool, Option("--evidence/--no-evidence", help="Estimate the marginal likelihood.")
+    ] = True
     seed: Seed = 0
 
 
@@ -33,13 +39,15 @@ def estimate(
     source: ModelOptions,
     sample: DataOptions,
     sampling: SamplerOptions,
+    dummy: DummyOptions,
     results: FolderOptions,
+    report: Report = True,
     as_json: Json = False,
 ) -> None:
     """Estimate a model: its posterior or, without priors, its maximum likelihood."""
     from dsgejax.inference import estimation
 
-    posterior = sample.posterior(source.load())
+    posterior = dummy.apply(sample.posterior(source.load()))
     folder = results.folder(posterior.model.name)
     try:
         result = estimation.estimate(
@@ -56,6 +64,12 @@ def estimate(
     output = Output(as_json)
     print_result(result, output)
     output.line(f"The result is in {folder}.")
+    if report and (results.overwrite or not (folder / "report.html").exists()):
+        from dsgejax.report.document import write_report
+
+        note("Writing the report.")
+        page = write_report(result, folder, figures=False, overwrite=results.overwrite)
+        output.line(f"Open {page} in a browser.")
     output.json(describe_result(result) | {"out": str(folder)})
 
 
@@ -74,18 +88,31 @@ def print_result(result: "Result", output: Output) -> None:
         [(i, m.log_posterior, m.log_likelihood, m.found) for i, m in enumerate(result.modes, 1)],
     )
     if result.evidence:
-        rows = [(name, each.value, each.standard_error) for name, each in result.evidence.items()]
-        output.table("Log marginal likelihood", ["method", "value", "std. error"], rows)
+        header = ["as Dynare", "std. error", "corrected", "std. error"]
+        output.frame("Log marginal likelihood", result.evidence_table().set_axis(header, axis=1))
+    if result.prior_mass:
+        output.line(result.prior_mass.describe())
     output.line()
+    if (verdict := _determinacy(result)) is not None:
+        output.line(str(verdict))
     if result.draws.size:
+        r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
         output.line(
             f"{'Converged' if result.converged else 'NOT converged'}: the largest R-hat is "
-            f"{summary['r_hat'].max():.3f} and the smallest bulk ESS {summary['ess_bulk'].min():.0f}."
+            f"{r_hat:.3f} and the smallest bulk ESS {ess:.0f}."
         )
+
+
+@lru_cache(maxsize=1)
+def _determinacy(result: "Result") -> "Determinacy | None":
+    from dsgejax.analysis.determinacy import determinacy
+
+    return determinacy(result) if result.inputs.get("sunspots") and result.draws.size else None
 
 
 def describe_result(result: "Result") -> dict[str, Any]:
     """Return what --json prints of a result."""
+    verdict = _determinacy(result)
     return {
         "parameters": result.summary(),
         "mode": result.mode.values,
@@ -98,6 +125,9 @@ def describe_result(result: "Result") -> dict[str, Any]:
             for m in result.modes
         ],
         "log_marginal_likelihood": result.log_marginal_likelihood,
+        "evidence": {method: each._asdict() for method, each in result.evidence.items()},
+        "prior_mass": result.prior_mass and result.prior_mass._asdict(),
+        "probability_of_determinacy": None if verdict is None else verdict.probability,
         "converged": result.converged,
         "warnings": result.warnings,
     }

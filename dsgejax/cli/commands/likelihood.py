@@ -13,15 +13,15 @@ def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False)
 
     posterior = sample.posterior(source.load())
     theta = posterior.initial
+    try:
+        checks.check_prior(posterior, theta)
+    except DsgeError as error:
+        warn(str(error))
     evaluate = jax.jit(jax.value_and_grad(posterior.likelihood.__call__, has_aux=True))
     (value, status), gradient = evaluate(theta, posterior.observations)
     checks.check_likelihood(posterior, theta, int(status))
     for message in checks.check_data(posterior, theta):
         warn(message)
-    try:
-        checks.check_prior(posterior, theta)
-    except DsgeError as error:
-        warn(str(error))
 
     estimated, slopes = posterior.unpack(theta), posterior.unpack(gradient)
     log_prior = float(posterior.log_prior(theta))

@@ -1,5 +1,6 @@
 """`dsgejax solve`."""
 
+import os
 from typing import Annotated
 
 from typer import Option
@@ -20,6 +21,8 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Solve a model to first order: steady state and impulse responses."""
+    # The solver runs once, so compiling it quickly matters more than compiling it well.
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
     import jax
     import numpy as np
 
