@@ -59,7 +59,7 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            f"{caption}\n{getattr(self, name).to_string(float_format='{:.3f}'.format)}"
+            f"{caption}\n{getattr(self, name).to_string(float_format='{:z.3f}'.format)}"
             for name, caption in self.CAPTIONS.items()
         )
 

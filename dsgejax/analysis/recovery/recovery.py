@@ -1,5 +1,6 @@
 """`recover`: which shocks the observables reveal, at one point or over a posterior."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,10 +16,11 @@ from dsgejax.analysis.recovery.estimates import Diagnostics, diagnose
 from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
 from dsgejax.analysis.solved import Solutions, Source, Values, solutions
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference.result import Result
 from dsgejax.model import Model
 from dsgejax.model.covariance import split_key
+from dsgejax.model.diagnosis import listing
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances
 
@@ -32,7 +34,8 @@ _CONFIDENCE = 0.95
 class Recovery:
     """What `recover` returns. Shocks and measurement errors are in standard deviations.
 
-    For a posterior, `summary` describes its draws, and all else the point of highest density.
+    For a posterior, `summary` describes its draws, and all else its median, or its mode if
+    the median has no solution.
     """
 
     _system: ShockSystem
@@ -203,7 +206,7 @@ def recover(
     if shocks is not None:
         raise DsgeError("A model's shocks have their names already.", "Leave shocks out.")
     solved = solutions(
-        calibrated(source) if isinstance(source, Model) else source, values, draws=draws
+        calibrated(source, values) if isinstance(source, Model) else source, values, draws=draws
     )
     _require_shocks_and_observables(solved)
     sampled = None
@@ -211,19 +214,25 @@ def recover(
         systems = (ShockSystem.of_solution(solved.model, solution) for solution in solved)
         sampled = np.array([_shares(system.errors()) for system in systems])
         if isinstance(source, Result):
-            solved = solutions(source, _best_point(source))
+            solved = _typical_point(source) or solved
     system = ShockSystem.of_solution(solved.model, solved.first)
     return Recovery(system, tolerance, sampled, solved if solved.has_data else None)
 
 
-def calibrated(model: Model) -> Model:
+def calibrated(model: Model, given: Values = None) -> Model:
     """Return the model with initial values for what it estimates but does not calibrate."""
-
-    def is_unset(name: str) -> bool:
-        value = model.calibration.get(name, math.nan)
-        return math.isnan(value) or (value == 0 and split_key(name)[0] == "stderr")
-
-    values = {name: value for name, value in model.initial_values.items() if is_unset(name)}
+    chosen = set(map(model.key, given)) if isinstance(given, Mapping) else set()
+    values = {}
+    for name, initial in model.initial_values.items():
+        kind = split_key(name)[0]
+        value = model.calibration.get(name, 0.0 if kind else math.nan)
+        # A shock that the shocks block leaves out has a standard deviation of zero.
+        unset = name not in model.calibration or math.isnan(value) or (kind, value) == ("stderr", 0)
+        if unset and value != initial and name not in chosen:
+            values[name] = initial
+    if not values:
+        return model
+    warn(f"These are not calibrated, and take their initial values: {listing(values, '; ')}.")
     return model.with_values(values)
 
 
@@ -237,12 +246,12 @@ def _require_shocks_and_observables(solved: Solutions) -> None:
         raise DsgeError("No shock has a variance.", "Give them one in a shocks block.", where)
 
 
-def _best_point(result: Result) -> Values:
-    """Return the mode, unless a draw has found a higher region than the search did."""
-    density = result.stats.get("lp")
-    if density is None or (result.modes and density.max() <= result.mode.log_posterior):
-        return "mode"
-    return result.draws[np.unravel_index(density.argmax(), density.shape)]
+def _typical_point(result: Result) -> Solutions | None:
+    """Prefer the median: a mode may lie on an edge where shocks vanish, or are collinear."""
+    for point in ("median", "mode"):
+        with contextlib.suppress(DsgeError):
+            return solutions(result, point)
+    return None
 
 
 def _shares(errors: ErrorCovariances) -> Float[np.ndarray, "kind shock"]:

@@ -157,7 +157,7 @@ def _print(
     package: "Package | None",
 ) -> None:
     def show(title: str, frame: "pd.DataFrame", spec: str = ".3f") -> None:
-        output.frame(title, frame, **dict.fromkeys(map(str, frame.columns), spec))
+        output.frame(title, frame, **dict.fromkeys(map(str, frame.columns), f"z{spec}"))
 
     show("The share of each shock's variance that stays unknown", recovery.summary(), ".4f")
     if not recovery.recoverable:

@@ -23,7 +23,7 @@ def blocks(result: Result) -> Iterator[Block]:
         return
     yield from verdicts(recovery)
     if not recovery.recoverable:
-        summary = "The estimated shocks, at the point of highest density"
+        summary = "The estimated shocks, at a central estimate of the parameters"
         yield Details(summary, list(with_data(recovery.diagnostics())))
 
 
@@ -32,7 +32,9 @@ def verdicts(recovery: Recovery) -> Iterator[Block]:
     caption = "The share of each shock's variance that an infinitely long sample leaves unknown"
     yield Table("recoverability", caption, recovery.summary(), ".3f")
     if not recovery.recoverable:
-        yield Chart("recoverability", caption, plots.error_shares(recovery))
+        yield Chart(
+            "recoverability", "The shares, with any 90% intervals", plots.error_shares(recovery)
+        )
     for kind in ("filtered", "smoothed"):
         caption = f"Covariances of the errors in the {kind} shocks"
         yield Table(f"{kind}_error_covariance", caption, getattr(recovery, kind), shown=False)

@@ -92,9 +92,8 @@ def test_a_posterior_gives_means_and_probabilities(components):
     result = Result(
         names=posterior.names,
         draws=np.reshape(sizes, (1, 4, 1)),
-        stats={"lp": np.array([[0.0, 0.0, 1.0, 0.0]])},
         modes=(),
-        **{name: {} for name in ("evidence", "settings", "inputs")},
+        **{name: {} for name in ("stats", "evidence", "settings", "inputs")},
         warnings=(),
         get_posterior=lambda: posterior,
     )
@@ -102,7 +101,7 @@ def test_a_posterior_gives_means_and_probabilities(components):
     points = [recover(components, {"stderr e2": size}).smoothed for size in sizes]
     assert_allclose(recovery.summary()["smoothed"], np.diag(sum(points)) / 4)
     assert list(recovery.summary()["p_recoverable"]) == [0.5, 0]
-    assert_allclose(recovery.smoothed, points[2])
+    assert_allclose(recovery.smoothed, recover(components, {"stderr e2": 0.251}).smoothed)
     assert len(plot(recovery).axes[0].patches) == 4
 
 
