@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-manual test-slow lint benchmark
 
 demo: $(VENV)/installed  ## Estimate Smets and Wouters (2007) on US data
 	$(BIN)/dsgejax estimate smets_wouters
@@ -10,8 +10,11 @@ demo: $(VENV)/installed  ## Estimate Smets and Wouters (2007) on US data
 test: $(VENV)/installed-dev  ## The quick tests
 	$(BIN)/pytest -n auto --dist loadfile
 
+test-manual: $(VENV)/installed-dev  ## The code in the README and the docs, and the notebooks
+	$(BIN)/pytest -n auto -m slow tests/test_manual.py
+
 test-slow: $(VENV)/installed-dev  ## Long statistical tests, and comparisons with Dynare if installed
-	$(BIN)/pytest -n auto --dist loadfile -m slow
+	$(BIN)/pytest -n auto --dist loadfile -m slow --ignore tests/test_manual.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

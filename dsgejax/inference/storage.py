@@ -1,4 +1,4 @@
-"""`posterior.nc`: a result as a netCDF file that ArviZ opens. See docs/results.md for the format."""
+"""`posterior.nc`: a result as a netCDF file that ArviZ opens. docs/results.md has the format."""
 
 import json
 import os
