@@ -17,7 +17,7 @@ from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks, inputs
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
-from dsgejax.studies.estimators import Method, Modes, Posteriors, require_at_least, to_records
+from dsgejax.studies.estimators import Estimator, Method, require_at_least, to_records
 from dsgejax.studies.members import Member, member_of, shock_scales, size, stack, take
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.running import Records
@@ -110,7 +110,7 @@ class Grid:
 
     by_prior: Member
     observations: Any
-    estimator: Modes | Posteriors
+    estimator: Estimator
 
     def __call__(self, numbers: range) -> Records:
         samples, priors = np.divmod(np.array(numbers), size(self.by_prior))

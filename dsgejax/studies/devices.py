@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import partial
-from threading import Event
+from functools import lru_cache, partial
+from threading import Event, Lock
 from typing import Any, NamedTuple
 
 import jax
@@ -76,13 +76,23 @@ def map_in_batches(
     calls share one compilation.
     """
     count, width = size(stacks), batch * jax.local_device_count()
+    compiling, compiled = _first_call(function, settings, width, jax.tree.structure(stacks))
     parts = []
     for first in range(0, count, width):
         if (stop := _stop.get()) and stop.is_set():
             raise KeyboardInterrupt
         rows = np.minimum(np.arange(first, first + width), count - 1)
-        parts.append(jax.device_get(_mapped(function, settings, *take(stacks, rows))))
+        with nullcontext() if compiled.is_set() else compiling:
+            outcome = _mapped(function, settings, *take(stacks, rows))
+            compiled.set()
+        parts.append(jax.device_get(outcome))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+
+
+@lru_cache(maxsize=32)
+def _first_call(*program: Hashable) -> tuple[Lock, Event]:
+    """Threads that meet a new program together would each trace and compile it."""
+    return Lock(), Event()
 
 
 @partial(jax.jit, static_argnums=(0, 1))

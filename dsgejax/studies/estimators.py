@@ -1,9 +1,10 @@
 """What is done to each member of a chunk, and the numbers that are kept of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any, Protocol
 
 import jax
 import numpy as np
@@ -32,6 +33,14 @@ class Outcome(IntEnum):
     CONVERGED = 0
     UNCONVERGED = 1
     FAILED = 2
+
+
+class Estimator(Protocol):
+    @property
+    def batch(self) -> int:
+        """How many members a device takes at a time."""
+
+    def __call__(self, members: Member) -> Fields: ...
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Modes:
 
 
 def _curvature(mode: Mode, bounded: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return standard errors and log |Hessian| in the model's units, or NaN where there are none."""
+    """Return standard errors and log |Hessian| in the model's units, or else NaN."""
     hessian, position, slope = map(np.asarray, (mode.peak.hessian, mode.peak.position, mode.slope))
     inside = np.flatnonzero(~(bounded & (np.diagonal(hessian) < _AT_BOUND)))
     flat = flat_parameters(hessian[np.ix_(inside, inside)], position[inside], inside.tolist())
@@ -107,8 +116,7 @@ class Posteriors:
                 leaf[active] = new
             goes_on = [runs[i].add(*take(segments, row)) for row, i in enumerate(active)]
             active = active[goes_on]
-        rows = [run.summary() for run in runs]
-        fields = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        fields = by_field([run.summary() for run in runs])
         converged = np.array([run.converged for run in runs])
         evaluations = peak.evaluations + [run.evaluations for run in runs]
         return fields | _verdicts(peak, converged, evaluations), [run.draws for run in runs]
@@ -143,23 +151,20 @@ class _Run:
         return not self.converged and length < settings.max_draws
 
     def summary(self) -> dict[str, np.ndarray | int]:
-        chains, length, parameters = self.draws.shape
-        pooled = self.draws.reshape(-1, parameters) if length else np.full((2, parameters), np.nan)
-        median, q05, q95 = np.quantile(pooled, [0.5, 0.05, 0.95], axis=0)
-        row = {
-            "mean": pooled.mean(axis=0),
-            "sd": pooled.std(axis=0, ddof=1),
-            "median": median,
-            "q05": q05,
-            "q95": q95,
-            "ess_bulk": self.ess,
-            "r_hat": self.r_hat,
-            "length": chains * length,
-            "divergences": self.divergences,
-        }
-        if keep := self.settings.keep:
-            row["draws"] = pooled[np.linspace(0, len(pooled) - 1, keep).astype(int)]
-        return row
+        diagnosed = {"ess_bulk": self.ess, "r_hat": self.r_hat, "divergences": self.divergences}
+        return summarised(self.draws, self.settings.keep) | diagnosed
+
+
+def summarised(draws: Draws, keep: int = 0) -> dict[str, np.ndarray | int]:
+    """Return one member's moments and quantiles, and `keep` draws. Without draws, they are NaN."""
+    chains, length, parameters = draws.shape
+    pooled = draws.reshape(-1, parameters) if length else np.full((2, parameters), np.nan)
+    median, q05, q95 = np.quantile(pooled, [0.5, 0.05, 0.95], axis=0)
+    row = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "median": median}
+    row |= {"q05": q05, "q95": q95, "length": chains * length}
+    if keep:
+        row["draws"] = pooled[np.linspace(0, len(pooled) - 1, keep).astype(int)]
+    return row
 
 
 def max_r_hat(ess: int) -> float:
@@ -204,7 +209,7 @@ class Method:
         """How many gradients of one member are computed at a time."""
         return self.starts if self.method == "mode" else self.chains
 
-    def estimator(self, batch: int) -> Modes | Posteriors:
+    def estimator(self, batch: int) -> Estimator:
         if self.method == "mode":
             return Modes(batch, self.starts)
         sampler = Lockstep(self.chains, starts=self.starts)
@@ -216,6 +221,10 @@ def require_at_least(least: int, **values: object) -> None:
         whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
         if value is not None and not (whole and least <= value < 2**63):  # type: ignore[operator]
             raise DsgeError(f"{name} is {value!r}.", f"Give a whole number from {least}.")
+
+
+def by_field(rows: Sequence[Mapping[str, Any]]) -> Fields:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def to_records(fields: Mapping[str, np.ndarray]) -> np.ndarray:

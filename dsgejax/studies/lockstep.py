@@ -17,11 +17,12 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from dsgejax.inference.kernels import LogDensity, Point
+from dsgejax.linalg import inverse
 from dsgejax.studies.climbing import Climb, Peak, typical_moves
 from dsgejax.studies.members import CHAINS, Member
+from dsgejax.studies.metric import Matrix, first_factor, refitted_factor
 from dsgejax.studies.straightening import Straightening
 
-Matrix = Float[Array, "parameter parameter"]
 Scalar = Float[Array, ""]
 
 SEGMENT = 20  # draws of each chain in one call
@@ -59,13 +60,10 @@ class Lockstep:
     starts: int = 1
 
     def start(self, member: Member) -> tuple[Chains, Peak]:
-        """Put all chains on the peak. No direction of the metric is much wider than the prior."""
+        """Put all chains on the peak."""
         peak = Climb(self.starts, sampled=True)(member).peak
         width = 2 * typical_moves(member.target.prior, peak.position)
-        values, vectors = jnp.linalg.eigh(peak.hessian * jnp.outer(width, width))
-        inverse = (vectors / jnp.maximum(jnp.abs(values), 1.0)) @ vectors.T
-        factor = width[:, None] * jnp.linalg.cholesky(inverse)
-
+        factor = first_factor(peak.hessian, width)
         sd = jnp.linalg.norm(factor, axis=1)
         straightening = Straightening.around(member.target.prior, peak.position, sd)
         u = straightening.inverse(peak.position)
@@ -78,6 +76,7 @@ class Lockstep:
     def advance(self, member: Member, chains: Chains) -> tuple[Chains, Segment]:
         """Take one segment of draws. During warm-up the step adapts, and at first the metric."""
         factor, tuning = chains.factor, chains.segments < self.warmup_segments
+        metric = factor, inverse(factor)
 
         def log_density(u: Array) -> Scalar:
             position, log_slope = chains.straightening.position(u)
@@ -89,7 +88,7 @@ class Lockstep:
             steps = jnp.clip(jnp.ceil(time / jnp.exp(log_step)), 1, _MAX_STEPS).astype(int)
             size = jnp.minimum(time / steps, jnp.exp(log_step))
             keys = jax.random.split(jax.random.fold_in(member.key(CHAINS), number), self.chains)
-            points, info = jax.vmap(lambda k, p: _move(log_density, k, p, factor, size, steps))(
+            points, info = jax.vmap(lambda k, p: _move(log_density, k, p, metric, size, steps))(
                 keys, points
             )
             gain = tuning / jnp.sqrt(1.0 + number % SEGMENT + chains.segments)
@@ -102,7 +101,9 @@ class Lockstep:
             draw, (chains.points, chains.log_step), numbers
         )
         refit = chains.segments < self.warmup_segments - 1
-        factor = jnp.where(refit, _refitted(factor, path), factor)
+        factor = jnp.where(
+            refit, refitted_factor(factor, path.position, path.logdensity_grad), factor
+        )
         draws = member.parameters(chains.straightening.position(path.position)[0]).swapaxes(0, 1)
         log_step = jnp.where(tuning, log_steps[SEGMENT // 2 :].mean(), chains.log_step)
         moved = Chains(points, chains.straightening, factor, log_step, chains.segments + 1)
@@ -120,11 +121,12 @@ def _move(
     log_density: LogDensity,
     key: PRNGKeyArray,
     point: Point,
-    factor: Matrix,
+    metric: tuple[Matrix, Matrix],
     size: Scalar,
     steps: Array,
 ) -> tuple[Point, hmc.HMCInfo]:
     """One step of HMC, in coordinates that the metric has whitened."""
+    factor, inverse_factor = metric
 
     def whitened(offset: Array) -> Scalar:
         return log_density(point.position + factor @ offset)
@@ -133,26 +135,5 @@ def _move(
     size *= 1 - _JITTER * jax.random.uniform(size_key) ** 2
     origin = Point(0 * point.position, point.logdensity, point.logdensity_grad @ factor)
     end, info = hmc.build_kernel()(key, origin, whitened, size, jnp.ones(len(factor)), steps)
-    gradient = jax.scipy.linalg.solve_triangular(factor, end.logdensity_grad, trans=1, lower=True)
+    gradient = end.logdensity_grad @ inverse_factor
     return Point(point.position + factor @ end.position, end.logdensity, gradient), info
-
-
-def _refitted(factor: Matrix, path: Point) -> Matrix:
-    """Return the metric that `adaptation.update_covariance` would, without leaving the device."""
-    n = len(factor)
-    whitened = jax.scipy.linalg.solve_triangular(factor, path.position.reshape(-1, n).T, lower=True)
-    root = _power(_shrunk_scatter(whitened.T), 0.5)
-    curvature = _shrunk_scatter(path.logdensity_grad.reshape(-1, n) @ factor)
-    better = factor @ jnp.linalg.cholesky(root @ _power(root @ curvature @ root, -0.5) @ root)
-    return jnp.where(jnp.isfinite(better).all(), better, factor)
-
-
-def _shrunk_scatter(rows: Float[Array, "draw parameter"]) -> Matrix:
-    count, n = rows.shape
-    centred = rows - rows.mean(axis=0)
-    return (centred.T @ centred + n * jnp.eye(n)) / (count + n)
-
-
-def _power(matrix: Matrix, exponent: float) -> Matrix:
-    values, vectors = jnp.linalg.eigh(matrix)
-    return (vectors * values**exponent) @ vectors.T

@@ -3,31 +3,28 @@
 import json
 import math
 import os
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpyro.distributions import Distribution
 
-from dsgejax.analysis.selection.priors import exclude_zero, include_zero
-from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, inputs
+from dsgejax.inference import inputs
+from dsgejax.inference.arma.posterior import ArmaPosterior
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model import Model
-from dsgejax.studies.devices import map_in_batches
-from dsgejax.studies.estimators import Method, require_at_least
-from dsgejax.studies.members import member_of, shock_scales, stack
+from dsgejax.studies import design
+from dsgejax.studies.design import Alternative
+from dsgejax.studies.estimators import Estimator, Method, require_at_least
+from dsgejax.studies.members import member_of, shock_scales
+from dsgejax.studies.orders import Orders
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
-from dsgejax.studies.replications import Replications, doubtful_scales
+from dsgejax.studies.replications import Replications, Selecting, with_selection
 from dsgejax.studies.result import FILE_NAME, RANKED_DRAWS, Study
-from dsgejax.studies.simulation import Simulator
-
-Alternative = str | Model | Mapping[str, Distribution | None]
-
-NAMED_PRIORS = ("file", "normal", "exponential", "inverse_gamma")
+from dsgejax.studies.running import Piece
 
 
 def study(
@@ -39,6 +36,9 @@ def study(
     truth: Model | Mapping[str, float] | str | None = None,
     method: str = "posterior",
     select: bool = True,
+    processes: str | Sequence[str] = (),
+    max_ar: int = 10,
+    max_ma: int = 10,
     starts: int = 1,
     chains: int = 4,
     ess: int = 100,
@@ -66,6 +66,8 @@ def study(
         model. With "prior", each replication draws its own: simulation-based calibration.
     select
         Whether to find the probability that each shock exists, where its prior includes zero.
+    processes, max_ar, max_ma
+        Give these processes ARMA laws of unknown order, as `ArmaPosterior` does.
     **options
         Those of `Posterior`, such as `prefilter`. `estimate_batch` explains the other arguments.
     """
@@ -73,139 +75,51 @@ def study(
     require_at_least(0, seed=seed)
     drawn = isinstance(truth, str)
     how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn)
+    if processes and (drawn or method != "posterior"):
+        cause = "ARMA orders are studied with whole posteriors, at fixed true values."
+        raise DsgeError(cause, "Leave out the method and the calibration, or the processes.")
     plan = Plan(FILE_NAME, out, resume, overwrite, client, progress, batch_size, chunk_size)
-    base = _posterior(model, np.zeros((periods, len(model.observables))), options)
-    true_model = None if drawn else _true_model(model, truth)
-    simulator = _simulator(base, true_model)
-    batch, chunk = plan.sizes(base.likelihood, how.lanes, replications)
+    base = design.posterior_on(model, np.zeros((periods, _observables(model))), options)
+    true_model = None if drawn else design.true_model_of(model, truth)
+    # The sampler of orders takes one replication at a time.
+    lanes = sys.maxsize if processes else how.lanes
+    batch, chunk = plan.sizes(base.likelihood, lanes, replications)
 
-    posteriors = _alternatives(_with_pilot_data(base, true_model, batch, options), priors, options)
-    if drawn:
-        simulator = _simulator(_to_calibrate(truth, posteriors, method), None)
-    first, jobs = next(iter(posteriors.values())), []
+    base = design.with_pilot_data(base, true_model, batch, options)
+    posteriors = design.alternatives(base, priors, options)
+    source = design.to_calibrate(truth, posteriors, method) if drawn else base
+    simulator, first = design.simulator_of(source, true_model), next(iter(posteriors.values()))
+    jobs = []
     for posterior in posteriors.values():
         scales = shock_scales(posterior)
-        doubtful = doubtful_scales(posterior, scales) if select and not drawn else {}
         member = member_of(posterior, scales, seed, like=first.prior)
-        jobs.append(
-            Replications(member, simulator, how.estimator(batch), posterior.prior, doubtful)
-        )
+        estimator: Estimator = how.estimator(batch)
+        if processes:
+            estimator = Orders.of(
+                ArmaPosterior(posterior, processes, max_ar=max_ar, max_ma=max_ma), how
+            )
+        elif select and not drawn:
+            estimator = with_selection(estimator, posterior, scales)
+        jobs.append(Replications(member, simulator, estimator))
 
-    settings = asdict(how) | {"periods": periods, "seed": seed, "select": select}
-    identity = _identity(posteriors, true_model) | settings
-    pieces = plan.run(jobs, replications, chunk, identity)
-    parts = [
-        _with_labels(labelled(piece, "replication", job.prior.names), job, true_model)
-        for piece, job in zip(pieces, jobs, strict=True)
-    ]
+    settings = asdict(how) | {"periods": periods, "seed": seed, "select": bool(select)}
+    settings |= {"processes": processes, "max_ar": max_ar, "max_ma": max_ma}
+    settings = json.loads(json.dumps(settings, default=int))
+    pieces = plan.run(jobs, replications, chunk, _identity(posteriors, true_model) | settings)
+    parts = [_labelled(piece, job, true_model) for piece, job in zip(pieces, jobs, strict=True)]
     results = _joined(parts, list(posteriors))
-    results.attrs |= {"model": model.name, "settings": json.dumps(settings, default=int)}
+    results.attrs |= {"model": model.name, "settings": json.dumps(settings)}
     plan.save(results)
     if problem := shortfalls(results):
         warn(problem)
     return Study(results)
 
 
-def _posterior(
-    model: Model, values: np.ndarray, options: Mapping[str, Any], priors: Any = None
-) -> Posterior:
+def _observables(model: Model) -> int:
     if not isinstance(model, Model):
         remedy = "Read a file with dsgejax.load_model first."
         raise DsgeError(f"A study takes a model, not {type(model).__name__}.", remedy)
-    sample = Sample(values, model.observables, origin="the simulation")
-    posterior = Posterior(model, sample, priors=priors, **{**options, "logdata": True})
-    if not posterior.names:
-        raise DsgeError("Nothing is estimated.", "Add an estimated_params block.")
-    return posterior
-
-
-def _true_model(model: Model, truth: Any) -> Model:
-    """Return the model that generates the data, once it is known to have a solution."""
-    chosen = truth if isinstance(truth, Model) else model.with_values(truth or {})
-    unset = {
-        name: value
-        for name, value in chosen.initial_values.items()
-        if math.isnan(chosen.calibration.get(name, 0.0))
-    }
-    chosen = chosen.with_values(unset).with_observables(model.observables).with_estimated(())
-    try:
-        chosen.solve()
-    except DsgeError as error:
-        raise DsgeError(
-            f"At the true values: {error.cause}", error.remedy, error.location
-        ) from None
-    return chosen
-
-
-def _simulator(posterior: Posterior, true_model: Model | None) -> Simulator:
-    if true_model is None:
-        return Simulator(posterior.likelihood)
-    return Simulator(replace(posterior.likelihood, model=true_model, names=()))
-
-
-def _with_pilot_data(
-    base: Posterior, true_model: Model | None, batch: int, options: Mapping[str, Any]
-) -> Posterior:
-    """Give the posterior one data set like the study's, for checks and for priors that need a scale."""
-    simulator = _simulator(base, true_model or _true_model(base.model, base.unpack(base.initial)))
-    members = stack([member_of(base, {}, seed=0)])
-    data = map_in_batches(Simulator.__call__, simulator, batch, members)[1][0]
-    if not np.isfinite(data).all():
-        raise DsgeError(
-            "At the true values the model has a unit root, so it has no stationary distribution.",
-            "Use the option diffuse_filter (lik_init=3): the data then start at the steady state.",
-        )
-    # Rounded, so that a prior which depends on these data is the same on any machine.
-    return _posterior(base.model, data.astype(np.float32), options)
-
-
-def _alternatives(
-    base: Posterior, priors: Sequence[str] | Mapping[str, Alternative], options: Mapping[str, Any]
-) -> dict[str, Posterior]:
-    if not isinstance(priors, Mapping):
-        priors = {name: name for name in ([priors] if isinstance(priors, str) else priors)}
-    if not priors:
-        raise DsgeError("There is no prior to estimate under.", "Leave out priors= for the file's.")
-    posteriors = {str(label): _alternative(base, each, options) for label, each in priors.items()}
-    for posterior in posteriors.values():
-        checks.check_prior(posterior, posterior.initial)
-        if status := int(posterior.likelihood.solve(posterior.initial).status):
-            checks.check_likelihood(posterior, posterior.initial, status)
-        for message in checks.check_data(posterior, posterior.initial):
-            warn(message)
-    return posteriors
-
-
-def _alternative(base: Posterior, prior: Alternative, options: Mapping[str, Any]) -> Posterior:
-    if isinstance(prior, Model):
-        other = prior.with_observables(base.model.observables)
-        return _posterior(other, base.sample.values, options)
-    if isinstance(prior, Mapping):
-        return _posterior(base.model, base.sample.values, options, prior)
-    if not isinstance(prior, str) or prior not in NAMED_PRIORS:
-        raise DsgeError(
-            f"There is no prior {prior!r}.",
-            f"Choose among {', '.join(NAMED_PRIORS)}, or give {{label: {{name: distribution}}}}.",
-        )
-    if prior == "inverse_gamma":
-        scales = shock_scales(base)
-        return exclude_zero(base, [scales[s] for s in base.model.shocks if s in scales])
-    return base if prior == "file" else include_zero(base, prior=prior).posterior
-
-
-def _to_calibrate(truth: Any, posteriors: Mapping[str, Posterior], method: str) -> Posterior:
-    if truth != "prior":
-        raise DsgeError(f"truth is '{truth}'.", 'Give "prior", values by name, or a model.')
-    if len(posteriors) > 1 or method != "posterior":
-        cause = "Simulation-based calibration checks whole posteriors under one prior."
-        raise DsgeError(cause, "Give one prior, and leave out the method.")
-    (posterior,) = posteriors.values()
-    prior = posterior.prior
-    bounded = posterior.unpack(np.isfinite(prior.upper - prior.lower))
-    if improper := [name for name in prior.flat if not bounded[name]]:
-        cause = f"True values cannot be drawn from the flat prior of {', '.join(improper)}."
-        raise DsgeError(cause, "Give each a prior, or two finite bounds.")
-    return posterior
+    return len(model.observables)
 
 
 def _identity(posteriors: Mapping[str, Posterior], true_model: Model | None) -> dict[str, object]:
@@ -215,16 +129,27 @@ def _identity(posteriors: Mapping[str, Posterior], true_model: Model | None) -> 
     return {**shared, "the priors' labels": digest(*posteriors), "the true values": truth}
 
 
-def _with_labels(part: xr.Dataset, job: Replications, true_model: Model | None) -> xr.Dataset:
-    if "existence" in part:
-        part = part.assign_coords(shock=np.array(list(job.doubtful), dtype=object))
+def _labelled(piece: Piece, job: Replications, true_model: Model | None) -> xr.Dataset:
+    """Label one prior's records, and add the true values unless each replication drew its own."""
+    estimator, names = job.estimator, job.member.target.prior.names
+    signed = set(np.array(names)[np.asarray(job.member.signed)])
+    if isinstance(estimator, Orders):
+        names = estimator.target.prior.names
+    part = labelled(piece, "replication", names)
     if true_model is None:
         return part
-    values = [_true_value(true_model, name) for name in job.prior.names]
-    truth = np.where(job.member.signed, np.abs(values), values)
+    values = [_true_value(true_model, name) for name in names]
+    truth = np.where([name in signed for name in names], np.abs(values), values)
     part["truth"] = xr.DataArray(truth, dims="parameter").broadcast_like(part["sd"])
-    if "existence" in part:
-        part["true_scale"] = ("shock", [_true_value(true_model, n) for n in job.doubtful.values()])
+    if isinstance(estimator, Selecting):
+        part.coords["shock"] = np.array(list(estimator.scales), dtype=object)
+        part["true_scale"] = (
+            "shock",
+            [_true_value(true_model, n) for n in estimator.scales.values()],
+        )
+    if isinstance(estimator, Orders):
+        part.coords["process"] = np.array(estimator.processes, dtype=object)
+        part.coords.update({side: np.arange(part.sizes[side]) for side in "pq"})
     return part
 
 

@@ -1,7 +1,7 @@
 """The work of a Monte Carlo study: simulate each replication's data, and estimate on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from dsgejax.analysis.selection.existence import existence_probabilities
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
 from dsgejax.studies.devices import map_in_batches
-from dsgejax.studies.estimators import Draws, Fields, Modes, Posteriors, to_records
+from dsgejax.studies.estimators import Estimator, Fields, Posteriors, to_records
 from dsgejax.studies.members import Member, stack, take
 from dsgejax.studies.running import Records
 from dsgejax.studies.simulation import Simulator
@@ -24,45 +24,55 @@ class Replications:
 
     member: Member
     simulator: Simulator
-    estimator: Modes | Posteriors
-    prior: Prior  # the member's may go by the families of another
-    doubtful: Mapping[str, str] = field(default_factory=dict)  # scales that may be zero, by shock
+    estimator: Estimator
 
     def __call__(self, numbers: range) -> Records:
         members = stack([self.member._replace(number=number) for number in numbers])
         truth, data = map_in_batches(
             Simulator.__call__, self.simulator, self.estimator.batch, members
         )
-        members = members._replace(target=replace(members.target, observations=data))
-        if self.doubtful and isinstance(self.estimator, Posteriors):
-            fields, draws = self.estimator.run(members)
-            fields |= self._existence(members, draws)
-        else:
-            fields = self.estimator(members)
+        fields = self.estimator(members._replace(target=replace(members.target, observations=data)))
         if truth.size:
             fields["truth"] = np.where(members.signed, np.abs(truth), truth)
         return to_records(fields)
 
-    def _existence(self, members: Member, draws: list[Draws]) -> Fields:
-        probabilities = np.full((len(draws), len(self.doubtful)), np.nan)
+
+@dataclass(frozen=True, eq=False)
+class Selecting:
+    """Whole posteriors, and the probability that each shock of `scales` exists."""
+
+    posteriors: Posteriors
+    prior: Prior  # a member's may go by the families of another
+    scales: Mapping[str, str]
+
+    @property
+    def batch(self) -> int:
+        return self.posteriors.batch
+
+    def __call__(self, members: Member) -> Fields:
+        fields, draws = self.posteriors.run(members)
+        probabilities = np.full((len(draws), len(self.scales)), np.nan)
         for i, own in enumerate(draws):
             if own.size:
                 target = replace(take(members, i).target, prior=self.prior)
                 table = existence_probabilities(
-                    target, own, self.doubtful, count=_DRAWS_FOR_EXISTENCE
+                    target, own, self.scales, count=_DRAWS_FOR_EXISTENCE
                 )
                 probabilities[i] = table["probability"]
-        return {"existence": probabilities}
+        return fields | {"existence": probabilities}
 
 
-def doubtful_scales(posterior: Posterior, scales: Mapping[str, str]) -> dict[str, str]:
-    """Return those of `scales` whose priors have a positive density at zero."""
+def with_selection(
+    estimator: Estimator, posterior: Posterior, scales: Mapping[str, str]
+) -> Estimator:
+    """Add a verdict on those of `scales` whose priors have a positive density at zero, if any."""
     prior = posterior.prior
-    if not prior.is_independent:
-        return {}
+    if not (isinstance(estimator, Posteriors) and prior.is_independent):
+        return estimator
     at_zero = posterior.unpack(prior.log_probs(np.zeros(len(prior.names))))
-    return {
+    doubtful = {
         shock: name
         for shock, name in scales.items()
         if np.isfinite(at_zero[name]) and name not in prior.flat
     }
+    return Selecting(estimator, prior, doubtful) if doubtful else estimator

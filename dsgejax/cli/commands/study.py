@@ -1,0 +1,174 @@
+"""`dsgejax study`."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from dsgejax.cli.options import FolderOptions, Json, ModelOptions, Report, Seed
+from dsgejax.cli.output import Output, note
+from dsgejax.errors import DsgeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dsgejax.studies.result import Study
+
+_SHOWN_PROBLEMS = 20
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    replications: Annotated[int, Option(metavar="N", help="The number of data sets.")] = 100
+    periods: Annotated[int, Option(metavar="T", help="The length of each.")] = 200
+    priors: Annotated[
+        list[str] | None,
+        Option(
+            "--prior",
+            metavar="NAME|FILE",
+            help="file, normal, exponential, inverse_gamma, or another .mod file; repeat it.",
+        ),
+    ] = None
+    truth: Annotated[
+        Path | None, Option(metavar="FILE", help="Simulate from this .mod file instead.")
+    ] = None
+    calibrate: Annotated[
+        bool, Option("--calibrate", help="Draw true values from the prior, and test their ranks.")
+    ] = False
+    processes: Annotated[
+        list[str] | None,
+        Option("--process", metavar="VARIABLE", help="Select this process's ARMA order."),
+    ] = None
+    prefilter: Annotated[
+        bool | None, Option("--prefilter/--no-prefilter", help="Demean the data.")
+    ] = None
+    lik_init: Annotated[
+        int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
+    ] = None
+    hp_filter: Annotated[
+        float | None, Option(metavar="LAMBDA", help="Simulate and estimate on HP cycles.")
+    ] = None
+
+    def arguments(self, source: ModelOptions) -> dict[str, Any]:
+        def other(path: object) -> Any:
+            return replace(source, model=str(path), assignments=None, params=None).load()
+
+        if self.calibrate and self.truth:
+            raise DsgeError("--calibrate draws the true values from the prior.", "Drop --truth.")
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        given["truth"] = "prior" if given.pop("calibrate") else self.truth and other(self.truth)
+        given["priors"] = {
+            name: other(name) if name.endswith(".mod") else name for name in self.priors or ["file"]
+        }
+        given["processes"] = [x.strip() for text in self.processes or [] for x in text.split(",")]
+        return given
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    method: Annotated[
+        str, Option(metavar="posterior|mode", help="What to find in each replication.")
+    ] = "posterior"
+    select: Annotated[
+        bool, Option("--select/--no-select", help="Select the shocks whose priors include zero.")
+    ] = True
+    max_ar: Annotated[int, Option(metavar="P", help="The largest AR order.")] = 10
+    max_ma: Annotated[int, Option(metavar="Q", help="The largest MA order.")] = 10
+    starts: Annotated[int, Option(metavar="N", help="Searches for each mode.")] = 1
+    chains: Annotated[int, Option(metavar="N", help="Chains of each posterior.")] = 4
+    ess: Annotated[int, Option(metavar="N", help="The bulk ESS at which chains stop.")] = 100
+    max_draws: Annotated[int, Option(metavar="N", help="The most draws of a chain.")] = 2000
+    seed: Seed = 0
+    batch_size: Annotated[
+        int | None, Option(metavar="N", help="Replications on a device at a time.")
+    ] = None
+    chunk_size: Annotated[
+        int | None, Option(metavar="N", help="Replications that are stored together.")
+    ] = None
+
+
+def study(
+    source: ModelOptions,
+    design: DesignOptions,
+    method: MethodOptions,
+    results: FolderOptions,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Start a Dask cluster of N processes here.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
+    ] = None,
+    report: Report = True,
+    as_json: Json = False,
+) -> None:
+    """Simulate many data sets, estimate on each, and report bias, RMSE and coverage."""
+    from dsgejax.studies import monte_carlo
+    from dsgejax.studies.running import connect
+
+    model, arguments = source.load(), design.arguments(source)
+    folder = results.folder(f"{model.name}_study")
+    with connect(workers, scheduler) as client:
+        try:
+            found = monte_carlo.study(
+                model,
+                **arguments,
+                **asdict(method),
+                out=folder,
+                resume=results.resume,
+                overwrite=results.overwrite,
+                client=client,
+                progress=True,
+            )
+        except KeyboardInterrupt:
+            note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
+            raise
+    output = Output(as_json)
+    print_study(found, output)
+    if report:
+        from dsgejax.report.studies import write_study_report
+
+        try:
+            write_study_report(found, folder, overwrite=results.overwrite)
+        except DsgeError as error:
+            note(f"Warning: the report was not written. {error}")
+    output.line(f"\nThe study is in {folder}.")
+    output.json(describe_study(found) | {"out": str(folder)})
+
+
+def print_study(found: "Study", output: Output) -> None:
+    def show(title: str, table: "pd.DataFrame") -> None:
+        if not table.empty:
+            header = ["+/-" if name.endswith("_error") else name for name in table.columns]
+            rows = table.reset_index().itertuples(index=False)
+            output.table(title, [*table.index.names, *header], rows)
+
+    accuracy, estimate = found.accuracy(), "means" if "mean" in found.results else "modes"
+    for prior in accuracy.index.unique("prior"):
+        show(f"Posterior {estimate} and 90% intervals; prior: {prior}", accuracy.loc[prior])
+    if "draws" in found.results:
+        show("Ranks of the true values (if uniform, mean 0.5 and spread 1)", found.calibration())
+    show("How often each shock is selected", found.shocks())
+    show("How often each ARMA order is selected", found.orders())
+    show("Estimations", found.outcomes())
+    problems = found.problems()
+    first = f" (the first {_SHOWN_PROBLEMS})" * (len(problems) > _SHOWN_PROBLEMS)
+    show(f"Not converged, and included above; or failed{first}", problems.head(_SHOWN_PROBLEMS))
+
+
+def describe_study(found: "Study") -> dict[str, Any]:
+    """Return what --json prints: the first prior's figures, and all priors' under "priors"."""
+    accuracy, outcomes, shocks = found.accuracy(), found.outcomes(), found.shocks()
+    orders, priors = found.orders(), {}
+    for prior in outcomes.index:
+        own = accuracy[accuracy.index.get_level_values("prior") == prior].droplevel("prior")
+        priors[prior] = own.to_dict() | {"outcomes": outcomes.loc[prior].to_dict()}
+        if prior in shocks.index:
+            priors[prior]["shocks"] = shocks.loc[prior]
+        for (process, p, q), share in (
+            orders["selected"][prior].items() if prior in orders.index else ()
+        ):
+            priors[prior].setdefault("orders", {}).setdefault(process, {})[f"{p},{q}"] = share
+    content = priors[outcomes.index[0]] | {"priors": priors}
+    content["problems"] = found.problems().reset_index().to_dict("records")
+    return content | ({"calibration": found.calibration()} if "draws" in found.results else {})

@@ -1,0 +1,84 @@
+"""The posterior over ARMA orders, for each member of a chunk in turn and with one compilation."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from dsgejax.inference import diagnostics
+from dsgejax.inference.arma.posterior import ArmaPosterior
+from dsgejax.inference.arma.sampling import JumpRun, find_start, first_position
+from dsgejax.inference.arma.state import Position
+from dsgejax.inference.arma.target import ArmaTarget, evaluate
+from dsgejax.inference.checkpoints import Checkpoints
+from dsgejax.inference.progress import Progress
+from dsgejax.inference.target import constrain_draws, unconstrain
+from dsgejax.studies.estimators import Fields, Method, Outcome, by_field, max_r_hat, summarised
+from dsgejax.studies.members import Member, size, take
+
+_WARMUP = 200  # moves for each process
+_DRAWS_PER_EFFECTIVE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Orders:
+    """Reversible-jump chains. Those that fall short are run again, three times as long."""
+
+    target: ArmaTarget
+    position: Position
+    processes: tuple[str, ...]
+    how: Method
+    batch: int = 1
+
+    @classmethod
+    def of(cls, posterior: ArmaPosterior, how: Method) -> Self:
+        base, target = posterior.base, posterior.target
+        position = first_position(target, unconstrain(base.prior, base.initial), posterior.lags)
+        return cls(*jax.device_get((target, position)), posterior.processes, how)
+
+    def __call__(self, members: Member) -> Fields:
+        each = (take(members, i) for i in range(size(members)))
+        return by_field([self.estimate(m.target.observations, m.seed, m.number) for m in each])
+
+    def estimate(self, observations: Any, seed: Any, number: Any) -> dict[str, Any]:
+        target, how = replace(self.target, observations=observations), self.how
+        state, _, status = evaluate(target, self.position)
+        if not np.isfinite(state.logdensity):
+            nothing = np.zeros((how.chains, 0, len(self.position.parameters)))
+            row = self._row(nothing, np.zeros((how.chains, 0, len(self.processes), 2), int))
+            return row | {"outcome": Outcome.FAILED, "status": int(status)}
+        start = find_start(target, self.position)
+        own_seed = int(np.random.SeedSequence([int(seed), int(number)]).generate_state(1)[0])
+        length = max(math.ceil(_DRAWS_PER_EFFECTIVE * how.ess / how.chains), 4)
+        while True:
+            run = JumpRun(
+                draws=int(min(length, how.max_draws)),
+                chains=int(how.chains),
+                warmup=_WARMUP * len(self.processes),
+                seed=own_seed,
+            )
+            record, _ = run.sample(target, start, lambda _: 1, Checkpoints(), Progress(False))
+            positions, _, orders = map(np.asarray, record.position)
+            row = self._row(constrain_draws(target.prior, positions)[0], orders)
+            if row["outcome"] == Outcome.CONVERGED or length >= how.max_draws:
+                return row
+            length *= 3
+
+    def _row(self, draws: np.ndarray, orders: np.ndarray) -> dict[str, Any]:
+        """Summarise the draws. Besides the parameters, each order that moves must converge."""
+        chains, length, parameters = draws.shape
+        counts = np.zeros((len(self.processes), *(self.target.order_prior.max_orders[0] + 1)))
+        np.add.at(counts, (np.arange(len(counts)), orders[..., 0], orders[..., 1]), 1)
+        sides = orders.reshape(chains, length, 2 * len(counts))
+        watched = np.dstack([draws, sides[..., (sides != sides[:1, :1]).any(axis=(0, 1))]])
+        ess, r_hat = diagnostics.ess(watched), diagnostics.r_hat(watched)
+        good = (ess >= self.how.ess).all() and not (r_hat > max_r_hat(self.how.ess)).any()
+        return summarised(draws) | {
+            "ess_bulk": ess[:parameters],
+            "r_hat": r_hat[:parameters],
+            "orders": counts / (chains * length or math.nan),
+            "outcome": Outcome.CONVERGED if good else Outcome.UNCONVERGED,
+            "status": 0,
+        }
