@@ -28,7 +28,7 @@ def test_distant_peaks_are_found_and_weighed(sampler):
     prior = priors.Prior.build(NAMES, dict.fromkeys(NAMES, priors.normal(0, 1)))
     target = Target(three_peaks, np.zeros(1), prior)
     peaks = find_peaks(target, MEANS[2], SIGNED, lambda theta: [(2, theta[2] / 8), (2, 1.0)])
-    assert len(peaks) == 3
+    assert all(any(peak.holds(mean) for peak in peaks) for mean in MEANS)
     run = JumpingRun(SAMPLERS[sampler], draws=4000)
     draws = run.sample(target, peaks, SIGNED, Checkpoints(), Progress(False)).positions
     a, b, sigma = draws.reshape(-1, 3).T

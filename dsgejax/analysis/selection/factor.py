@@ -42,7 +42,7 @@ class FactorData(NamedTuple):
 
 @dataclass(frozen=True)
 class FactorLikelihood:
-    """The likelihood times the prior of L. In `likelihood`, the `chosen` shocks are switched off."""
+    """The likelihood times the prior of L. In `likelihood`, the `chosen` shocks are off."""
 
     likelihood: Likelihood
     chosen: tuple[int, ...]

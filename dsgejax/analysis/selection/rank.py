@@ -64,8 +64,8 @@ def select_rank(
     if wrong := [rank for rank in ranks or () if rank not in allowed]:
         remedy = f"With {len(allowed)} shock(s), give a whole number from 1 to {len(allowed)}."
         raise DsgeError(f"The rank {wrong[0]} is not possible.", remedy)
-    options = problem.posterior.options
-    if sampler == "gibbs" and (options.lik_init != STATIONARY or options.hp_filter):
+    options, likelihood = problem.posterior.options, problem.posterior.likelihood
+    if sampler == "gibbs" and (options.lik_init != STATIONARY or hasattr(likelihood, "hp_filter")):
         cause = "The Gibbs sampler needs a stationary start (lik_init=1) and unfiltered data."
         raise DsgeError(cause, "Use the sampler 'nuts'.")
     run = Run(_SAMPLERS[sampler], chains, draws, warmup, seed=seed)

@@ -1,6 +1,5 @@
 """Estimation for posteriors in which shocks and measurement errors stand in for one another."""
 
-import math
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -8,25 +7,24 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import scipy.special
 import xarray as xr
 from jaxtyping import Bool, Float
 
+from dsgejax.analysis.selection import signed_evidence
 from dsgejax.analysis.selection.priors import variation
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
+from dsgejax.inference import checks, diagnostics, inputs, storage
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
-from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.kernels import SAMPLERS
 from dsgejax.inference.mode import Mode, Vector, find_modes
 from dsgejax.inference.multimodal import MOST_CHARTS, JumpingRun
 from dsgejax.inference.parallel import in_background, map_on_cores, single_threaded_blas
 from dsgejax.inference.peaks import Peak, find_peaks
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
-from dsgejax.inference.target import constrain, constrain_draws, evaluate, unconstrain
-from dsgejax.priors import Prior
+from dsgejax.inference.target import constrain, constrain_draws, evaluate
 
 Mask = Bool[np.ndarray, " parameter"]
 Draws = Float[np.ndarray, "chain draw parameter"]
@@ -121,19 +119,24 @@ class Sampling:
         stats |= {"lp": stats["lp"] - log_jacobian, "peak": labels}
         summary = diagnostics.summarize(draws, posterior.names)
         with progress.stage("Marginal likelihood"):
-            estimates = _evidence(posterior, with_signs, stats["lp"], signed, self.seed)
-        signs = np.where(with_signs < 0, -1, 1).astype(np.int8)[..., is_scale]
-        scale = {"scale": np.array(posterior.names)[is_scale].tolist()}
+            mass = prior_mass(target, self.seed)
+            found = signed_evidence.laplace(modes[0], prior, signed)
+            found |= signed_evidence.from_draws(
+                posterior, with_signs, stats["lp"], signed, self.seed
+            )
         return Result(
             names=posterior.names,
             draws=draws,
             stats=stats,
             modes=modes,
-            evidence=_laplace(modes[0], prior, signed) | estimates,
+            evidence={method: each.correct(mass) for method, each in found.items()},
             settings={},
             warnings=warnings + self._told(diagnostics.convergence_problems(summary, stats)),
             inputs=inputs.describe(posterior),
-            extras={"signs": xr.Dataset({"sign": (("chain", "draw", "scale"), signs)}, scale)},
+            extras={
+                "signs": _signs(with_signs, prior.names, is_scale),
+                "prior_mass": xr.Dataset(mass._asdict()),
+            },
             get_posterior=lambda: posterior,
         )
 
@@ -150,6 +153,12 @@ def require_proper(posterior: Posterior) -> None:
             f"Selection needs a prior for every parameter; these have none: {'; '.join(flat)}.",
             "Give each a prior in estimated_params, or calibrate it.",
         )
+
+
+def _signs(draws: Draws, names: tuple[str, ...], chosen: Mask) -> xr.Dataset:
+    signs = np.where(draws < 0, -1, 1).astype(np.int8)[..., chosen]
+    labels = {"scale": np.array(names)[chosen].tolist()}
+    return xr.Dataset({"sign": (("chain", "draw", "scale"), signs)}, labels)
 
 
 def _probes(
@@ -176,40 +185,3 @@ def _modes(posterior: Posterior, peaks: list[Peak]) -> tuple[Mode, ...]:
         else:
             modes.append(mode)
     return tuple(modes)
-
-
-def _laplace(mode: Mode, prior: Prior, signed: Mask) -> dict[str, Evidence]:
-    """Add the mode's mirror images, less what its own normal already holds beyond zero."""
-    if (single := evidence.laplace(mode)) is None:
-        return {}
-    theta = np.where(signed, -mode.theta, mode.theta)
-    ratios = np.exp(prior.log_probs(theta) - prior.log_probs(mode.theta))
-    own_side = scipy.special.ndtr(np.abs(mode.theta) / mode.standard_errors)
-    images = float(np.log(own_side * (1 + ratios))[signed].sum())
-    parts = {**single.parts, "mirror_images": images}
-    return {"laplace": Evidence(single.value + images, parts=parts)}
-
-
-def _evidence(
-    posterior: Posterior, draws: Draws, log_posterior: np.ndarray, signed: Mask, seed: int
-) -> dict[str, Evidence]:
-    """Integrate where all `signed` parameters are positive, and divide by that region's share."""
-    prior, sizes = posterior.prior, np.where(signed, np.abs(draws), draws)
-    drawn, plus, minus = (
-        np.asarray(prior.log_probs(x))[..., signed] for x in (draws, sizes, -sizes)
-    )
-    weights = np.exp((plus - np.logaddexp(plus, minus)).sum(axis=-1))
-    # Systematic resampling keeps the draws in order. Under symmetric priors it changes nothing.
-    marks = (np.arange(weights.size) + 0.5) * weights.mean()
-    chosen = np.searchsorted(weights.cumsum(), marks).reshape(weights.shape)
-    values = (log_posterior + (plus - drawn).sum(axis=-1)).ravel()[chosen]
-
-    limits = zip(np.where(signed, 0.0, prior.lower), np.asarray(prior.upper), strict=True)
-    positive = Prior.build(
-        prior.names, prior.distributions, dict(zip(prior.names, limits, strict=True))
-    )
-    positions = np.asarray(unconstrain(positive, sizes.reshape(weights.size, -1)[chosen]))
-    values = values + constrain_draws(positive, positions)[1]
-    found = evidence.from_draws(replace(posterior.target, prior=positive), positions, values, seed)
-    shift = math.log(weights.mean())
-    return {method: each._replace(value=each.value - shift) for method, each in found.items()}

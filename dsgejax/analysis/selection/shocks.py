@@ -1,6 +1,7 @@
 """`select_shocks`: which shocks the data support, and what forcing them all to exist does."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from dsgejax import analysis
 from dsgejax.analysis.selection import priors, structure
 from dsgejax.analysis.selection.existence import existence_probabilities
 from dsgejax.analysis.selection.sampling import Sampling
-from dsgejax.errors import DsgeError, did_you_mean, warn
+from dsgejax.errors import DsgeError, DsgeWarning, did_you_mean, warn
 from dsgejax.inference.parallel import single_threaded_blas
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.progress import Progress
@@ -221,9 +222,12 @@ def _compared(results: Mapping[str, Result]) -> dict[str, xr.Dataset]:
                 solved, variables=variables, periods=_HORIZON, quantiles=_QUANTILES
             )
         )
-        shares.append(
-            analysis.variance_decomposition(solved, variables=variables, quantiles=_QUANTILES)
-        )
+        with warnings.catch_warnings():
+            # With measurement errors beside them, shocks can never be recovered exactly.
+            warnings.simplefilter("ignore", DsgeWarning)
+            shares.append(
+                analysis.variance_decomposition(solved, variables=variables, quantiles=_QUANTILES)
+            )
     parts = {"estimate": estimates, "response": responses, "share": shares}
     return {
         f"selection_{name}s": _side_by_side(arrays, list(results)).to_dataset(name=name)

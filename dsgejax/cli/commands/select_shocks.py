@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from dsgejax.cli.commands.estimate import describe_result, print_result
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Seed
+from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
 from dsgejax.cli.output import Output, note
 
 if TYPE_CHECKING:
@@ -66,11 +66,11 @@ def select_shocks(
             help="Where to add measurement errors; auto is where the model would turn singular.",
         ),
     ] = "auto",
+    report: Report = True,
     as_json: Json = False,
 ) -> None:
     """Say which shocks the data support, under priors that include zero."""
     from dsgejax.analysis.selection import shocks
-    from dsgejax.report.document import write_report
 
     posterior = sample.posterior(source.load())
     folder = results.folder(posterior.model.name)
@@ -90,9 +90,13 @@ def select_shocks(
         raise
     output = Output(as_json)
     _print(selection, output)
-    replaces = results.overwrite or results.resume
-    report = write_report(selection.result, folder, figures=False, overwrite=replaces)
-    output.line(f"The result is in {folder}, and its report is {report}.")
+    output.line(f"The result is in {folder}.")
+    if report:
+        from dsgejax.report.document import write_report
+
+        note("Writing the report.")
+        page = write_report(selection.result, folder, figures=False, overwrite=results.overwrite)
+        output.line(f"The report is {page}.")
     output.json(
         describe_result(selection.result)
         | {
