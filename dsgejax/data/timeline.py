@@ -57,7 +57,7 @@ class Timeline(NamedTuple):
                 return pd.PeriodIndex.from_ordinals(counts // 6 * 2, freq="2Q")
             return months.asfreq({3: "Q", 12: "Y"}.get(self.step, "M"))
         if self.unit == "working day":
-            counts = np.busday_offset("1970-01-01", counts).astype(int)
+            counts = np.busday_offset("1970-01-01", counts, roll="forward").astype(int)
         return pd.PeriodIndex.from_ordinals(counts, freq="D").asfreq("W" if self.step == 7 else "D")
 
 

@@ -5,6 +5,7 @@ Every function takes a `Binding` with no free parameters, in which each node is 
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -113,7 +114,7 @@ def illusion(problem: StaticProblem, guess: Vector, root: Vector, names: Sequenc
     """Describe a root at which slopes have vanished. `names` are variables, then equations."""
     far = np.argsort(-np.abs(root - guess) / (1 + np.abs(guess)))[:3]
     values = listing(f"{names[column]} = {root[column]:.3g}" for column in far)
-    faded = listing(names[index] for index in np.flatnonzero(fading(problem, guess, root)))
+    faded = listing(compress(names, fading(problem, guess, root)))
     return f"The search ended at {values}, where the slopes of {faded} have all but vanished."
 
 

@@ -174,7 +174,20 @@ class Assembly:
                 self.notes.append(
                     f"{value.location}: the unused '{name}' has no value. {value.cause}"
                 )
-        return {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
+        values = {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
+        return self._without_idle_covariances(values, {*self._overridden, *estimated})
+
+    def _without_idle_covariances(
+        self, values: dict[str, float], changing: Collection[str]
+    ) -> dict[str, float]:
+        """Files switch a shock off by its variance alone, and Dynare then leaves it out."""
+        idle = {key for key, value in values.items() if value == 0 and key not in changing}
+        for key in list(values):
+            kind, pair = split_key(key)
+            if kind == "cov" and (off := [name for name in pair if f"stderr {name}" in idle]):
+                del values[key]
+                self.notes.append(f"'{off[0]}' has no variance, so '{key}' is taken to be zero.")
+        return values
 
     def _notes_on_parameters(self) -> Iterator[str]:
         for name, location in self._run.assigned_in_matlab.items():

@@ -111,7 +111,7 @@ class Translator:
 
     def _refuse_semi_structural(self, tree: Tree[Any]) -> None:
         base: Any = tree.children[0]
-        name = base.children[0] if tree.data == "index" and base.data == "name" else ""
+        name: Any = base.children[0] if tree.data == "index" and base.data == "name" else ""
         if name.lower() in _SEMI_STRUCTURAL and not (name in self._symbols or name in self._local):
             cause = f"The operator {name} is outside the scope of dsgejax."
             raise self._span.error(cause, "Write it out with leads and lags.", name)

@@ -71,6 +71,14 @@ def test_shocks(text, expected):
     assert noise == {"stderr e": expected[0], "stderr u": expected[1], **tie}
 
 
+def test_a_shock_that_is_switched_off_loses_its_covariances():
+    text = "a = 0; shocks; var e = 4; var u = 9; corr e, u = 0.5; end; shocks; var u = 0; end;"
+    model = read(text)
+    assert model.solve().shock_covariance.tolist() == [[4, 0], [0, 0]]
+    assert "'u' has no variance" in model.source.notes[0]
+    assert read(text, parameters={"stderr u": 3}).calibration["cov e, u"] == 3
+
+
 def test_initval_blocks_accumulate_and_may_use_each_other():
     text = "b = 2; initval; e = b; y = 3*e; end; initval; u = y + 1; end; c = u;"
     model = read(text)

@@ -116,7 +116,7 @@ def concatenate(parts: Sequence[Any], axis: int) -> Any:
 def _positions(index: Any, extent: int) -> np.ndarray:
     if index is ALL:
         return np.arange(extent)
-    if getattr(index, "dtype", None) == bool:
+    if isinstance(index, np.ndarray) and index.dtype.kind == "b":
         return np.flatnonzero(index.T)
     numbers = numeric(index).ravel("F")
     if not ((numbers >= 1) & (numbers <= MAX_CELLS) & (numbers % 1 == 0)).all():

@@ -36,8 +36,8 @@ _SWEEPING = (
     "global",
     "function",
 )
-_HARMLESS = ("clc", "clf", "close", "figure", "format", "grid", "hold", "legend", "tic", "toc")
-_HARMLESS += ("drawnow", "who", "whos", "else", "otherwise", "catch", "try", *_ENDS)
+_HARMLESS = {"clc", "clf", "close", "figure", "format", "grid", "hold", "legend", "tic", "toc"}
+_HARMLESS |= {"drawnow", "who", "whos", "else", "otherwise", "catch", "try", *_ENDS}
 _FAULTS = (
     ValueError,
     TypeError,

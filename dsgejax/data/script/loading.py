@@ -72,7 +72,8 @@ def _xlsread(folder: Path, name: str, *place: Any) -> tuple[np.ndarray, np.ndarr
     path = _path(folder, name, ".xls", ".xlsx")
     if len(place) == 1 and isinstance(place[0], str) and _RANGE.fullmatch(place[0]):
         place = (1, *place)
-    sheet, cell_range = (*place, *(1, "")[len(place) :])
+    defaults: tuple[Any, ...] = (1, "")
+    sheet, cell_range = place + defaults[len(place) :]
     sheets = read_sheets(path)
     chosen = choose_sheet(sheets, sheet if isinstance(sheet, str) else whole(sheet), path)
     cells = np.array(
