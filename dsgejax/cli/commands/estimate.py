@@ -1,14 +1,16 @@
 """`dsgejax estimate`."""
 
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from dsgejax.cli.dummy_options import DummyOptions
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
-from dsgejax.cli.output import Output, note
+from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
     from dsgejax.analysis.determinacy import Determinacy
@@ -49,28 +51,18 @@ def estimate(
 
     posterior = dummy.apply(sample.posterior(source.load()))
     folder = results.folder(posterior.model.name)
-    try:
-        result = estimation.estimate(
-            posterior,
-            **asdict(sampling),
-            out=folder,
-            resume=results.resume,
-            overwrite=results.overwrite,
-            progress=True,
-        )
-    except KeyboardInterrupt:
-        note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
-        raise
+    with resumable(folder, results) as saving:
+        result = estimation.estimate(posterior, **asdict(sampling), **saving)
     output = Output(as_json)
     print_result(result, output)
-    output.line(f"The result is in {folder}.")
-    if report and (results.overwrite or not (folder / "report.html").exists()):
-        from dsgejax.report.document import write_report
-
-        note("Writing the report.")
-        page = write_report(result, folder, figures=False, overwrite=results.overwrite)
-        output.line(f"Open {page} in a browser.")
+    finish(output, folder, partial(report_on, result, folder, results) if report else None)
     output.json(describe_result(result) | {"out": str(folder)})
+
+
+def report_on(result: "Result", folder: Path, results: FolderOptions) -> Path:
+    from dsgejax.report.document import write_report
+
+    return write_report(result, folder, figures=False, overwrite=results.overwrite)
 
 
 def print_result(result: "Result", output: Output) -> None:

@@ -1,0 +1,36 @@
+"""What the commands that run for long and write a folder have in common."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dsgejax.cli.options import FolderOptions
+from dsgejax.cli.output import Output, note
+from dsgejax.errors import DsgeError
+
+
+@contextmanager
+def resumable(folder: Path, results: FolderOptions) -> Iterator[dict[str, Any]]:
+    """Give the arguments that make a run save to `folder`; after Ctrl-C, say how to go on."""
+    try:
+        yield {
+            "out": folder,
+            "resume": results.resume,
+            "overwrite": results.overwrite,
+            "progress": True,
+        }
+    except KeyboardInterrupt:
+        note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
+        raise
+
+
+def finish(output: Output, folder: Path, write_report: Callable[[], Path] | None) -> None:
+    """Say where the result is, and write its report. The result outlives a report that fails."""
+    output.line(f"The result is in {folder}.")
+    if write_report:
+        note("Writing the report.")
+        try:
+            output.line(f"Open {write_report()} in a browser.")
+        except DsgeError as error:
+            note(f"Warning: no report was written. {error}")
