@@ -1,7 +1,7 @@
 """The posterior probability that a model with sunspots is determinate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import jax
@@ -19,7 +19,8 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_draws
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
-from dsgejax.inference.smc import Tempering
+from dsgejax.inference.smc import Particles, Tempering
+from dsgejax.inference.target import Target
 from dsgejax.model.sunspots import SunspotModel
 from dsgejax.status import Status, failure_unless, first_failure
 
@@ -106,15 +107,13 @@ def _from_draws(result: Result, prior: float) -> Determinacy:
 def _from_evidence(
     posterior: Posterior, tempering: Tempering, progress: Progress, prior: float
 ) -> Determinacy:
-    target = replace(posterior.target, likelihood=_InRegion(posterior.likelihood))
+    def run(unique: bool) -> Particles:
+        given = posterior.observations, jnp.array(unique)
+        target = Target(_InRegion(posterior.likelihood), given, posterior.prior)  # type: ignore[arg-type]
+        return tempering.sample(target, progress=progress)
+
     with single_threaded_blas():
-        inside, outside = (
-            tempering.sample(
-                replace(target, observations=(posterior.observations, jnp.array(unique))),
-                progress=progress,
-            )
-            for unique in (True, False)
-        )
+        inside, outside = run(True), run(False)
     log_odds = inside.log_evidence - outside.log_evidence
     slope = expit(log_odds) * expit(-log_odds)
     error = slope * math.hypot(inside.standard_error, outside.standard_error)

@@ -56,14 +56,14 @@ def _augment(
     identity = np.eye(size)
     chosen, leads = identity[list(rows)], identity[:, list(forward)]
     sunspots = np.eye(jacobians.shock.shape[1])[list(columns)]
-    beside = np.zeros((size, count))
+    beside = jnp.zeros((size, count))
     return Jacobians(
         lead=jnp.vstack(
             [jacobians.lead @ leads[list(jacobians.forward)], -chosen @ leads],
         ),
         current=jnp.block([[jacobians.current, beside], [roots @ chosen, jnp.eye(count)]]),
         lag=jnp.block(
-            [[jacobians.lag, beside], [np.zeros((count, len(jacobians.states))), -roots]]
+            [[jacobians.lag, beside], [jnp.zeros((count, len(jacobians.states))), -roots]]
         ),
         shock=jnp.vstack([jacobians.shock, -roots @ sunspots]),
         forward=forward,

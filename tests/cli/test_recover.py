@@ -37,7 +37,6 @@ def test_a_missing_datafile_costs_only_the_diagnostics(capsys, tmp_path):
     )
     printed = run(f"recover {model} --json --irf 3 --out {tmp_path}", capsys)
     assert json.loads(printed.out)["filtered"] == pytest.approx({"e": 0.1, "error y": 0.9})
-    assert "take their initial values: stderr e; stderr y" in printed.err
     assert "not estimated from data" in printed.err
     assert "cannot recover e, error y" in (tmp_path / "report.html").read_text()
     assert "Error" in run(f"recover {model} --data {tmp_path}/absent.csv", capsys, status=1).err

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from dsgejax import Posterior, examples, load_model
+from dsgejax import Posterior, load_model
 
 
 def data(name):

@@ -1,7 +1,6 @@
 """`recover`: which shocks the observables reveal, at one point or over a posterior."""
 
 import contextlib
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +15,8 @@ from dsgejax.analysis.recovery.estimates import Diagnostics, diagnose
 from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
 from dsgejax.analysis.solved import Solutions, Source, Values, solutions
-from dsgejax.errors import DsgeError, Location, warn
+from dsgejax.errors import DsgeError, Location
 from dsgejax.inference.result import Result
-from dsgejax.model import Model
-from dsgejax.model.covariance import split_key
-from dsgejax.model.diagnosis import listing
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances
 
@@ -205,9 +201,7 @@ def recover(
         return Recovery(named_system(source, shocks), tolerance)
     if shocks is not None:
         raise DsgeError("A model's shocks have their names already.", "Leave shocks out.")
-    solved = solutions(
-        calibrated(source, values) if isinstance(source, Model) else source, values, draws=draws
-    )
+    solved = solutions(source, values, draws=draws)
     _require_shocks_and_observables(solved)
     sampled = None
     if not solved.is_point:
@@ -217,23 +211,6 @@ def recover(
             solved = _typical_point(source) or solved
     system = ShockSystem.of_solution(solved.model, solved.first)
     return Recovery(system, tolerance, sampled, solved if solved.has_data else None)
-
-
-def calibrated(model: Model, given: Values = None) -> Model:
-    """Return the model with initial values for what it estimates but does not calibrate."""
-    chosen = set(map(model.key, given)) if isinstance(given, Mapping) else set()
-    values = {}
-    for name, initial in model.initial_values.items():
-        kind = split_key(name)[0]
-        value = model.calibration.get(name, 0.0 if kind else math.nan)
-        # A shock that the shocks block leaves out has a standard deviation of zero.
-        unset = name not in model.calibration or math.isnan(value) or (kind, value) == ("stderr", 0)
-        if unset and value != initial and name not in chosen:
-            values[name] = initial
-    if not values:
-        return model
-    warn(f"These are not calibrated, and take their initial values: {listing(values, '; ')}.")
-    return model.with_values(values)
 
 
 def _require_shocks_and_observables(solved: Solutions) -> None:

@@ -93,7 +93,6 @@ def _subject(
     source: ModelOptions, sample: DataOptions, choices: RecoveryOptions
 ) -> tuple[Any, "Model", dict[str, float] | None]:
     """Return what to analyse, its model, and the values that pick a point."""
-    from dsgejax.analysis.recovery.recovery import calibrated
     from dsgejax.inference.storage import FILE_NAME, load_result
 
     path = Path(source.model)
@@ -103,10 +102,10 @@ def _subject(
             raise DsgeError(cause, "To change them, name the .mod file, and give --params.")
         result = load_result(path)
         return result, result.posterior.model, source.values or None
-    model = source.load()
+    model = source.load_calibrated()
     if choices.observe:
         model = model.with_observables(",".join(choices.observe).replace(",", " ").split())
-    model = calibrated(model).with_estimated(())
+    model = model.with_estimated(())
     if choices.use_data and sample != DataOptions():
         return sample.posterior(model), model, None
     return model, model, None
