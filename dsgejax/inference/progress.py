@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import rich.progress
 from rich.console import Console
@@ -23,12 +24,14 @@ class Stage:
 
 
 class Progress:
-    """Shows stages if `visible`; by default, in a terminal or a notebook."""
+    """Shows stages if `visible`; by default, in a terminal or a notebook with ipywidgets."""
 
     def __init__(self, visible: bool | None = None) -> None:
         self._console = Console(stderr=True)
         interactive = self._console.is_terminal or self._console.is_jupyter
-        self.visible = interactive if visible is None else visible
+        # In a notebook, Rich draws into a widget.
+        possible = not self._console.is_jupyter or find_spec("ipywidgets") is not None
+        self.visible = possible and (interactive if visible is None else visible)
 
     @contextmanager
     def stage(self, description: str, total: float | None = None) -> Iterator[Stage]:
