@@ -48,8 +48,8 @@ def time_dynare(example, theta, proposal):
         quiet = "estimation(mode_compute=0, mh_replic=0, plot_priors=0, nograph, "
         # Octave reads CSV only with an extra package.
         table = pd.read_csv(next(Path(folder).glob("*.csv")), comment="#").select_dtypes("number")
-        scipy.io.savemat(Path(folder, "series.mat"), {x: table[[x]].to_numpy() for x in table})
-        text = re.sub(r"estimation\(datafile='.*?'", f"{quiet}datafile=series", model.read_text())
+        scipy.io.savemat(Path(folder, "observed.mat"), {x: table[[x]].to_numpy() for x in table})
+        text = re.sub(r"estimation\(datafile='.*?'", f"{quiet}datafile=observed", model.read_text())
         model.write_text(text + TIMING)
         start = {"theta": np.asarray(theta)[:, None], "proposal": np.linalg.cholesky(proposal).T}
         scipy.io.savemat(Path(folder, "start.mat"), start)

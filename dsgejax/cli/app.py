@@ -1,5 +1,7 @@
 """What surrounds every command: messages for errors, and the compilation cache."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -66,6 +68,9 @@ def _say(kind: str, message: object) -> None:
 def _configure_libraries() -> None:
     """Set what must be set before JAX and BLAS load. The user's own settings win."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing and tracing make millions of objects that live on, and scanning them is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsgejax")
     try:
         cache.mkdir(parents=True, exist_ok=True)
