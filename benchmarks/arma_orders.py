@@ -1,0 +1,98 @@
+"""Table 2 of Meyer-Gohde and Neuhoff (2015): how often each method finds the true ARMA order.
+
+True models are draws from the posterior of US GDP growth, or of its HP cycle. Each gives a series
+of 250 periods. Repeat the command to continue an interrupted run, or to add replications.
+
+    python -m benchmarks.arma_orders [--replications 100] [--data FILE]
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import dsgejax
+from dsgejax.data import load_sample
+from dsgejax.inference.arma.criteria import CRITERIA, information_criteria
+from dsgejax.inference.arma.estimation import estimate_arma
+from dsgejax.inference.arma.posterior import ArmaPosterior
+from dsgejax.studies.estimators import by_field, to_records
+from dsgejax.studies.plan import Plan, digest
+from dsgejax.studies.running import connect
+
+PERIODS, BURN_IN = 250, 5000
+SEARCHED = 5  # the largest orders that the criteria try, as in R's auto.arima
+PAPER = {"growth": (0.23, 0.08, 0.09, 0.18), "cycle": (0.05, 0.03, 0.02, 0.01)}
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A job. The arrays hold the draws that true models are taken from."""
+
+    orders: np.ndarray
+    ar: np.ndarray
+    ma: np.ndarray
+    sigma: np.ndarray
+
+    @classmethod
+    def fitted_to(cls, series, out):
+        posterior = ArmaPosterior.of_series(series)
+        result = estimate_arma(posterior, draws=1000, chains=2, out=out, resume=True)
+        arrays = (result.orders, result.ar, result.ma, result.draws)
+        return cls(*(np.concatenate(each)[:, 0] for each in arrays))
+
+    def __call__(self, numbers):
+        return to_records(by_field([self.replicate(number) for number in numbers]))
+
+    def replicate(self, number):
+        rng = np.random.default_rng(number)
+        draw = rng.integers(len(self.sigma))
+        shocks = self.sigma[draw] * rng.standard_normal(BURN_IN + PERIODS)
+        series = lfilter([1, *self.ma[draw]], [1, *-self.ar[draw]], shocks)[BURN_IN:]
+        posterior = ArmaPosterior.of_series(series, demean=False)
+        result = estimate_arma(
+            posterior, draws=600, chains=1, warmup=200, seed=number, progress=False
+        )
+        smaller = ArmaPosterior.of_series(series, demean=False, max_ar=SEARCHED, max_ma=SEARCHED)
+        chosen = information_criteria(smaller)[list(CRITERIA)].idxmin()
+        return {
+            "truth": self.orders[draw],
+            "chosen": [result.modal_order(), *chosen],
+            "ess": result.diagnostics()["ess_bulk"].min(),
+        }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--data", help="with log_gdp_per_capita and its cycle y, as in hansen")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--out", type=Path, default=Path("arma_orders_results"))
+    arguments = parser.parse_args()
+
+    warnings.simplefilter("ignore", dsgejax.DsgeWarning)  # of short chains, whose ESS is printed
+    source = arguments.data or dsgejax.load_model("hansen").options.datafile
+    level, cycle = load_sample(source, ["log_gdp_per_capita", "y"]).values.T
+    # The cycle loses its first period too, so that both share one compilation.
+    series = {"growth": np.diff(level), "cycle": cycle[1:]}
+    jobs = [Experiment.fitted_to(values, arguments.out / name) for name, values in series.items()]
+    with connect(arguments.workers, None) as client:
+        plan = Plan("none", arguments.out, resume=True, client=client)
+        pieces = plan.run(jobs, arguments.replications, 2, {"the data": digest(level, cycle)})
+
+    for name, (records, seconds) in zip(series, pieces, strict=True):
+        share = (records["chosen"] == records["truth"][:, None]).all(axis=-1).mean(axis=0)
+        error = np.sqrt(share * (1 - share) / len(records))
+        columns = {"correct": share, "error": error, "paper": PAPER[name]}
+        table = pd.DataFrame(columns, index=["RJMCMC", *CRITERIA.values()])
+        print(f"\n{name}, {len(records)} replications\n{table.round(2)}")
+        print(f"True orders beyond their reach: {(records['truth'].max(1) > SEARCHED).sum()}.")
+        print(f"Median of the smallest ESS {np.median(records['ess']):.0f}; {seconds:.0f} CPU s.")
+
+
+if __name__ == "__main__":
+    main()
