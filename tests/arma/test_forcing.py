@@ -70,6 +70,17 @@ def test_what_each_parameter_does_is_found():
     assert (found.obsolete, found.shared, found.scales) == ((), ("beta",), (("mu",), ()))
 
 
+def test_a_law_in_logs_with_a_numerical_steady_state():
+    model = parse_model(
+        """var y A; varexo e; parameters rho level sig; rho = 0.9; level = 2; sig = 0.01;
+        model; y = sqrt(y(+1)) + A;
+        log(A) = rho*log(A(-1)) + (1 - rho)*log(level) + sig*sqrt(1 - rho^2)*e; end;
+        initval; y = 3; A = 1; end; varobs y;"""
+    )
+    found = find_laws(model, ["A"])
+    assert (found.obsolete, found.shared, found.scales) == (("rho",), (), (("sig",),))
+
+
 def test_priors_are_kept_dropped_and_added():
     prior = priors.beta(0.5, 0.2)
     model = economy("a = rho*a(-1) + mu*ea; g = copy;")

@@ -120,6 +120,8 @@ def _estimate(
     with progress.stage("Compiling and starting"):
         compiling = in_background(partial(run.compile, target, position))
         _check_likelihood(posterior, target, position)
+        if not posterior.series and base.likelihood.solve(base.initial).status == Status.OK:
+            tell(checks.check_data(base, base.initial))
         start = find_start(target, position)
         tell(_unit_problems(posterior, start))
         compiling.join()

@@ -11,7 +11,7 @@ from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model import Model, StructuralModel
 from dsgejax.solution.forcing import Laws
 
-_NUDGE, _UNCHANGED = 1e-4, 1e-11
+_NUDGE, _UNCHANGED = 1e-3, 1e-9
 
 
 class Findings(NamedTuple):
@@ -49,19 +49,39 @@ def find_laws(model: Model, processes: Sequence[str]) -> Findings:
 
     laws = _locate(model, processes, pattern)
     own = [_own_shock(model, laws, pattern, points[:2], index) for index in range(laws.count)]
-    rows = list(laws.equations[: laws.count])
-    obsolete, shared, scaling = [], [], {}
-    for name, point in nudged.items():
-        moved = _Point(*map(_differs, point, base))
-        scaling[name] = _differs(_loading(point, laws), _loading(base, laws))
-        elsewhere = np.delete(np.hstack(moved[:4]), rows, axis=0).any()
-        if moved.lag[rows].any() and elsewhere:
-            shared.append(name)
-        elif moved.lag[rows].any() and not (moved.mean.any() or scaling[name].any()):
-            obsolete.append(name)
-    scales = [tuple(k for k in scaling if scaling[k][index]) for index in enumerate(own)]
-    shocks = tuple(model.shocks[index] for index in own)
-    return Findings(laws, shocks, tuple(obsolete), tuple(shared), tuple(scales))
+    effects = {name: _effect(point, base, laws) for name, point in nudged.items()}
+    inside = {name: each for name, each in effects.items() if not (each.elsewhere or each.mean)}
+    return Findings(
+        laws=laws,
+        shocks=tuple(model.shocks[shock] for shock in own),
+        obsolete=tuple(name for name, each in inside.items() if each.lags),
+        shared=tuple(name for name, each in effects.items() if each.lags and each.elsewhere),
+        scales=tuple(
+            tuple(name for name, each in inside.items() if each.loading[place] and not each.lags)
+            for place in enumerate(own)
+        ),
+    )
+
+
+class _Effect(NamedTuple):
+    """What a parameter changes: the processes' lags and loadings, other equations, or means."""
+
+    lags: bool
+    loading: Bool[np.ndarray, "process shock"]
+    elsewhere: bool
+    mean: bool
+
+
+def _effect(point: _Point, base: _Point, laws: Laws) -> _Effect:
+    rows, columns = list(laws.equations[: laws.count]), list(laws.variables[: laws.count])
+    lags = (each.lag[rows] / each.current[rows, columns][:, None] for each in (point, base))
+    moved = _Point(*map(_differs, point, base))
+    return _Effect(
+        lags=bool(_differs(*lags).any()),
+        loading=_differs(_loading(point, laws), _loading(base, laws)),
+        elsewhere=bool(np.delete(np.hstack(moved[:4]), rows, axis=0).any()),
+        mean=bool(moved.mean.any()),
+    )
 
 
 def _check_names(model: Model, processes: Sequence[str]) -> None:

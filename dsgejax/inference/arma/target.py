@@ -74,7 +74,7 @@ def _evaluate(
 def climb(
     target: ArmaTarget, start: Position, with_prior: bool = True, tolerance: float = 1e-3
 ) -> tuple[Position, float]:
-    """Maximise at fixed orders, with the prior of the parameters or without any."""
+    """Maximise at fixed orders, with the prior of the parameters, or the likelihood alone."""
     size, shape = len(start.parameters), start.partials.shape
     alive = np.asarray(live(start.orders, shape[-1]))
 
@@ -87,7 +87,10 @@ def climb(
     while not search.done and float(search.slope) > tolerance:
         position = position_at(lbfgs.proposal(search))
         state, slopes, _ = evaluate(target, position, with_prior)
-        slopes = alive * np.asarray(slopes) * (_EDGE - position.partials**2 / _EDGE)
+        r, value = np.asarray(position.partials), state.logdensity
+        slopes = alive * np.asarray(slopes) * (_EDGE - r**2 / _EDGE)
+        if with_prior:  # the Jacobian of tanh keeps the peak away from unit roots
+            value, slopes = value + np.log1p(-(r**2)).sum(), slopes - 2 * r
         gradient = np.concatenate([state.parameter_gradient, slopes.ravel()])
-        search = lbfgs.update(search, state.logdensity, gradient)
+        search = lbfgs.update(search, value, gradient)
     return position_at(search.position), float(search.value)

@@ -1,5 +1,8 @@
 """Figures of a run over ARMA orders."""
 
+import contextlib
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -7,7 +10,6 @@ from matplotlib.figure import Figure
 
 from dsgejax import analysis
 from dsgejax.analysis.arguments import Names
-from dsgejax.analysis.arma import arma_solutions
 from dsgejax.errors import DsgeError
 from dsgejax.inference.arma.result import ArmaResult
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend
@@ -18,11 +20,11 @@ _MOST_VARIABLES = 12
 
 
 @plot.register
-def _of_arma(result: ArmaResult, kind: str = "orders", **options: object) -> Figure:
-    kinds = {"orders": orders, "convergence": convergence, "responses": responses}
+def _of_arma(result: ArmaResult, kind: str = "orders", **options: Any) -> Figure:
+    kinds: dict[str, Any] = {"orders": orders, "convergence": convergence, "responses": responses}
     if kind not in kinds:
         raise DsgeError(f"There is no plot '{kind}'.", f"Choose among {', '.join(kinds)}.")
-    return _call(kinds[kind], result, options)  # type: ignore[arg-type]
+    return _call(kinds[kind], result, options)
 
 
 def orders(result: ArmaResult) -> Figure:
@@ -77,10 +79,13 @@ def responses(
     model = posterior.base.model
     few = len(model.variables) <= _MOST_VARIABLES
     variables = variables or (model.variables if few else model.observables)
-    chosen = {"periods": periods, "variables": variables, "shocks": [shock]}
-    solved = arma_solutions(result, invertible=invertible, draws=draws)
-    bands = analysis.impulse_responses(solved, quantiles=(0.1, 0.5, 0.9), **chosen)  # type: ignore[arg-type]
-    old = None if posterior.series else analysis.impulse_responses(posterior.base, **chosen)  # type: ignore[arg-type]
+    chosen: dict[str, Any] = {"periods": periods, "variables": variables, "shocks": [shock]}
+    solved = analysis.arma_solutions(result, invertible=invertible, draws=draws)
+    bands = analysis.impulse_responses(solved, quantiles=(0.1, 0.5, 0.9), **chosen)
+    old = None
+    if not posterior.series:
+        with contextlib.suppress(DsgeError):  # the file's own law need not have a solution
+            old = analysis.impulse_responses(posterior.base, **chosen)
     kind = "invertible" if invertible else "all"
     figure, panels = grid(
         [posterior.series] if posterior.series else list(bands["variable_long_name"].values),
