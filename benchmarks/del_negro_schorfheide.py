@@ -1,5 +1,6 @@
 """Table 7 of Del Negro and Schorfheide (2008): five models under three priors.
 
+Some of the posteriors have two modes, so they are sampled by SMC from the modes.
 Each cell is a result in a folder of its own, so that the same command resumes a run.
 """
 
@@ -28,7 +29,9 @@ def estimate_cell(posterior, weight, folder, draws):
         return dsgejax.load_result(folder)
     if weight:
         posterior = with_dummy_prior(posterior, weight=weight, draws=4 * draws, progress=False)
-    return dsgejax.estimate(posterior, draws=draws, out=folder, resume=True, progress=False)
+    return dsgejax.estimate(
+        posterior, sampler="smc-modes", draws=draws, out=folder, resume=True, progress=False
+    )
 
 
 def cells(out, draws):
@@ -38,15 +41,16 @@ def cells(out, draws):
         for (prior, weight), paper in zip(WEIGHTS.items(), published, strict=True):
             started = time.process_time()
             result = estimate_cell(posterior, weight, out / name / prior, draws)
-            found, summary = result.evidence["bridge"], result.summary()
+            found, summary = result.evidence["smc"], result.summary()
             seconds = time.process_time() - started
-            print(f"{name}, {prior}: {found.corrected:.2f} ({seconds:.0f} CPU s)", flush=True)
+            print(f"{name}, {prior}: done in {seconds:.0f} CPU seconds", flush=True)
             yield {
                 "model": name,
                 "prior": prior,
                 "value": found.corrected,
                 "error": found.corrected_error,
-                "harmonic_mean": result.evidence["harmonic_mean"].corrected,
+                "bridge": result.evidence["bridge"].corrected,
+                "bridge_error": result.evidence["bridge"].corrected_error,
                 "determinate": result.prior_mass.determinate,
                 "r_hat": summary["r_hat"].max(),
                 "ess": summary["ess_bulk"].min(),
@@ -59,7 +63,7 @@ def main():
         prog="python -m benchmarks.del_negro_schorfheide", description=__doc__
     )
     parser.add_argument("--out", type=Path, default=Path("table_7_results"))
-    parser.add_argument("--draws", type=int, default=300, help="of each of four chains")
+    parser.add_argument("--draws", type=int, default=320, help="a quarter of the particles")
     arguments = parser.parse_args()
     # Each result keeps its warnings, and the table shows R-hat and ESS.
     warnings.simplefilter("ignore", dsgejax.DsgeWarning)
@@ -67,7 +71,7 @@ def main():
     for column, gap in (("value", "gap"), ("paper", "paper_gap")):
         table[gap] = table[column] - table.groupby("prior")[column].transform("first")
     table.to_csv(arguments.out / "table_7.csv", index=False)
-    print("\nLog marginal likelihoods by bridge sampling, and their gaps to the benchmark")
+    print("\nLog marginal likelihoods by SMC, and their gaps to the benchmark")
     print(table.to_string(index=False, float_format="{:.2f}".format))
 
 

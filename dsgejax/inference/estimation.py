@@ -16,8 +16,10 @@ from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
 from dsgejax.inference.kernels import SAMPLERS
 from dsgejax.inference.mcmc import Run
+from dsgejax.inference.mixture import Mixture
 from dsgejax.inference.mode import Mode, Vector, find_modes
 from dsgejax.inference.parallel import in_background, single_threaded_blas
+from dsgejax.inference.peaks import find_peaks
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.progress import Progress
@@ -28,6 +30,9 @@ from dsgejax.inference.target import constrain_draws, evaluate
 
 # Another mode matters for the posterior when it is within this many log points of the best.
 _RIVAL = 3.0
+_PARTICLE_SAMPLERS = ("smc", "smc-modes")
+# Under "smc-modes", searches for peaks from prior draws, for each of `starts`.
+_SEARCHES = 6
 _SMALLEST = {"draws": 0, "chains": 1, "warmup": 0, "thin": 1, "starts": 1, "seed": 0}
 
 
@@ -46,8 +51,8 @@ class Settings:
     evidence: bool = True
 
     def __post_init__(self) -> None:
-        if self.sampler not in (*SAMPLERS, "smc"):
-            remedy = f"Choose among {', '.join(SAMPLERS)}, smc."
+        if self.sampler not in (*SAMPLERS, *_PARTICLE_SAMPLERS):
+            remedy = f"Choose among {', '.join((*SAMPLERS, *_PARTICLE_SAMPLERS))}."
             raise DsgeError(f"There is no sampler '{self.sampler}'.", remedy)
         for name, smallest in _SMALLEST.items():
             value = getattr(self, name)
@@ -56,17 +61,19 @@ class Settings:
         if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
             cause = f"The target acceptance rate is {self.target_acceptance}."
             raise DsgeError(cause, "Give a number between 0 and 1.")
-        if self.sampler == "smc" and (self.warmup, self.thin) != (None, None):
+        if self.sampler in _PARTICLE_SAMPLERS and (self.warmup, self.thin) != (None, None):
             remedy = "Leave them out. It has chains times draws particles."
             raise DsgeError("SMC has no warm-up and no thinning.", remedy)
 
-    @property
-    def method(self) -> Run | Tempering:
-        if self.sampler == "smc":
+    def method(self, size: int) -> Run | Tempering:
+        """Return the sampler. Until the peaks are known, a standard normal stands in for them."""
+        if self.sampler in _PARTICLE_SAMPLERS:
             usual = Tempering()
             particles = self.chains * self.draws if self.draws else usual.particles
             acceptance = self.target_acceptance or usual.target_acceptance
-            return Tempering(max(particles, self.chains), self.seed, acceptance)
+            standard = Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+            peaks = standard if self.sampler == "smc-modes" else None
+            return Tempering(max(particles, self.chains), self.seed, acceptance, peaks)
         sampler = SAMPLERS[self.sampler]
         if self.target_acceptance is not None:
             sampler = sampler._replace(target_acceptance=self.target_acceptance)
@@ -97,6 +104,7 @@ def estimate(
     sampler
         "nuts", "hmc", "rwmh" (adaptive random-walk Metropolis), or "smc" for a posterior with
         several modes: tempered sequential Monte Carlo with `chains` times `draws` particles.
+        "smc-modes" is faster: it starts from the modes that six times `starts` searches find.
     draws
         Draws kept from each chain. By default sampling goes on until every R-hat is at most 1.01
         and every bulk ESS at least 400. With 0, it stops after the modes.
@@ -148,7 +156,8 @@ def estimate(
 def _estimate(
     posterior: Posterior, settings: Settings, checkpoints: Checkpoints, progress: Progress
 ) -> Result:
-    target, names, method = posterior.target, posterior.names, settings.method
+    target, names = posterior.target, posterior.names
+    method = settings.method(len(names))
     sampling = settings.draws != 0 and posterior.prior.is_proper
     weighing = settings.evidence and posterior.prior.is_proper
     warnings: list[str] = []
@@ -167,6 +176,9 @@ def _estimate(
     with progress.stage("Finding modes"):
         modes = find_modes(target, initial, settings.starts, settings.seed)
         tell(_mode_problems(posterior, modes, sampling, isinstance(method, Run)))
+        if sampling and isinstance(method, Tempering) and method.peaks:
+            known, searches = [mode.theta for mode in modes], _SEARCHES * settings.starts
+            method = replace(method, peaks=find_peaks(target, known, searches, settings.seed))
         mass = prior_mass(target, settings.seed) if weighing else None
         if compiling:
             compiling.join()

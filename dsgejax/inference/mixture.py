@@ -64,6 +64,11 @@ def fit_mixture(points: Points, effective: float) -> Mixture:
     return best
 
 
+def refit(mixture: Mixture, points: Points) -> Mixture:
+    """Fit as many components as `mixture` has, starting from it."""
+    return _refine(points, _memberships(mixture, points))
+
+
 def _split(mixture: Mixture, points: Points, k: int) -> Float[np.ndarray, "component point"]:
     """Return memberships in which component k is cut where one coordinate separates best."""
     members = _memberships(mixture, points)

@@ -23,8 +23,9 @@ from dsgejax.errors import DsgeError
 from dsgejax.inference import mutation
 from dsgejax.inference.chains import join
 from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.mixture import Mixture, fit_mixture
+from dsgejax.inference.mixture import Mixture, fit_mixture, refit
 from dsgejax.inference.mutation import BATCH, Cloud, Numbers, Positions
+from dsgejax.inference.peaks import from_peaks
 from dsgejax.inference.prior_mass import prior_draws
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.target import Target, unconstrain
@@ -57,11 +58,15 @@ class _Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Tempering:
-    """The settings of a run. `particles` is rounded up to a multiple of 160, and is 640 or more."""
+    """The settings of a run. `particles` is rounded up to a multiple of 160, and is 640 or more.
+
+    With `peaks`, such as `peaks.find_peaks` returns, the particles start there, not at the prior.
+    """
 
     particles: int = 2560
     seed: int = 0
     target_acceptance: float = 0.7
+    peaks: Mixture | None = None
 
     @property
     def _chains(self) -> int:
@@ -69,7 +74,7 @@ class Tempering:
 
     def compile(self, target: Target, dimension: int) -> None:
         """Compile the particles' program."""
-        mutation.evaluate(jax.device_put(target), 1.0, np.zeros((BATCH, dimension)))
+        mutation.evaluate(self._path(target), 1.0, np.zeros((BATCH, dimension)))
 
     def sample(
         self,
@@ -83,7 +88,7 @@ class Tempering:
 
         At the end the chains go on, up to four times their length, until they are `enough`.
         """
-        target, saved = jax.device_put(target), checkpoints or Checkpoints()
+        target, saved = self._path(target), checkpoints or Checkpoints()
         numbers, blank = itertools.count(), _Stage(Cloud(*np.zeros((4, 1))), 0, 0, np.zeros(1), 0)
 
         def run(compute: Callable[..., _Stage], *arguments: _Stage) -> _Stage:
@@ -110,6 +115,9 @@ class Tempering:
             math.sqrt(_FAMILIES * np.var(stage.errors, ddof=1)),
             np.array(temperatures),
         )
+
+    def _path(self, target: Target) -> Target:
+        return jax.device_put(from_peaks(target, self.peaks) if self.peaks else target)
 
     def _from_prior(self, rng: np.random.Generator, target: Target) -> _Stage:
         """Return prior draws that have a likelihood; the share that do starts the evidence."""
@@ -175,7 +183,7 @@ class Tempering:
     ) -> tuple[Cloud, float]:
         """Return the chains from `cloud`, one after another, with kernels fitted to `guide`."""
         # Each half jumps by a fit to the other. A fit to itself would bias the evidence.
-        first, second = map(_fit, np.split(guide, 2))
+        first, second = (_fit(half, self.peaks) for half in np.split(guide, 2))
         covariance, jumping, visited = (first.within + second.within) / 2, True, []
         for _ in range(_MOVES):
             cloud, acceptance = mutation.hamiltonian_move(
@@ -190,8 +198,10 @@ class Tempering:
         return join(visited, axis=0).take(by_chain), step_size
 
 
-def _fit(guide: Positions) -> Mixture:
+def _fit(guide: Positions, peaks: Mixture | None) -> Mixture:
     try:
+        if peaks and len(peaks.shares) > 1:
+            return refit(peaks, guide)
         return fit_mixture(guide, effective=len(guide) / 4)
     except np.linalg.LinAlgError:
         remedy = "Take more particles (--draws), or use the sampler 'nuts'."

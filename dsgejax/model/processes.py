@@ -97,6 +97,8 @@ def _own_lags(
     _, has_current, has_lag, _ = pattern
     found = np.zeros(len(current), dtype=bool)
     for row, x in np.argwhere(has_current & has_lag & _same(-lag, value * current)):
-        followers = has_lag[:, x] & (has_current.sum(axis=1) == 1) & ~has_current[:, x]
-        found[row] |= not (has_current[followers].any(axis=0) & has_lag[row]).any()
+        others = (has_current.sum(axis=1) == 1) & (np.arange(len(current)) != row)
+        followers = has_current[others & has_lag[:, x]].any(axis=0)
+        # An x with an equation of its own elsewhere is here a moving average's innovation.
+        found[row] |= not (has_current[others, x].any() or (followers & has_lag[row]).any())
     return found

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 
 import dsgejax
 from benchmarks import dynare
 from benchmarks.del_negro_schorfheide import PAPER
-from dsgejax import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
 
@@ -80,9 +80,13 @@ def test_the_posterior_is_dynares(name, tmp_path):
         pytest.skip("needs Dynare")
     posterior = dsgejax.Posterior(dsgejax.load_model(name))
     theta = list(scattered(posterior.model).values())
-    file = examples.copy(name, tmp_path)[0]
-    quiet = "estimation(mode_compute=0, mh_replic=0, plot_priors=0, nograph, "
-    file.write_text(posterior.model.source.text.replace("estimation(", quiet) + LIKELIHOOD % theta)
+    # Octave reads CSV only with an extra package.
+    series = posterior.sample.to_frame()
+    scipy.io.savemat(tmp_path / "observed.mat", {x: series[[x]].to_numpy() for x in series})
+    quiet = "estimation(datafile=observed, mode_compute=0, mh_replic=0, plot_priors=0, nograph);"
+    file = tmp_path / f"{name}.mod"
+    text = re.sub(r"estimation\(.*", quiet, posterior.model.source.text)
+    file.write_text(text + LIKELIHOOD % theta)
     command = ["octave-cli", "--quiet", "--eval", f"dynare {file.name} nolog nointeractive"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
     found = re.search(r"POSTERIOR (\S+)", run.stdout)

@@ -9,6 +9,7 @@ import dsgejax
 from dsgejax import DsgeError, priors
 from dsgejax.inference import evidence, mutation, parallel
 from dsgejax.inference.checkpoints import Checkpoints
+from dsgejax.inference.peaks import find_peaks
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.smc import Tempering
 from dsgejax.inference.target import constrain_draws
@@ -42,6 +43,15 @@ def test_estimates_from_draws_cope_with_two_modes_and_an_edge():
     for value, error, *_ in found.values():
         assert error < 0.02
         assert value == pytest.approx(two_modes.exact()[0], abs=4 * error)
+
+
+def test_a_start_at_the_peaks_needs_fewer_stages():
+    peaks = find_peaks(two_modes.target(), [], searches=12, seed=0)
+    np.testing.assert_allclose(np.sort(peaks.means[:, 0]), [-1.5, 2], atol=0.01)
+    found = Tempering(peaks=peaks).sample(two_modes.target())
+    assert len(found.temperatures) <= 3
+    assert found.log_evidence == pytest.approx(two_modes.exact()[0], abs=4 * found.standard_error)
+    assert (found.positions[:, 0] > 0).mean() == pytest.approx(two_modes.exact()[1], abs=0.04)
 
 
 def test_prior_mass_matches_the_closed_form():
