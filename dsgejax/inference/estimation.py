@@ -19,13 +19,13 @@ from dsgejax.inference.mcmc import Run
 from dsgejax.inference.mixture import Mixture
 from dsgejax.inference.mode import Mode, Vector, find_modes
 from dsgejax.inference.parallel import in_background, single_threaded_blas
-from dsgejax.inference.peaks import find_peaks
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
 from dsgejax.inference.sampling import run_chains, run_particles
 from dsgejax.inference.smc import Tempering
+from dsgejax.inference.smc_start import find_peaks
 from dsgejax.inference.target import constrain_draws, evaluate
 
 # Another mode matters for the posterior when it is within this many log points of the best.

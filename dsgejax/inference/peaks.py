@@ -1,100 +1,117 @@
-"""The peaks of a posterior as a start for SMC, which then has a much shorter way to go."""
+"""A search for all the peaks of a posterior that hold an appreciable share of its mass.
 
-import math
-from dataclasses import dataclass, field
+Random starts seldom land in a rival peak that differs in a few of many parameters. So from each
+good peak, one parameter at a time is held at a distant value while the others adjust, and released.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
-from scipy.special import gammaln, softmax
+from jaxtyping import Bool
 
-from dsgejax.inference.mixture import Mixture
-from dsgejax.inference.mode import Vector, gaussian_approximation
+from dsgejax.inference import lbfgs
+from dsgejax.inference.curvature import Matrix, Vector, negative_hessian, repaired_covariance
+from dsgejax.inference.mode import gaussian_approximation
 from dsgejax.inference.parallel import map_on_cores
-from dsgejax.inference.prior_mass import evaluate_many, prior_draws
-from dsgejax.inference.target import Target, evaluate_unconstrained
+from dsgejax.inference.target import Target, constrain, evaluate_unconstrained, unconstrain
 
-_MOST_PEAKS, _DEGREES = 6, 8
-# A peak with this many log points less mass than the best, by Laplace's method, is dropped.
-_NEGLIGIBLE = 8.0
+# Given a peak's parameters: pairs of a parameter's index and a value at which to hold it.
+Probes = Callable[[Vector], Iterable[tuple[int, float]]]
+
+_MOST_PARENTS = 4
+# In logs: peaks with this much less mass than the best are not probed from, and are not returned.
+_PARENT_GAP, _KEPT_GAP = 4.0, 12.0
+# A probe within this many standard deviations of its peak would only slide back.
+_NEAR = 2.0
 
 
-def find_peaks(target: Target, known: list[Vector], searches: int, seed: int) -> Mixture:
-    """Climb from `known` points and from prior draws. Return normals in unconstrained space.
+class Peak(NamedTuple):
+    """A normal fitted at a local maximum of the density of the unconstrained position."""
 
-    Their shares are nearer to each other than their masses by Laplace's method, which is rough.
+    position: Vector
+    covariance: Matrix
+    log_density: float
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, up to a constant."""
+        return self.log_density + float(np.linalg.slogdet(self.covariance)[1]) / 2
+
+    def holds(self, position: Vector) -> bool:
+        gap = position - self.position
+        return bool(gap @ np.linalg.solve(self.covariance, gap) < 1)
+
+
+def find_peaks(
+    target: Target, initial: Vector, signed: Bool[np.ndarray, " n"], probes: Probes
+) -> list[Peak]:
+    """Return peaks, the heaviest first, with `signed` parameters positive.
+
+    Besides the values that `probes` suggests, each parameter is tried in both tails of its prior.
     """
-    draws = prior_draws(np.random.default_rng(seed), target.prior, 4 * searches)
-    starts = [*known, *draws[np.isfinite(evaluate_many(target, draws)[0])][:searches]]
+    target = jax.device_put(target)
+    centre, covariance = gaussian_approximation(target, initial)
+    widths = 2 * np.maximum(np.sqrt(np.diagonal(covariance)), 1.0)
+    tails = np.asarray(target.prior.quantile(np.array([0.05, 0.95])))
+    customary = [(i, value) for row in tails for i, value in enumerate(row) if not signed[i]]
+    peaks: list[Peak] = []
 
-    def climb(theta: Vector) -> tuple[float, Vector, np.ndarray]:
-        centre, covariance = gaussian_approximation(target, theta)
-        height = float(evaluate_unconstrained(target, centre)[0])
-        return height + np.linalg.slogdet(covariance)[1] / 2, centre, np.linalg.cholesky(covariance)
+    def record(position: Vector, value: float) -> None:
+        position = np.where(signed, np.abs(position), position)
+        lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 1.5 * _KEPT_GAP
+        if value > lowest and not any(peak.holds(position) for peak in peaks):
+            hessian = negative_hessian(partial(evaluate_unconstrained, target), position)
+            peaks.append(Peak(position, repaired_covariance(hessian, widths), value))
 
-    found = [peak for peak in map_on_cores(climb, starts) if math.isfinite(peak[0])]
-    kept: list[tuple[float, Vector, np.ndarray]] = []
-    for mass, centre, factor in sorted(found, key=lambda peak: -peak[0]):
-        is_new = all(np.linalg.norm(np.linalg.solve(f, centre - c)) > 1 for _, c, f in kept)
-        if is_new and (not kept or mass > kept[0][0] - _NEGLIGIBLE):
-            kept.append((mass, centre, factor))
-    masses, centres, factors = map(np.array, zip(*kept[:_MOST_PEAKS], strict=True))
-    return Mixture(softmax(masses / 2), centres, factors)
+    record(centre, float(evaluate_unconstrained(target, centre)[0]))
+    probed: set[int] = set()
+    for _ in range(_MOST_PARENTS):
+        waiting = [k for k in _heaviest(peaks, _PARENT_GAP) if k not in probed]
+        if not waiting:
+            break
+        probed.add(waiting[0])
+        parent = peaks[waiting[0]]
+        theta = np.asarray(constrain(target.prior, parent.position))
+        tried = [*probes(theta), *customary]
+        for found in filter(None, map_on_cores(partial(_probe, target, parent, theta), tried)):
+            record(*found)
+    return [peaks[k] for k in _heaviest(peaks, _KEPT_GAP)]
 
 
-def from_peaks(target: Target, peaks: Mixture) -> Target:
-    """Return the same density of the same positions, as a mixture times a "likelihood"."""
-    # Repeating components fills a fixed number of places, so that one program serves any count.
-    places = np.arange(_MOST_PEAKS) % len(peaks.shares)
-    shares = peaks.shares[places] / np.bincount(places)[places]
-    factors = peaks.factors[places]
-    start = _Students(
-        target.prior.names, shares, peaks.means[places], factors, np.linalg.inv(factors)
+def _heaviest(peaks: list[Peak], gap: float) -> list[int]:
+    masses = np.array([peak.log_mass for peak in peaks])
+    return [int(k) for k in np.argsort(-masses) if masses[k] > masses.max() - gap]
+
+
+def _probe(
+    target: Target, parent: Peak, theta: Vector, probe: tuple[int, float]
+) -> tuple[Vector, float] | None:
+    index, value = probe
+    start = np.asarray(
+        unconstrain(target.prior, np.where(np.arange(len(theta)) == index, value, theta))
     )
-    return Target(_remainder, (target, start), start)  # type: ignore[arg-type]
+    if abs(start - parent.position)[index] < _NEAR * np.sqrt(parent.covariance[index, index]):
+        return None
+    factor = np.linalg.cholesky(parent.covariance)
+    along = factor[index] / np.linalg.norm(factor[index])
+    held, height = _climb(target, start, factor - np.outer(factor @ along, along), 0.02, 40)
+    if not height > parent.log_density - 3 * _KEPT_GAP:
+        return None
+    return _climb(target, held, factor, 1e-3, 300)
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class _Students:
-    """A mixture of Student's t, with as much of a `Prior` as SMC uses."""
-
-    names: tuple[str, ...] = field(metadata={"static": True})
-    shares: Float[np.ndarray, " component"]
-    means: Float[np.ndarray, "component n"]
-    factors: Float[np.ndarray, "component n n"]
-    inverses: Float[np.ndarray, "component n n"]
-
-    def log_prob(self, position: Float[Array, " n"]) -> Float[Array, ""]:
-        n, power = len(self.names), (_DEGREES + len(self.names)) / 2
-        constant = gammaln(power) - gammaln(_DEGREES / 2) - n / 2 * math.log(_DEGREES * math.pi)
-        whitened = jnp.einsum("kij,kj->ki", self.inverses, position - self.means)
-        heights = jnp.log(jnp.diagonal(self.inverses, axis1=1, axis2=2)).sum(axis=1)
-        terms = heights - power * jnp.log1p((whitened**2).sum(axis=1) / _DEGREES)
-        return constant + jax.nn.logsumexp(terms + jnp.log(self.shares))
-
-    def sample(self, key: PRNGKeyArray, n: int) -> Float[np.ndarray, "draws n"]:
-        rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        chosen = rng.choice(_MOST_PEAKS, n, p=np.asarray(self.shares))
-        noise = rng.standard_normal((n, len(self.names), 1))
-        noise /= np.sqrt(rng.chisquare(_DEGREES, (n, 1, 1)) / _DEGREES)
-        return np.asarray(self.means)[chosen] + (np.asarray(self.factors)[chosen] @ noise)[..., 0]
-
-    def constrain(self, position: Float[Array, " n"]) -> Float[Array, " n"]:
-        return position
-
-    unconstrain = constrain
-
-    def log_jacobian(self, position: Float[Array, " n"]) -> float:
-        return 0.0
-
-    def log_mass_within_bounds(self) -> float:
-        return 0.0
-
-
-def _remainder(
-    position: Float[Array, " n"], parts: tuple[Target, _Students]
-) -> tuple[Float[Array, ""], Int[Array, ""]]:
-    target, start = parts
-    return target.log_density(position) - start.log_prob(position), jnp.int32(0)
+def _climb(
+    target: Target, start: Vector, directions: Matrix, tolerance: float, most: int
+) -> tuple[Vector, float]:
+    """Climb within the span of `directions`, until less than `tolerance` is left to gain."""
+    state = lbfgs.init(np.zeros(len(start)))
+    for count in range(most):
+        position = start + directions @ np.asarray(lbfgs.proposal(state))
+        value, gradient = evaluate_unconstrained(target, position)
+        state = lbfgs.update(state, value, np.asarray(gradient) @ directions)
+        if state.done or (count > 3 and float(state.slope) < tolerance):
+            break
+    return start + directions @ np.asarray(state.position), float(state.value)

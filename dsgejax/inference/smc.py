@@ -25,9 +25,9 @@ from dsgejax.inference.chains import join
 from dsgejax.inference.checkpoints import Checkpoints
 from dsgejax.inference.mixture import Mixture, fit_mixture, refit
 from dsgejax.inference.mutation import BATCH, Cloud, Numbers, Positions
-from dsgejax.inference.peaks import from_peaks
 from dsgejax.inference.prior_mass import prior_draws
 from dsgejax.inference.progress import Progress
+from dsgejax.inference.smc_start import from_peaks
 from dsgejax.inference.target import Target, unconstrain
 
 _MOVES, _FEWEST_CHAINS, _KEPT_ESS = 10, 64, 0.5

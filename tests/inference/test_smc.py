@@ -9,9 +9,9 @@ import dsgejax
 from dsgejax import DsgeError, priors
 from dsgejax.inference import evidence, mutation, parallel
 from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.peaks import find_peaks
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.smc import Tempering
+from dsgejax.inference.smc_start import find_peaks
 from dsgejax.inference.target import constrain_draws
 from tests.inference import autoregression as ar
 from tests.inference import two_modes

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SamplerOptions:
-    sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh|smc", help="How to draw.")] = "nuts"
+    sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh|smc|smc-modes", help="How to draw.")] = (
+        "nuts"
+    )
     draws: Annotated[
         int | None,
         Option(metavar="N", help="Draws of each chain; 0 for none. By default, until converged."),
