@@ -120,7 +120,9 @@ def hp_log_likelihood(spectrum, y):
     return stats.multivariate_normal(cov=linalg.toeplitz(lags)[seen][:, seen]).logpdf(y[seen])
 
 
-@pytest.mark.parametrize(("rho", "gap"), [(0.95, False), (0.95, True), (1.0, False)])
+@pytest.mark.parametrize(
+    ("rho", "gap"), [(0.95, False), (0.95, True), pytest.param(1.0, False, marks=pytest.mark.slow)]
+)
 def test_the_hp_likelihood_is_that_of_the_filtered_spectrum(rho, gap):
     text = f"var y x; varexo e; model; x = {rho}*x(-1) + e; y = 3 + x; end; varobs y;"
     model = parse_model(text + "shocks; var e = 4; end;")

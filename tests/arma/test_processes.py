@@ -65,7 +65,14 @@ def dense(lags, y):
     return jax.scipy.stats.multivariate_normal.logpdf(y.ravel(), jnp.zeros(y.size), covariance)
 
 
-@pytest.mark.parametrize(("periods", "series"), [(1, 1), (16, 1), (9, 2)])
+@pytest.mark.parametrize(
+    ("periods", "series"),
+    [
+        (16, 1),
+        pytest.param(1, 1, marks=pytest.mark.slow),
+        pytest.param(9, 2, marks=pytest.mark.slow),
+    ],
+)
 def test_the_recursion_is_the_density_of_the_whole_sample(periods, series):
     rng = np.random.default_rng(1)
     A = linalg.block_diag(0.9, [[0.5, 0.4], [-0.6, 0.2]])

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Seed
+from dsgejax.cli.long_runs import finish, resumable
+from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
 
@@ -88,7 +89,7 @@ def arma(
     sample: DataOptions,
     sampling: JumpOptions,
     results: FolderOptions,
-    report: Annotated[bool, Option("--report/--no-report", help="Write report.html.")] = True,
+    report: Report = True,
     as_json: Json = False,
 ) -> None:
     """Find the ARMA orders of exogenous processes; or, given a data file, of one of its columns."""
@@ -99,29 +100,19 @@ def arma(
     for line in posterior.describe():
         note(line)
     folder = results.folder(f"{Path(source.model).stem}_arma")
-    try:
-        result = estimate_arma(
-            posterior,
-            **asdict(sampling),
-            out=folder,
-            resume=results.resume,
-            overwrite=results.overwrite,
-            progress=True,
-        )
-    except KeyboardInterrupt:
-        note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
-        raise
+    with resumable(folder, results) as saving:
+        result = estimate_arma(posterior, **asdict(sampling), **saving)
     criteria = information_criteria(result) if posterior.series else None
     output = Output(as_json)
     _print(result, criteria, output)
-    if report:
+
+    def write_report() -> Path:
         from dsgejax.report.arma import write_arma_report
 
-        try:
-            write_arma_report(result, folder, criteria, figures=False, overwrite=results.overwrite)
-        except DsgeError as error:
-            note(f"Warning: no report was written. {error}")
-    output.line(f"The result is in {folder}.")
+        replace = results.overwrite
+        return write_arma_report(result, folder, criteria, figures=False, overwrite=replace)
+
+    finish(output, folder, write_report if report else None)
     output.json(_describe(result, criteria) | {"out": str(folder)})
 
 
