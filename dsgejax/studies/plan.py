@@ -88,6 +88,7 @@ class Plan:
         # A run that is resumed on other hardware must cut its chunks where the first did.
         chunk_size = int(checkpoints.remember("size", lambda: chunk_size, like=lambda: 0))
         with Progress(self.progress).stage("Estimating") as stage:
+            stage.bars.speed_estimate_period = math.inf  # chunks may be minutes apart
             return run_jobs(jobs, count, chunk_size, checkpoints, stage, self.client)
 
     def save(self, results: xr.Dataset) -> None:

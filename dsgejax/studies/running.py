@@ -124,7 +124,7 @@ def _run_on_cluster(
         for order, chunk in enumerate(chunks)
     }
     try:
-        for future in distributed.as_completed(list(futures)):
+        for future in distributed.as_completed(list(futures), loop=client.loop):
             finish(futures.pop(future), future.result)
     except (distributed.KilledWorker, distributed.CancelledError) as error:
         raise DsgeError(

@@ -1,13 +1,15 @@
 """`dsgejax study`."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import FolderOptions, Json, ModelOptions, Report, Seed
-from dsgejax.cli.output import Output, note
+from dsgejax.cli.output import Output
 from dsgejax.errors import DsgeError
 
 if TYPE_CHECKING:
@@ -108,32 +110,19 @@ def study(
 
     model, arguments = source.load(), design.arguments(source)
     folder = results.folder(f"{model.name}_study")
-    with connect(workers, scheduler) as client:
-        try:
-            found = monte_carlo.study(
-                model,
-                **arguments,
-                **asdict(method),
-                out=folder,
-                resume=results.resume,
-                overwrite=results.overwrite,
-                client=client,
-                progress=True,
-            )
-        except KeyboardInterrupt:
-            note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
-            raise
+    with connect(workers, scheduler) as client, resumable(folder, results) as saving:
+        found = monte_carlo.study(model, **arguments, **asdict(method), **saving, client=client)
     output = Output(as_json)
     print_study(found, output)
-    if report:
-        from dsgejax.report.studies import write_study_report
-
-        try:
-            write_study_report(found, folder, overwrite=results.overwrite)
-        except DsgeError as error:
-            note(f"Warning: the report was not written. {error}")
-    output.line(f"\nThe study is in {folder}.")
+    output.line()
+    finish(output, folder, partial(_report_on, found, folder, results) if report else None)
     output.json(describe_study(found) | {"out": str(folder)})
+
+
+def _report_on(found: "Study", folder: Path, results: FolderOptions) -> Path:
+    from dsgejax.report.studies import write_study_report
+
+    return write_study_report(found, folder, overwrite=results.overwrite)
 
 
 def print_study(found: "Study", output: Output) -> None:
