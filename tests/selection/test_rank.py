@@ -64,7 +64,6 @@ def test_both_samplers_find_the_null_space_from_a_wrong_start():
         assert (abs(relation["mean"] - LOADINGS[2]) < 3 * relation["sd"]).all()
         assert (relation["sd"] < 0.06).all()
     one, other = (fit.summary() for fit in fits)
-    print("TMP", one, other, [(f.null_space(), f.evidence) for f in fits])
     error = one["sd"] * np.sqrt(1 / one["ess_bulk"] + 1 / other["ess_bulk"])
     assert (abs(one["mean"] - other["mean"]) < 4 * error).all()
     np.testing.assert_allclose(one["sd"], other["sd"], rtol=0.1)

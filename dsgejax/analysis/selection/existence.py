@@ -8,6 +8,7 @@ parameters), and each of those is a ratio of the posterior kernel to its integra
 from collections.abc import Mapping
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
@@ -15,7 +16,7 @@ from scipy.special import expit, logsumexp
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference import diagnostics
-from dsgejax.inference.parallel import cores, map_on_cores
+from dsgejax.inference.parallel import map_on_cores
 from dsgejax.inference.target import Target
 from dsgejax.priors import Prior
 
@@ -27,6 +28,7 @@ _TAIL = 10.0
 # A draw whose kernel falls by more than this at zero adds nothing that a probability could show.
 _NEGLIGIBLE = 25.0
 _GROWTH, _MOST_GROWTH_STEPS = 1.6, 100
+_BLOCK = 256
 
 
 def existence_probabilities(
@@ -87,22 +89,31 @@ def log_ordinates(target: Target, points: Points, index: int) -> Float[np.ndarra
 
 
 def _log_kernels(target: Target, points: Points, index: int) -> Float[np.ndarray, " point"]:
-    def evaluate(part: Points) -> list[float]:
-        return [float(_log_kernel(on_device, point, index)) for point in part]
+    def evaluate(block: Points) -> Float[np.ndarray, " point"]:
+        padded = np.resize(block, (_BLOCK, block.shape[1]))
+        return np.asarray(_log_kernel_block(target, padded, len(block), index))[: len(block)]
 
-    on_device = jax.device_put(target)
-    return np.concatenate(map_on_cores(evaluate, np.array_split(points, cores())))
+    blocks = [points[first : first + _BLOCK] for first in range(0, len(points), _BLOCK)]
+    return np.concatenate([np.zeros(0), *map_on_cores(evaluate, blocks)])
 
 
 @jax.jit
-def _log_kernel(target: Target, theta: Float[Array, " parameter"], index: int) -> Float[Array, ""]:
-    return target.log_likelihood(theta) + _log_folded(target.prior, theta, index)
+def _log_kernel_block(
+    target: Target, points: Float[Array, "point parameter"], count: int, index: int
+) -> Float[Array, " point"]:
+    """Evaluate the first `count` points. The count is traced, so that one program serves all."""
+
+    def fill(i: int, values: Float[Array, " point"]) -> Float[Array, " point"]:
+        value = target.log_likelihood(points[i]) + _log_folded(target.prior, points[i], index)
+        return values.at[i].set(value)
+
+    return jax.lax.fori_loop(0, count, fill, jnp.zeros(len(points)))
 
 
 def _log_folded(prior: Prior, theta: Float[Array, " parameter"], index: int) -> Float[Array, ""]:
     """Return the log of p(σ) + p(-σ); at zero, its limit from above."""
-    mirrored = jax.numpy.where(prior.lower[index] < 0, prior.log_probs(-theta)[index], -np.inf)
-    return jax.numpy.logaddexp(prior.log_probs(theta)[index], mirrored)
+    mirrored = jnp.where(prior.lower[index] < 0, prior.log_probs(-theta)[index], -np.inf)
+    return jnp.logaddexp(prior.log_probs(theta)[index], mirrored)
 
 
 def _log_prior_ordinate(prior: Prior, index: int) -> float:

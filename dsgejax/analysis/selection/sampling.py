@@ -129,7 +129,7 @@ class Sampling:
             draws=draws,
             stats=stats,
             modes=modes,
-            evidence={method: each.correct(mass) for method, each in found.items()},
+            evidence={name: signed_evidence.corrected(each, mass) for name, each in found.items()},
             settings={},
             warnings=warnings + self._told(diagnostics.convergence_problems(summary, stats)),
             inputs=inputs.describe(posterior),

@@ -11,11 +11,18 @@ from dsgejax.inference import evidence
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.mode import Mode
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.inference.target import constrain_draws, unconstrain
 from dsgejax.priors import Prior
 
 Mask = Bool[np.ndarray, " parameter"]
 Draws = Float[np.ndarray, "chain draw parameter"]
+
+
+def corrected(estimate: Evidence, mass: PriorMass) -> Evidence:
+    """Add the estimate for a prior that integrates to one where the model has a solution."""
+    error = math.hypot(estimate.standard_error, mass.standard_error)
+    return estimate._replace(corrected=estimate.value - mass.log_kept, corrected_error=error)
 
 
 def laplace(mode: Mode, prior: Prior, signed: Mask) -> dict[str, Evidence]:

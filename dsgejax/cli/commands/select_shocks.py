@@ -1,13 +1,15 @@
 """`dsgejax select-shocks`."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from dsgejax.cli.commands.estimate import describe_result, print_result
+from dsgejax.cli.commands.estimate import describe_result, print_result, report_on
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
-from dsgejax.cli.output import Output, note
+from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
     from dsgejax.analysis.selection.shocks import Selection
@@ -74,29 +76,18 @@ def select_shocks(
 
     posterior = sample.posterior(source.load())
     folder = results.folder(posterior.model.name)
-    try:
+    with resumable(folder, results) as saving:
         selection = shocks.select_shocks(
             posterior,
             **asdict(choices),
             **asdict(sampling),
+            **saving,
             errors=[name.strip() for name in errors.split(",")] if "," in errors else errors,
-            out=folder,
-            resume=results.resume,
-            overwrite=results.overwrite,
-            progress=True,
         )
-    except KeyboardInterrupt:
-        note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
-        raise
     output = Output(as_json)
     _print(selection, output)
-    output.line(f"The result is in {folder}.")
-    if report:
-        from dsgejax.report.document import write_report
-
-        note("Writing the report.")
-        page = write_report(selection.result, folder, figures=False, overwrite=results.overwrite)
-        output.line(f"The report is {page}.")
+    write_report = partial(report_on, selection.result, folder, results)
+    finish(output, folder, write_report if report else None)
     output.json(
         describe_result(selection.result)
         | {
