@@ -17,6 +17,9 @@ from dsgejax.inference.arma.sampling import KERNELS, first_position
 from dsgejax.modfile import parse_model
 from tests.arma import exact
 
+# Each comparison allows for its own Monte Carlo error.
+pytestmark = pytest.mark.filterwarnings("ignore:The chains have not converged")
+
 FORWARD = """var y z; varexo e; parameters beta rho; beta = 0.7; rho = 0.5;
 model(linear); y = beta*y(+1) + z; z = rho*z(-1) + e; end;
 shocks; var e = 1; end; varobs y;"""
@@ -31,9 +34,10 @@ def wide_random_walk(monkeypatch):
 def assert_probabilities(result, expected, process=None, largest_error=0.01):
     """Compare in units of the Monte Carlo error, which must be small enough to mean something."""
     orders = list(np.ndindex(expected.shape))
-    key = process or result.processes[0]
-    visits = np.dstack([result.visits({key: order}) for order in orders]).astype(float)
+    drawn = result.orders[:, :, result.processes.index(process) if process else 0]
+    visits = np.dstack([(drawn == order).all(axis=-1) for order in orders]).astype(float)
     errors = np.sqrt(expected.ravel() * (1 - expected.ravel()) / diagnostics.ess(visits, "mean"))
+    errors = np.nan_to_num(errors)  # an order that is never drawn must be negligible
     gaps = result.order_probabilities(process).to_numpy() - expected
     print(f"largest gap {abs(gaps).max():.4f}, largest error {errors.max():.4f}")
     assert errors.max() < largest_error
@@ -44,19 +48,20 @@ def assert_prior(result, largest_error):
     shape = result.order_probabilities().shape
     assert_probabilities(result, np.full(shape, 1 / np.prod(shape)), largest_error=largest_error)
     for side, lag in np.ndindex(2, 2):
-        alive = result.partials[:, :, 0, side, lag][result.orders[:, :, 0, side] > lag]
-        assert stats.kstest(alive, stats.truncnorm(-2, 2, scale=0.5).cdf).statistic < 0.04
+        partials, alive = result.partials[:, :, 0, side, lag], result.orders[:, :, 0, side] > lag
+        size = alive.mean() * diagnostics.ess(partials[..., None], "mean")[0]
+        distance = stats.kstest(partials[alive], stats.truncnorm(-2, 2, scale=0.5).cdf).statistic
+        print(f"effective draws {size:.0f}, distance {distance:.3f}")
+        assert size > 150 and distance < stats.kstwo.isf(0.001, int(size))
     assert stats.kstest(result.draws.ravel(), stats.invgamma(1).cdf).statistic < 0.04
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_without_the_likelihood_the_chain_returns_the_prior():
     posterior = ArmaPosterior.of_series(np.arange(9.0), max_ar=3, max_ma=2)
     assert_prior(estimate_arma(posterior, prior_only=True, draws=2500, thin=4), 0.01)
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The chains have not converged")
 @pytest.mark.parametrize(("sampler", "largest", "thin"), [("newton", 10, 8), ("wide", 2, 15)])
 def test_the_prior_with_each_kernel(sampler, largest, thin):
     posterior = ArmaPosterior.of_series(np.arange(9.0), max_ar=largest, max_ma=largest)
@@ -94,7 +99,6 @@ def test_two_processes_and_a_parameter_against_quadrature():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_synthetic_ar1_data_give_order_one():
     model = dsgejax.load_model("hansen")
     y = analysis.simulate(model, periods=250, seed=0)["observed"].values

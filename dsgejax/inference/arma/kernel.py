@@ -5,8 +5,8 @@ Each step makes one of `MOVES`, at the cost of one gradient:
 - "parameters": a Langevin step in the model's parameters, given the processes;
 - "process": new orders and coefficients for one process, from `newton_proposal`. The parameters
   follow by their regression on the log gain, a shear that preserves volume;
-- "birth or death": a last partial autocorrelation is drawn from its prior, or dropped. This is
-  the move that mixes where the data say little.
+- "one partial": a last partial autocorrelation is born from its prior or dies, or any one is drawn
+  anew. This is the move that mixes where the data say little.
 """
 
 import math
@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, Int, PRNGKeyArray
@@ -47,14 +46,13 @@ from dsgejax.statespace.arma import (
 
 __all__ = ["MOVES", "Kernel", "build_kernel", "init"]
 
-MOVES = ("parameters", "process", "birth or death")
+MOVES = ("parameters", "process", "one partial")
 Kernel = Callable[
     [PRNGKeyArray, JumpState, LogDensity, OrderPrior, Geometry, Scalar], tuple[JumpState, JumpInfo]
 ]
 
 # Steps vary at random around this one, since short ones get out of corners where long ones stick.
-_NEWTON_STEP, _BIRTH_SHARE = 0.7, 0.08
-_BIRTHS_AND_DEATHS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+_NEWTON_STEP, _PARTIAL_SHARE = 0.7, 0.08
 
 
 class _Setting(NamedTuple):
@@ -105,7 +103,7 @@ def _choose(
     geometry: Geometry,
 ) -> tuple[Int[Array, ""], _Setting]:
     share = min(0.5, 0.08 * math.sqrt(len(position.parameters)))
-    move = (levels[0] >= jnp.array([share, 1 - _BIRTH_SHARE])).sum()
+    move = (levels[0] >= jnp.array([share, 1 - _PARTIAL_SHARE])).sum()
     step = jnp.where(move == 0, step_size, _NEWTON_STEP) * (0.4 + 1.2 * levels[1])
     process = (levels[2] * len(position.orders)).astype(int)
     return move, _Setting(process, jnp.minimum(step, 1.0), prior, geometry)
@@ -156,23 +154,24 @@ def _weigh_process(state: JumpState, setting: _Setting, to: Position) -> Scalar:
     return density + log_jacobian(partials).sum()
 
 
-def _draw_last(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+def _draw_one(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
     (parameters, partials, orders), lags = state.position, state.position.partials.shape[-1]
-    change = jnp.asarray(_BIRTHS_AND_DEATHS)[(4 * levels[0]).astype(int)]
-    born = truncated_normal_quantile(levels[1], 0.0, setting.prior.sd)
-    partials = jnp.where(live(orders, lags), partials, born)
-    orders = orders.at[setting.process].add(change)
+    side, kind = jnp.divmod((6 * levels[0]).astype(int), 3)  # a death, a renewal or a birth
+    order = orders[setting.process, side]
+    lag = jnp.where(kind == 1, (order * levels[1]).astype(int), order)
+    fresh = truncated_normal_quantile(levels[2], 0.0, setting.prior.sd)
+    partials = partials.at[setting.process, side, lag].set(fresh, mode="drop")
+    orders = orders.at[setting.process, side].add(kind - 1)
     position = Position(parameters, jnp.where(live(orders, lags), partials, 0), orders)
-    return position, _weigh_last(state, setting, position)
+    return position, _weigh_one(state, setting, position)
 
 
-def _weigh_last(state: JumpState, setting: _Setting, to: Position) -> Scalar:
-    lags = to.partials.shape[-1]
-    born = live(to.orders, lags) & ~live(state.position.orders, lags)
-    return jnp.where(
-        born, truncated_normal_log_density(to.partials, 0.0, setting.prior.sd), 0
-    ).sum()
+def _weigh_one(state: JumpState, setting: _Setting, to: Position) -> Scalar:
+    start, lags = state.position, to.partials.shape[-1]
+    fresh = live(to.orders, lags) & (~live(start.orders, lags) | (to.partials != start.partials))
+    densities = truncated_normal_log_density(to.partials, 0.0, setting.prior.sd)
+    return jnp.where(fresh, densities, 0).sum()
 
 
-_DRAWS = (_draw_parameters, _draw_process, _draw_last)
-_REVERSES = (_weigh_parameters, _weigh_process, _weigh_last)
+_DRAWS = (_draw_parameters, _draw_process, _draw_one)
+_REVERSES = (_weigh_parameters, _weigh_process, _weigh_one)
