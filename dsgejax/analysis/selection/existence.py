@@ -43,7 +43,7 @@ def existence_probabilities(
 
     `scales` names the parameter that scales each shock; the draws' signs do not matter. About
     `count` evenly spaced draws are used, at some twenty likelihoods each for a doubtful shock and
-    one for a certain one. A Bayes factor above a few hundred is rough, since no draw is near zero.
+    one for a certain one. A Bayes factor above a few hundred is overstated: no draw is near zero.
     """
     chains, length, size = draws.shape
     spaced = np.array(draws[:, :: max(1, chains * length // count)])

@@ -22,7 +22,8 @@ def blocks(result: Result) -> Iterator[Block]:
     yield Table(
         "shock_existence",
         f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}, with "
-        "its Monte Carlo error. A wider prior would lower it. Log Bayes factors above 6 are rough.",
+        "its Monte Carlo error. A wider prior would lower it. A log Bayes factor above 6 says only "
+        "that the evidence is strong.",
         selection.shocks,
         {"probability": ".3f", "std_error": ".3f", "log_bayes_factor": ".1f"},
     )
