@@ -36,13 +36,20 @@ def main(nuts_draws, random_walk_draws):
     seconds, compiling = time_likelihoods(posterior, points)
     proposal = JUMP_SCALE**2 * np.linalg.inv(mode.hessian)
     if has_dynare := dynare.is_installed():
-        seconds["Dynare"], per_draw, value = dynare.time_dynare("smets_wouters", mode.theta, proposal)
+        seconds["Dynare"], per_draw, value = dynare.time_dynare(
+            "smets_wouters", mode.theta, proposal
+        )
         np.testing.assert_allclose(value, mode.log_posterior, atol=0.01)
     output.table(
         f"One likelihood, from parameters to result (JAX {jax.__version__})",
         ["method", "ms", "baseline / this", "compiling, s"],
         [
-            (name, f"{1e3 * each:.3f}", f"{seconds['baseline'] / each:.2f}", compiling.get(name, ""))
+            (
+                name,
+                f"{1e3 * each:.3f}",
+                f"{seconds['baseline'] / each:.2f}",
+                compiling.get(name, ""),
+            )
             for name, each in seconds.items()
         ],
     )
@@ -51,7 +58,9 @@ def main(nuts_draws, random_walk_draws):
 
     first_four = jax.tree.map(lambda leaf: leaf[:4], starts)
     rates = {"NUTS": time_nuts(target, first_four, covariance, nuts_draws, output)}
-    yield_per_draw, own_per_draw = time_random_walk(target, mode, proposal, random_walk_draws, output)
+    yield_per_draw, own_per_draw = time_random_walk(
+        target, mode, proposal, random_walk_draws, output
+    )
     rates["random walk, dsgejax"] = yield_per_draw / own_per_draw
     if has_dynare:
         output.line(f"Dynare takes {1 / per_draw:.1f} draws a second.")

@@ -35,11 +35,15 @@ def posterior():
 
 def log_likelihood(sigma, rho, y):
     squares = (1 - rho**2) * y[0] ** 2 + sum((b - rho * a) ** 2 for a, b in zip(y, y[1:]))  # noqa: B905, RUF007
-    return np.log(1 - rho**2) / 2 - len(y) * np.log(2 * np.pi * sigma**2) / 2 - squares / sigma**2 / 2
+    return (
+        np.log(1 - rho**2) / 2 - len(y) * np.log(2 * np.pi * sigma**2) / 2 - squares / sigma**2 / 2
+    )
 
 
 def log_prior(sigma, rho):
-    return scipy.stats.gamma.logpdf(sigma, 4, scale=0.25) + scipy.stats.beta.logpdf(rho, 2.625, 2.625)
+    return scipy.stats.gamma.logpdf(sigma, 4, scale=0.25) + scipy.stats.beta.logpdf(
+        rho, 2.625, 2.625
+    )
 
 
 def exact_moments():

@@ -44,14 +44,20 @@ def test_densities_match_the_closed_form():
     posterior = ar.posterior()
     assert posterior.names == ("stderr e", "rho")
     theta = np.array([1.3, 0.7])
-    assert posterior.log_likelihood(theta) == pytest.approx(ar.log_likelihood(*theta, ar.simulate()))
+    assert posterior.log_likelihood(theta) == pytest.approx(
+        ar.log_likelihood(*theta, ar.simulate())
+    )
     assert posterior.log_prior(theta) == pytest.approx(ar.log_prior(*theta))
     assert posterior.log_posterior({"rho": 0.7}) == posterior.log_posterior(np.array([1, 0.7]))
 
 
 @pytest.mark.parametrize(
     "sampler",
-    ["nuts", pytest.param("hmc", marks=pytest.mark.slow), pytest.param("rwmh", marks=pytest.mark.slow)],
+    [
+        "nuts",
+        pytest.param("hmc", marks=pytest.mark.slow),
+        pytest.param("rwmh", marks=pytest.mark.slow),
+    ],
 )
 def test_sampler_matches_the_exact_posterior(sampler):
     result = estimate_quietly(ar.posterior(), sampler=sampler, chains=2, starts=2)
@@ -111,7 +117,9 @@ def test_arviz_opens_the_file(tmp_path):
 
     for opened in (arviz.from_netcdf(path), converted):
         np.testing.assert_array_equal(opened.posterior["rho"], quick_result()["rho"])
-        assert float(arviz.ess(opened)["rho"]) == pytest.approx(quick_result().summary().ess_bulk["rho"])
+        assert float(arviz.ess(opened)["rho"]) == pytest.approx(
+            quick_result().summary().ess_bulk["rho"]
+        )
 
 
 def test_unreadable_results_are_refused(tmp_path):
@@ -158,7 +166,9 @@ def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch, wri
     with pytest.raises(DsgeError, match="unfinished run"):
         dsgejax.estimate(ar.posterior(), **QUICK, out=tmp_path)
     other_data = dsgejax.Posterior(ar.posterior().model, {"y": ar.simulate(seed=2)})
-    other_model = dsgejax.Posterior(parse_model(ar.TEXT.replace("+ e", "- e")), {"y": ar.simulate()})
+    other_model = dsgejax.Posterior(
+        parse_model(ar.TEXT.replace("+ e", "- e")), {"y": ar.simulate()}
+    )
     for other, difference in ((other_data, "the data"), (other_model, "the model")):
         with pytest.raises(DsgeError, match=f"differs in {difference}"):
             dsgejax.estimate(other, **QUICK, out=tmp_path, resume=True)
@@ -170,10 +180,15 @@ def test_an_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch, wri
 
 def test_maximum_likelihood_has_the_textbook_standard_errors():
     y = ar.simulate(200)
-    model = parse_model(ar.TEXT.replace("gamma_pdf, 1, 0.5", "1").replace("beta_pdf, 0.5, 0.2", "0.5"))
+    model = parse_model(
+        ar.TEXT.replace("gamma_pdf, 1, 0.5", "1").replace("beta_pdf, 0.5, 0.2", "0.5")
+    )
     result = dsgejax.estimate(dsgejax.Posterior(model, {"y": y}), starts=2)
     best = scipy.optimize.minimize(
-        lambda theta: -ar.log_likelihood(*theta, y), [1, 0.5], bounds=[(0.1, 9), (0, 0.999)], tol=1e-13
+        lambda theta: -ar.log_likelihood(*theta, y),
+        [1, 0.5],
+        bounds=[(0.1, 9), (0, 0.999)],
+        tol=1e-13,
     )
     sigma, rho = best.x
     summary = result.summary()
@@ -186,7 +201,10 @@ def test_maximum_likelihood_has_the_textbook_standard_errors():
 def test_any_numpyro_distribution_replaces_a_prior():
     lognormal = dist.LogNormal(0.0, 0.3)
     posterior = dsgejax.Posterior(
-        ar.posterior().model, {"y": ar.simulate()}, priors={"stderr e": lognormal}, fixed={"rho": 0.2}
+        ar.posterior().model,
+        {"y": ar.simulate()},
+        priors={"stderr e": lognormal},
+        fixed={"rho": 0.2},
     )
     assert posterior.names == ("stderr e",)
     assert posterior.model.calibration["rho"] == 0.2
@@ -204,7 +222,11 @@ def test_the_likelihood_works_inside_a_numpyro_model():
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [({"sampler": "gibbs"}, "Choose among"), ({"chains": 0}, "from 1 up"), ({"draws": 1.5}, "whole")],
+    [
+        ({"sampler": "gibbs"}, "Choose among"),
+        ({"chains": 0}, "from 1 up"),
+        ({"draws": 1.5}, "whole"),
+    ],
 )
 def test_impossible_settings_are_refused(settings, message):
     with pytest.raises(DsgeError, match=message):

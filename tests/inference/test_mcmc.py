@@ -20,7 +20,11 @@ def no_data(theta, observations):
 
 @pytest.mark.parametrize("sampler", list(SAMPLERS))
 def test_without_data_a_sampler_recovers_its_prior(sampler):
-    distributions = {"a": priors.beta(0.8, 0.1), "b": priors.gamma(2, 1.5), "c": priors.normal(5, 9)}
+    distributions = {
+        "a": priors.beta(0.8, 0.1),
+        "b": priors.gamma(2, 1.5),
+        "c": priors.normal(5, 9),
+    }
     target = Target(no_data, np.zeros(0), priors.Prior.build(list(distributions), distributions))
     covariance = np.eye(3)  # far from the truth, so that warm-up has work to do
     starts = scatter_starts(partial(evaluate_unconstrained, target), np.zeros(3), covariance, 4, 0)

@@ -30,7 +30,9 @@ def by_statsmodels(system, data, start):
     model.bind(np.array(data))
     model["design"], model["transition"] = np.eye(5)[3:], T
     model["selection"], model["state_cov"] = np.eye(5), R @ R.T
-    model.initialize_known(T[:, :3] @ start.mean, T[:, :3] @ start.covariance @ T[:, :3].T + R @ R.T)
+    model.initialize_known(
+        T[:, :3] @ start.mean, T[:, :3] @ start.covariance @ T[:, :3].T + R @ R.T
+    )
     run = model.filter()
     return run.llf, run.filtered_state[:3, -1], run.filtered_state_cov[:3, :3, -1]
 
