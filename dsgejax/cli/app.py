@@ -24,9 +24,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _, _name, _ in pkgutil.iter_modules(commands.__path__):
-    _module = importlib.import_module(f"{commands.__name__}.{_name}")
-    app.command()(expand_groups(getattr(_module, _name)))
+for _found in pkgutil.iter_modules(commands.__path__):
+    _module = importlib.import_module(f"{commands.__name__}.{_found.name}")
+    app.command()(expand_groups(getattr(_module, _found.name)))
 
 
 def _print_version(asked: bool) -> None:

@@ -13,7 +13,7 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups = {
         name: (each.annotation, inspect.signature(each.annotation).parameters)
         for name, each in parameters.items()
-        if is_dataclass(each.annotation)
+        if isinstance(each.annotation, type) and is_dataclass(each.annotation)
     }
 
     @functools.wraps(command)

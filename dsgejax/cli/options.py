@@ -72,7 +72,7 @@ class ModelOptions:
 
         late = {k: v for k, v in self.values.items() if self.sunspots and "sunspot_" in k}
         definitions = (text.partition("=") for text in self.defines or [])
-        model = load_model(
+        model: Model = load_model(
             self.model,
             defines={name.strip(): value or "true" for name, _, value in definitions},
             parameters={k: v for k, v in self.values.items() if k not in late},

@@ -1,4 +1,4 @@
-"""The bundled models: every `.mod` file in this folder, with the data and includes that it names."""
+"""The bundled models: every `.mod` file in this folder, with the data and includes it names."""
 
 import re
 from pathlib import Path

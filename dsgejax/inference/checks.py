@@ -1,5 +1,6 @@
 """What can be told about a posterior before the long run."""
 
+import jax
 import numpy as np
 import scipy.linalg
 from jaxtyping import ArrayLike, Bool, Float
@@ -90,7 +91,7 @@ def check_singularity(posterior: Posterior, system: StateSpace) -> None:
             "Add a block such as 'shocks; var e; stderr 0.01; end;', or estimate 'stderr e'.",
         )
     # The response at one arbitrary point off the unit circle has the rank of the spectral density.
-    response = D + C @ np.linalg.solve(1.1 * np.exp(0.7j) * np.eye(len(A)) - A, B)
+    response = np.asarray(D + C @ np.linalg.solve(1.1 * np.exp(0.7j) * np.eye(len(A)) - A, B))
     patterns, counts = np.unique(
         np.isfinite(np.asarray(posterior.observations)), axis=0, return_counts=True
     )
@@ -125,4 +126,4 @@ def _system(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> Stat
         system, _ = likelihood.stationary_system(likelihood.solve(theta))
     else:
         system, _ = likelihood.system(theta)
-    return StateSpace(*map(np.asarray, system))
+    return jax.device_get(system)

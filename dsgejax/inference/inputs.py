@@ -15,7 +15,7 @@ from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.dummy_prior import describe_dummy_prior, restore_dummy_prior
 from dsgejax.inference.posterior import Posterior
-from dsgejax.model.definition import EstimationOptions
+from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.sunspots import with_sunspots
 from dsgejax.modfile import parse_model
 from dsgejax.priors import families
@@ -105,7 +105,7 @@ def rebuild(inputs: Mapping[str, Any]) -> Posterior:
         raise DsgeError("The model was written in Python, so the result does not hold it.", remedy)
     path = inputs["path"] and Path(inputs["path"])
     try:
-        model = parse_model(inputs["text"], name=inputs["name"], path=path)
+        model: Model = parse_model(inputs["text"], name=inputs["name"], path=path)
     except DsgeError as error:
         raise DsgeError(f"The stored model needs more than its text: {error}", remedy) from error
     sample, priors = stored_sample(inputs), inputs["priors"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from blackjax.mcmc import hmc, nuts, random_walk
 from jaxtyping import Array, Float, PRNGKeyArray
 
 # A position with its log density and gradient. The random walk leaves the gradient as it is.
-Point = hmc.HMCState
+Point: TypeAlias = hmc.HMCState
 LogDensity = Callable[[Float[Array, " n"]], Float[Array, ""]]
 Stats = dict[str, Array]  # under ArviZ's names; "acceptance_rate" tunes the step size
 Kernel = Callable[

@@ -123,10 +123,10 @@ class Likelihood:
         return self.mean_at(self.solve(theta), self.periods)
 
     def mean_at(self, solution: Solution, periods: int) -> Observations:
-        """Return constant and trend from the start of the sample, for `periods` that may outlast it."""
+        """Return constant and trend from the sample's start, for `periods` that may outlast it."""
         time = np.arange(periods, dtype=float)[:, None]
         if self.prefilter:
-            return (time - (self.periods - 1) / 2) * solution.trend
+            return solution.trend * (time - (self.periods - 1) / 2)
         constant = solution.steady_state[np.array(solution.observed, dtype=int)]
         return constant + (time + self.first_row) * solution.trend
 

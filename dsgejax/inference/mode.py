@@ -67,7 +67,7 @@ class Mode:
 
 
 def find_modes(target: Target, initial: Vector, starts: int, seed: int) -> tuple[Mode, ...]:
-    """Climb from `initial` and from `starts` - 1 random points. Return distinct modes, best first."""
+    """Climb from `initial` and from `starts` - 1 random points. Return the modes, best first."""
     position = _start_inside(target, initial)
     positions = [position, *_random_starts(target, position, starts - 1, seed)]
     peaks = map_on_cores(partial(_climb, target, jacobian=False), positions)

@@ -132,7 +132,9 @@ def _from_tree(tree: xr.DataTree, posterior: Posterior | None) -> Result:
     names, inputs = tuple(json.loads(tree.attrs["names"])), json.loads(tree.attrs["inputs"])
 
     def stack(group: str, names: tuple[str, ...], dimensions: tuple[str, ...]) -> np.ndarray:
-        return np.stack([tree[group][_stored(name, dimensions)].values for name in names], axis=-1)
+        return np.stack(
+            [tree[group].dataset[_stored(x, dimensions)].values for x in names], axis=-1
+        )
 
     inputs["text"] = str(tree.attrs["model_text"])
     sample = inputs["sample"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.priors.joint import Prior
 
@@ -64,7 +64,7 @@ log_prior_of = jax.jit(lambda prior, theta: prior.log_prob(theta))
 
 
 def evaluate_unconstrained(
-    target: Target, position: Theta, jacobian: bool = True
+    target: Target, position: Float[ArrayLike, " parameter"], jacobian: bool = True
 ) -> tuple[Float[Array, ""], Float[Array, " parameter"]]:
     """Return `log_density` and its gradient by way of `evaluate`, with or without the Jacobian."""
     value, gradient, _ = evaluate(target, constrain(target.prior, position))

@@ -1,5 +1,8 @@
 """Stein and Lyapunov equations, summed by doubling and differentiated as linear equations."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +12,7 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
 
 Square = Float[Array, "n n"]
+_State = tuple[Array, ...]  # the sum, the powers, their size, and the number of doublings
 
 # 2**40 terms suffice for roots whose product is below 1 - 1e-10.
 _MAX_DOUBLINGS = 40
@@ -40,7 +44,7 @@ def solve_lyapunov(A: Square, Q: Square) -> tuple[Square, Bool[Array, ""]]:
 @solve_lyapunov.defjvp
 def _solve_lyapunov_jvp(
     primals: tuple[Square, Square], tangents: tuple[Square, Square]
-) -> tuple[tuple[Square, Bool[Array, ""]], tuple[Square, np.ndarray]]:
+) -> tuple[tuple[Square, Bool[Array, ""]], tuple[Square, Any]]:
     (A, _), (dA, dQ) = primals, tangents
     P, stable = solve_lyapunov(*primals)
     change = lax.custom_linear_solve(
@@ -52,28 +56,31 @@ def _solve_lyapunov_jvp(
     return (P, stable), (change, np.zeros((), jax.dtypes.float0))
 
 
-def _unfinished(state: tuple[Array, ...]) -> Bool[Array, ""]:
-    *_, size, doublings = state
-    return (size > _NEGLIGIBLE) & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
+def _repeat(double: Callable[[_State], _State], *matrices: Array) -> _State:
+    def unfinished(state: _State) -> Bool[Array, ""]:
+        *_, size, doublings = state
+        return (size > _NEGLIGIBLE) & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
+
+    return lax.while_loop(unfinished, double, (*matrices, jnp.ones(()), jnp.zeros(())))
 
 
 def _sum_stein(
     A: Float[Array, "m m"], B: Float[Array, "n n"], Q: Float[Array, "m n"]
 ) -> Float[Array, "m n"]:
-    def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def double(state: _State) -> _State:
         X, A, B, _, doublings = state
         X, A, B = X + A @ X @ B, A @ A, B @ B
         return X, A, B, squared_norm(A) * squared_norm(B), doublings + 1
 
-    return lax.while_loop(_unfinished, double, (Q, A, B, jnp.ones(()), jnp.zeros(())))[0]
+    return _repeat(double, Q, A, B)[0]
 
 
 def _sum_lyapunov(A: Square, Q: Square) -> tuple[Square, Bool[Array, ""]]:
-    def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def double(state: _State) -> _State:
         P, A, _, doublings = state
         P, A = P + A @ P @ A.T, A @ A
         return P, A, squared_norm(A) ** 2, doublings + 1
 
-    P, _, size, doublings = lax.while_loop(_unfinished, double, (Q, A, jnp.ones(()), jnp.zeros(())))
+    P, _, size, doublings = _repeat(double, Q, A)
     # The norm of a power bounds that power of the spectral radius.
     return P, jnp.log(size) / 4 < -UNIT_ROOT_TOLERANCE * 2**doublings

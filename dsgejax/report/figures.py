@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib import ticker
+from matplotlib import rcsetup, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -35,7 +35,7 @@ _STYLE: Any = {
     "axes.formatter.use_mathtext": False,
     "axes.formatter.useoffset": False,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "axes.prop_cycle": rcsetup.cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 9,
@@ -84,7 +84,7 @@ class PlainFigure(Figure):
 
 def _spell_out_numbers(axis: Axis) -> None:
     """Avoid powers of ten in mathtext, and a common factor, which would lie over the title."""
-    formatter, size = axis.get_major_formatter(), max(abs(axis.get_view_interval()))
+    formatter, size = axis.get_major_formatter(), max(map(abs, axis.get_view_interval()))
     factored = type(formatter) is ticker.ScalarFormatter and not 1e-3 <= size < 1e6
     if factored or isinstance(formatter, ticker.LogFormatterMathtext):
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
@@ -111,7 +111,7 @@ def grid(
     width = width or min(WIDTH, 2.0 + 3.0 * columns)
     size = width, rows * height + 0.3 * bool(title) + 0.45
     with style():
-        figure = PlainFigure(size, layout="constrained" if fit else "none")
+        figure = PlainFigure(size, layout="constrained" if fit else "none")  # type: ignore[arg-type]
         if not fit:
             figure.subplots_adjust(**_fixed_margins(size, rows, columns, bool(title)))
         cells = figure.add_gridspec(rows, columns)

@@ -56,10 +56,12 @@ def solve_linear(
 
 def _selectors(
     jacobians: Jacobians,
-) -> tuple[Float[np.ndarray, "forward variable"], Float[np.ndarray, "state variable"]]:
+) -> tuple[Float[Array, "forward variable"], Float[Array, "state variable"]]:
     """Return matrices that pick the rows of f and of s: cheaper than gathers and scatters."""
     identity = np.eye(len(jacobians.current))
-    return identity[list(jacobians.forward)], identity[list(jacobians.states)]
+    return jnp.asarray(identity[list(jacobians.forward)]), jnp.asarray(
+        identity[list(jacobians.states)]
+    )
 
 
 @jax.custom_jvp
@@ -135,7 +137,7 @@ def _iterate(jacobians: Jacobians) -> _Pass:
     """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
     A, B, C = jacobians.lead, jacobians.current, jacobians.lag
     forward, states = _selectors(jacobians)
-    count, rows, sides = len(states), np.vstack([states, forward]), jnp.hstack([C, A])
+    count, rows, sides = len(states), jnp.vstack([states, forward]), jnp.hstack([C, A])
 
     def unfinished(state: _Pass) -> Bool[Array, ""]:
         return (state.error > _ACCURATE) & state.converged & (state.number < _MAX_PASSES)

@@ -54,7 +54,7 @@ def _bars(
     for share, end, colour in zip(known.T, known.cumsum(axis=1).T, colours, strict=True):
         panel.barh(places, share, 0.75, end - share, color=colour)
     for place in np.flatnonzero(np.isnan(shares).all(axis=1)):
-        panel.text(0.01, place, "a unit root, or no variance", color=GREY, va="center")
+        panel.text(0.01, float(place), "a unit root, or no variance", color=GREY, va="center")
     panel.set_yticks(places, [shorten(name, 45) for name in names])
     panel.set(xlim=(0, 1), ylim=(len(names) - 0.5, -0.5))
     panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
