@@ -30,11 +30,11 @@ from dsgejax.statespace import StateSpace
 class Laws(NamedTuple):
     """Where the processes are in the Jacobians.
 
-    `equations` determine `variables` from shocks and their own past. The first `count` of them are
-    the processes, and the others what those are built from, such as a copy of a shock.
+    `equations` determine `variables` from shocks and their own past. The first few of them are
+    the `processes`, and the others what those are built from, such as a copy of a shock.
     """
 
-    count: int
+    processes: int
     equations: tuple[int, ...]
     variables: tuple[int, ...]
     states: tuple[int, ...]  # whose lags still matter once the laws are gone
@@ -60,20 +60,20 @@ def solve_open(jacobians: Jacobians, laws: Laws) -> OpenSolution:
     size, shocks = jacobians.shock.shape
     equations, variables = np.array(laws.equations), np.array(laws.variables)
     block = jacobians.current[np.ix_(equations, variables)]
-    loading = -(inverse(block) @ jacobians.shock[equations])[: laws.count]
+    loading = -(inverse(block) @ jacobians.shock[equations])[: laws.processes]
 
-    replaced = np.eye(size)[:, equations[: laws.count]]
+    replaced = np.eye(size)[:, equations[: laws.processes]]
     kept = 1 - replaced.sum(axis=1, keepdims=True)
     columns = np.array([jacobians.states.index(state) for state in laws.states], dtype=int)
     opened = replace(
         jacobians,
-        current=kept * jacobians.current + replaced @ np.eye(size)[variables[: laws.count]],
+        current=kept * jacobians.current + replaced @ np.eye(size)[variables[: laws.processes]],
         lag=kept * jacobians.lag[:, columns],
         shock=jnp.hstack([kept * jacobians.shock, -replaced, jacobians.lead]),
         states=laws.states,
     )
     transition, responses, status = solve_linear(opened)
-    impact, forcing, anticipation = jnp.split(responses, [shocks, shocks + laws.count], axis=1)
+    impact, forcing, anticipation = jnp.split(responses, [shocks, shocks + laws.processes], axis=1)
     return OpenSolution(
         transition, impact, forcing, anticipation, loading, status, jacobians.forward, laws.states
     )

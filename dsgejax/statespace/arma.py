@@ -15,7 +15,7 @@ from dsgejax.statespace.system import StateSpace
 Lags = Float[Array, "*batch lag"]
 
 
-def from_partial_autocorrelations(partials: Lags) -> Lags:
+def from_partial_autocorrelations(partials: Float[ArrayLike, "*batch lag"]) -> Lags:
     """Return the a of 1 - a[0] L - a[1] L² - ..., which is stable if all partials are in (-1, 1).
 
     This is the Levinson recursion, on the polynomial and its mirror image (Monahan 1984).
@@ -25,6 +25,7 @@ def from_partial_autocorrelations(partials: Lags) -> Lags:
         polynomial, mirror = pair[0], jnp.roll(pair[1], 1, axis=-1)
         return (polynomial - r * mirror, mirror - r * polynomial), None
 
+    partials = jnp.asarray(partials)
     one = _polynomial(jnp.zeros_like(partials))
     steps = jnp.moveaxis(partials, -1, 0)[..., None]
     return -lax.scan(raise_order, (one, one), steps)[0][0][..., 1:]
@@ -60,7 +61,7 @@ def arma_system(ar: Float[Array, "process lag"], ma: Float[Array, "process lag"]
     count, lags = ar.shape
     owner, first = np.kron(np.eye(count), np.ones((lags, 1))), np.eye(count * lags)[::lags]
     return StateSpace(
-        A=np.kron(np.eye(count), np.eye(lags, k=1)) + ar.reshape(-1, 1) * (owner @ first),
+        A=ar.reshape(-1, 1) * (owner @ first) + np.kron(np.eye(count), np.eye(lags, k=1)),
         B=(ar + ma).reshape(-1, 1) * owner,
         C=jnp.asarray(first),
         D=jnp.eye(count),

@@ -48,7 +48,7 @@ def find_laws(model: Model, processes: Sequence[str]) -> Findings:
     pattern = _Point(*((np.abs(each) > 0).any(axis=0) for each in zip(*points, strict=True)))
 
     laws = _locate(model, processes, pattern)
-    own = [_own_shock(model, laws, pattern, points[:2], index) for index in range(laws.count)]
+    own = [_own_shock(model, laws, pattern, points[:2], index) for index in range(laws.processes)]
     effects = {name: _effect(point, base, laws) for name, point in nudged.items()}
     inside = {name: each for name, each in effects.items() if not (each.elsewhere or each.mean)}
     return Findings(
@@ -73,7 +73,7 @@ class _Effect(NamedTuple):
 
 
 def _effect(point: _Point, base: _Point, laws: Laws) -> _Effect:
-    rows, columns = list(laws.equations[: laws.count]), list(laws.variables[: laws.count])
+    rows, columns = list(laws.equations[: laws.processes]), list(laws.variables[: laws.processes])
     lags = (each.lag[rows] / each.current[rows, columns][:, None] for each in (point, base))
     moved = _Point(*map(_differs, point, base))
     return _Effect(
@@ -119,7 +119,7 @@ def _differs(a: np.ndarray, b: np.ndarray) -> Bool[np.ndarray, "..."]:
 
 def _loading(point: _Point, laws: Laws) -> Float[np.ndarray, "process shock"]:
     block = point.current[np.ix_(laws.equations, laws.variables)]
-    return -np.linalg.solve(block, point.shock[list(laws.equations)])[: laws.count]
+    return -np.linalg.solve(block, point.shock[list(laws.equations)])[: laws.processes]
 
 
 class _Law(NamedTuple):
@@ -178,22 +178,22 @@ def _locate(model: StructuralModel, processes: Sequence[str], pattern: _Point) -
             inputs += sorted(exogenous[other].inputs - set(inputs))
         variables += [other for other in inputs if other not in variables]
     equations = [exogenous[variable].equation for variable in variables]
-    needed = np.delete(pattern.lag, equations[: len(chosen)], axis=0).any(axis=0)
+    needed = np.nonzero(np.delete(pattern.lag, equations[: len(chosen)], axis=0))[1]
     lagged = model.linearize(np.zeros(0), ()).jacobians.states
-    states = tuple(state for state in lagged if needed[state] or state not in variables)
+    states = tuple(state for state in lagged if state in needed or state not in variables)
     return Laws(len(chosen), tuple(equations), tuple(variables), states)
 
 
 def _own_shock(model: Model, laws: Laws, pattern: _Point, points: list[_Point], index: int) -> int:
     """Return the shock that moves this process on impact and as few other equations as any."""
     name = model.variables[laws.variables[index]]
-    moves = (np.abs([_loading(point, laws)[index] for point in points]) > 1e-14).any(axis=0)
+    moves = np.abs([_loading(point, laws)[index] for point in points]).max(axis=0) > 1e-14
     rows = [laws.equations[index]]
     for row in rows:  # grows by the equations of its inputs
-        used = pattern.current[row] | pattern.lag[row]
+        used = np.flatnonzero(pattern.current[row] | pattern.lag[row])
         pairs = zip(laws.equations, laws.variables, strict=True)
         rows += [
-            equation for equation, variable in pairs if used[variable] and equation not in rows
+            equation for equation, variable in pairs if variable in used and equation not in rows
         ]
     if (late := pattern.shock[rows].any(axis=0) & ~moves).any():
         raise DsgeError(

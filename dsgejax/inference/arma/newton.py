@@ -56,7 +56,7 @@ def gain_and_slopes(
     real, imaginary = 1 - polynomials @ cosines, -polynomials @ sines
     power = real**2 + imaginary**2
     slopes = (real[:, None] * cosines + imaginary[:, None] * sines) / power[:, None]
-    return -sides @ jnp.log(power) / 2, sides[:, None, None] * slopes
+    return jnp.log(power).T @ sides / -2, sides[:, None, None] * slopes
 
 
 class Proposal(NamedTuple):

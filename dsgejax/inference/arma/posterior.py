@@ -94,7 +94,7 @@ class ArmaPosterior:
             raise DsgeError("The series is constant.", "Give one that varies.")
         posterior = Posterior(_white_noise(), replace(sample, names=("y",)), prefilter=demean)
         result = cls(posterior, "y", **settings)
-        result.base.initial, result.series = result.base.pack([scale]), sample.names[0]
+        result.base.initial, result.series = result.base.pack(np.array([scale])), sample.names[0]
         return result
 
     def __repr__(self) -> str:
@@ -132,9 +132,7 @@ class ArmaPosterior:
         other.base.observations = self.base.likelihood.prepare(data)
         return other
 
-    def log_likelihood(
-        self, ar: ArrayLike = (), ma: ArrayLike = (), theta: Any = None
-    ) -> Float[Array, ""]:
+    def log_likelihood(self, ar: Any = (), ma: Any = (), theta: Any = None) -> Float[Array, ""]:
         """Return the log likelihood of z(t) = ar[0] z(t-1) + ... + w(t) + ma[0] w(t-1) + ...
 
         With several processes, `ar` and `ma` have a row for each. `theta` holds the parameters in

@@ -179,7 +179,7 @@ class ArmaResult:
 
 
 def _responses(ar: np.ndarray, ma: np.ndarray, horizon: int) -> list[np.ndarray]:
-    responses = [np.ones(ar.shape[:-1])]
+    responses: list[Any] = [np.ones(ar.shape[:-1])]
     for h in range(horizon):
         direct = ma[..., h] if h < ma.shape[-1] else 0
         lags = range(min(h + 1, ar.shape[-1]))

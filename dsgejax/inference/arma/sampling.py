@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -65,7 +65,9 @@ class _Step:
         made = jnp.arange(len(kernel.MOVES)) == info.move
         correction = _LEARNING_RATE * (info.acceptance_rate - _LANGEVIN_ACCEPTANCE)
         log_step_size = jnp.minimum(chain.log_step_size + (adapting & made[0]) * correction, 0.0)
-        tallies = chain.tallies + jnp.stack([made, made & info.is_accepted]) * ~adapting
+        tallies = chain.tallies + jnp.stack([made, made & info.is_accepted]) * jnp.logical_not(
+            adapting
+        )
         return _Chain(state, log_step_size, tallies), Draws(state.position, state.logdensity)
 
 
@@ -148,8 +150,8 @@ class JumpRun:
         """Start each chain at other parameters, and at higher orders whose new terms are zero."""
         rng, centre, states = np.random.default_rng(self.seed), evaluate(target, start)[0], []
         for _ in range(self.chains):
-            orders = start.orders + rng.integers(3, size=start.orders.shape)
-            orders = np.minimum(orders, target.order_prior.max_orders)
+            higher = start.orders + rng.integers(3, size=start.orders.shape)
+            orders: Any = np.minimum(higher, target.order_prior.max_orders)
             noise = geometry.factor @ rng.standard_normal(len(start.parameters))
             for reach in (1.0, 0.3, 0.1, 0.0):
                 position = Position(start.parameters + reach * noise, start.partials, orders)
@@ -167,7 +169,7 @@ def _average_geometry(target: ArmaTarget, positions: Position, points: int = 8) 
         np.arange(points) % chains, np.linspace(draws // 2, draws - 1, points), strict=True
     )
     geometries = [
-        approximate_geometry(target, jax.tree.map(partial(_at, chain, int(draw)), positions))
+        approximate_geometry(target, jax.tree.map(partial(_at, int(chain), int(draw)), positions))
         for chain, draw in places
     ]
     return jax.tree.map(lambda *leaves: np.mean(leaves, axis=0), *geometries)
@@ -189,6 +191,6 @@ def find_start(target: ArmaTarget, position: Position) -> Position:
     if target.likelihood is None:
         return position
     for orders in ([1, 0], [2, 1]):
-        limited = np.minimum(target.order_prior.max_orders, orders)
+        limited: Any = np.minimum(target.order_prior.max_orders, orders)
         position = climb(target, position._replace(orders=limited), tolerance=0.02)[0]
     return position

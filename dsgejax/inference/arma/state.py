@@ -64,12 +64,14 @@ def live(orders: Int[ArrayLike, "*batch"], lags: int) -> Bool[Array, "*batch lag
 def truncated_normal_log_density(x: ArrayLike, centre: ArrayLike, sd: ArrayLike) -> Array:
     """Return the log density inside (-1, 1) of a normal that is cut off there."""
     low, high = _ends(centre, sd)
-    return -(((x - centre) / sd) ** 2) / 2 - jnp.log((high - low) * sd * math.sqrt(math.pi / 2))
+    return -((jnp.subtract(x, centre) / sd) ** 2) / 2 - jnp.log(
+        (high - low) * sd * math.sqrt(math.pi / 2)
+    )
 
 
 def truncated_normal_quantile(level: ArrayLike, centre: ArrayLike, sd: ArrayLike) -> Array:
     low, high = _ends(centre, sd)
-    return centre + math.sqrt(2) * sd * lax.erf_inv(low + level * (high - low))
+    return lax.erf_inv(low + level * (high - low)) * math.sqrt(2) * sd + centre
 
 
 def _ends(centre: ArrayLike, sd: ArrayLike) -> tuple[Array, Array]:

@@ -101,14 +101,15 @@ def load_arma_result(
 
 def _from_tree(tree: xr.DataTree, posterior: ArmaPosterior | None) -> ArmaResult:
     records = {name: json.loads(tree.attrs[name]) for name in _RECORDS}
-    draws, rebuilt = tree["posterior"], partial(_rebuild, records["inputs"], records["settings"])
+    draws, stats = (tree.children[group].to_dataset() for group in ("posterior", "sample_stats"))
+    rebuilt = partial(_rebuild, records["inputs"], records["settings"])
     return ArmaResult(
         processes=tuple(map(str, draws["process"].values)),
         names=tuple(map(str, draws["parameter"].values)),
         orders=draws["orders"].values,
         partials=draws["partials"].values,
         draws=draws["parameters"].values,
-        log_likelihood=tree["sample_stats"]["log_likelihood"].values,
+        log_likelihood=stats["log_likelihood"].values,
         get_posterior=rebuilt if posterior is None else lambda: posterior,
         **records | {"warnings": tuple(records["warnings"])},
     )

@@ -1,6 +1,7 @@
 """The posterior over orders as a pytree that compiled code takes, and its peaks."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -78,9 +79,10 @@ def climb(
     size, shape = len(start.parameters), start.partials.shape
     alive = np.asarray(live(start.orders, shape[-1]))
 
-    def position_at(point: Float[Array, " n"]) -> Position:
-        point = np.asarray(point)  # type: ignore[assignment]
-        return Position(point[:size], _EDGE * np.tanh(point[size:].reshape(shape)), start.orders)
+    def position_at(unconstrained: Float[Array, " n"]) -> Position:
+        point: Any = np.asarray(unconstrained)
+        partials: Any = _EDGE * np.tanh(point[size:].reshape(shape))
+        return Position(point[:size], partials, start.orders)
 
     first = np.arctanh(np.clip(start.partials / _EDGE, -_EDGE, _EDGE))
     search = lbfgs.init(np.concatenate([start.parameters, first.ravel()]))
