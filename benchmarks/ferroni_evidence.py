@@ -28,7 +28,7 @@ def small_model(replications=50):
     for periods in (100, 1000):
         data = [_simulate(scale, periods, seed) for scale in scales for seed in range(replications)]
         posterior = dsgejax.Posterior(model, data[0])
-        found = dsgejax.estimate_batch(posterior, data, priors=grid, method="mode", starts=2)
+        found = dsgejax.estimate_batch(posterior, data, priors=grid, method="mode")
         values = found["laplace"].values.reshape(len(scales), replications, len(grid))
         complete = np.isfinite(values).all(axis=-1)
         means = [own[kept].mean(axis=0) for own, kept in zip(values, complete, strict=True)]

@@ -36,21 +36,14 @@ def posterior_on(
 
 
 def true_model_of(model: Model, truth: Any) -> Model:
-    """Return the model that generates the data, once it is known to have a solution."""
+    """Return the model that generates the data. What it leaves unset takes its initial value."""
     chosen = truth if isinstance(truth, Model) else model.with_values(truth or {})
     unset = {
         name: value
         for name, value in chosen.initial_values.items()
         if math.isnan(chosen.calibration.get(name, 0.0))
     }
-    chosen = chosen.with_values(unset).with_observables(model.observables).with_estimated(())
-    try:
-        chosen.solve()
-    except DsgeError as error:
-        raise DsgeError(
-            f"At the true values: {error.cause}", error.remedy, error.location
-        ) from None
-    return chosen
+    return chosen.with_values(unset).with_observables(model.observables).with_estimated(())
 
 
 def simulator_of(posterior: Posterior, true_model: Model | None) -> Simulator:
@@ -69,12 +62,20 @@ def with_pilot_data(
     members = stack([member_of(base, {}, seed=0)])
     data = map_in_batches(Simulator.__call__, simulator, batch, members)[1][0]
     if not np.isfinite(data).all():
-        raise DsgeError(
-            "At the true values the model has a unit root, so it has no stationary distribution.",
-            "Use the option diffuse_filter (lik_init=3): the data then start at the steady state.",
-        )
+        raise _without_data(simulator.likelihood.model, "true" if true_model else "initial")
     # Rounded, so that a prior which depends on these data is the same on any machine.
     return posterior_on(base.model, data.astype(np.float32), options)
+
+
+def _without_data(model: Model, kind: str) -> DsgeError:
+    try:
+        model.solve()
+    except DsgeError as error:
+        return DsgeError(f"At the {kind} values: {error.cause}", error.remedy, error.location)
+    return DsgeError(
+        f"At the {kind} values the model has a unit root, so it has no stationary distribution.",
+        "Use the option diffuse_filter (lik_init=3): the data then start at the steady state.",
+    )
 
 
 def alternatives(
