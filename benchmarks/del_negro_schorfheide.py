@@ -41,7 +41,7 @@ def cells(out, draws):
         for (prior, weight), paper in zip(WEIGHTS.items(), published, strict=True):
             started = time.process_time()
             result = estimate_cell(posterior, weight, out / name / prior, draws)
-            found, summary = result.evidence["smc"], result.summary()
+            found, summary = result.evidence["bridge"], result.summary()
             seconds = time.process_time() - started
             print(f"{name}, {prior}: done in {seconds:.0f} CPU seconds", flush=True)
             yield {
@@ -49,8 +49,8 @@ def cells(out, draws):
                 "prior": prior,
                 "value": found.corrected,
                 "error": found.corrected_error,
-                "bridge": result.evidence["bridge"].corrected,
-                "bridge_error": result.evidence["bridge"].corrected_error,
+                "smc": result.evidence["smc"].corrected,
+                "smc_error": result.evidence["smc"].corrected_error,
                 "determinate": result.prior_mass.determinate,
                 "r_hat": summary["r_hat"].max(),
                 "ess": summary["ess_bulk"].min(),
@@ -71,7 +71,7 @@ def main():
     for column, gap in (("value", "gap"), ("paper", "paper_gap")):
         table[gap] = table[column] - table.groupby("prior")[column].transform("first")
     table.to_csv(arguments.out / "table_7.csv", index=False)
-    print("\nLog marginal likelihoods by SMC, and their gaps to the benchmark")
+    print("\nLog marginal likelihoods by bridge sampling, and their gaps to the benchmark")
     print(table.to_string(index=False, float_format="{:.2f}".format))
 
 

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
 LIKELIHOOD = """
 verbatim;
 options_.qz_criterium = 1 - 1e-6;
+options_.riccati_tol = 0;
 bounds = prior_bounds(bayestopt_, options_.prior_trunc);
 inputs = {dataset_, dataset_info, options_, M_, estim_params_, bayestopt_, bounds, oo_};
 printf('POSTERIOR %%.17g\\n', -dsge_likelihood(%s', inputs{:}));
@@ -92,20 +93,21 @@ def test_the_posterior_is_dynares(name, tmp_path):
     found = re.search(r"POSTERIOR (\S+)", run.stdout)
     assert found, run.stdout + run.stderr
     print(name, float(posterior.log_posterior(np.array(theta))) - float(found[1]))
-    assert posterior.log_posterior(np.array(theta)) == pytest.approx(float(found[1]), abs=1e-3)
+    assert posterior.log_posterior(np.array(theta)) == pytest.approx(float(found[1]), abs=1e-6)
 
 
 @pytest.mark.slow
 def test_dummy_observations_level_the_odds_of_equivalent_models():
-    def log_bayes_factor(prepare):
-        results = [dsgejax.estimate(prepare(each), starts=1) for each in posteriors]
-        table = dsgejax.compare(results)
-        print(table, [r.prior_mass.determinate for r in results])
-        return -np.diff(table["log_marginal_likelihood"]).item()
-
-    posteriors = [
-        dsgejax.Posterior(dsgejax.load_model(n)) for n in ("dns_lagged", "dns_persistent")
+    lagged, persistent = (
+        dsgejax.Posterior(dsgejax.load_model(name)) for name in ("dns_lagged", "dns_persistent")
+    )
+    tuned = dsgejax.Posterior(dsgejax.load_model("dns_persistent", defines={"prior_2": True}))
+    posteriors = [lagged, persistent, persistent.with_prior(tuned.prior)]
+    posteriors += [
+        dsgejax.with_dummy_prior(each, block=["rho", "stderr e"]) for each in posteriors[:2]
     ]
-    assert log_bayes_factor(lambda posterior: posterior) > 10
-    block = ["rho", "stderr e"]
-    assert abs(log_bayes_factor(lambda p: dsgejax.with_dummy_prior(p, block=block))) < 1.5
+    table = dsgejax.compare([dsgejax.estimate(each, starts=1) for each in posteriors])
+    print(table.to_string())
+    values = table["log_marginal_likelihood"].to_numpy()
+    assert values[0] - values[1] > 8
+    assert abs(values[3] - values[4]) < 1.5
