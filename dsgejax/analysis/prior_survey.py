@@ -56,7 +56,7 @@ def survey_priors(
     These are as long as the data, or have 100 periods for a model without data.
     """
     if isinstance(sources, Posterior | Model):
-        sources = {getattr(sources, "model", sources).name: sources}
+        sources = {(sources.model if isinstance(sources, Posterior) else sources).name: sources}
     if not isinstance(sources, Mapping) or not all(
         isinstance(each, Posterior | Model) for each in sources.values()
     ):
@@ -102,4 +102,4 @@ def _survey(posterior: Posterior, draws: int, samples: int, seed: int) -> PriorD
                 {name: moments[name] * np.nan for name in ("observed", "p_value")}
             )
     frame = pd.DataFrame(thetas, columns=list(names)).rename_axis("draw")
-    return PriorDraws(frame, statuses == 0, summary, PriorMass.count(prior, statuses), moments)
+    return PriorDraws(frame, statuses == 0, summary, PriorMass.tally(prior, statuses), moments)

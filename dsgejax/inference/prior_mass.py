@@ -29,7 +29,7 @@ class PriorMass(NamedTuple):
     draws: int
 
     @classmethod
-    def count(cls, prior: Prior, statuses: Int[np.ndarray, " draw"]) -> "PriorMass":
+    def tally(cls, prior: Prior, statuses: Int[np.ndarray, " draw"]) -> "PriorMass":
         """Tally the statuses of draws from `prior`."""
         shares = np.bincount(statuses, minlength=len(Status)) / len(statuses)
         named = [Status.INDETERMINATE, Status.EXPLOSIVE]
@@ -70,7 +70,7 @@ def prior_mass(target: Target, seed: int = 0) -> PriorMass:
     rng, statuses = np.random.default_rng(seed), []
     for _ in range(_MOST_BLOCKS):
         statuses.append(evaluate_many(target, prior_draws(rng, target.prior, _BLOCK))[1])
-        mass = PriorMass.count(target.prior, np.concatenate(statuses))
+        mass = PriorMass.tally(target.prior, np.concatenate(statuses))
         if mass.standard_error <= _PRECISION:
             break
     return mass

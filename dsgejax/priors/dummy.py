@@ -84,8 +84,9 @@ class DummyPrior(Prior):
     ) -> "DummyPrior":
         """Join the parts. `log_constant` is the log of the kernel's integral, and its error."""
         initial = initial.with_marginals(quasi.moving, draws.mean(axis=0), draws.std(axis=0))
-        inherited = (getattr(initial, each.name) for each in fields(Prior))
-        return cls(*inherited, quasi, dummies, *np.array(log_constant), jax.device_put(draws))
+        inherited = [getattr(initial, each.name) for each in fields(Prior)]
+        own = [quasi, dummies, *np.array(log_constant), jax.device_put(draws)]
+        return cls(*inherited, *own)
 
     @property
     def moving(self) -> tuple[str, ...]:
@@ -121,7 +122,7 @@ class DummyPrior(Prior):
     def sample(self, key: PRNGKeyArray, n: int) -> Float[Array, "draws n"]:
         """Draws within the bounds. Those that move are taken from `draws`, as evenly as can be."""
         key, own_key = jax.random.split(key)
-        order = jnp.resize(jax.random.permutation(own_key, len(jnp.asarray(self.draws))), n)
+        order = jnp.resize(jax.random.permutation(own_key, len(jnp.asarray(self.draws))), (n,))
         return Prior.sample(self, key, n).at[:, self._index].set(jnp.asarray(self.draws)[order])
 
     def __repr__(self) -> str:

@@ -62,7 +62,7 @@ def var_approximation(system: StateSpace, lags: int) -> Var:
     yy, xy, xx = _split(_stacked_covariance(system, lags), n)
     slopes = cho_solve((jnp.linalg.cholesky(xx), True), xy) if lags else jnp.zeros((0, n))
     constant = system.mean - jnp.tile(system.mean, lags) @ slopes
-    return Var(jnp.vstack([constant, slopes]), yy - slopes.T @ xy)
+    return Var(jnp.vstack([constant, slopes]), jnp.asarray(yy) - slopes.T @ xy)
 
 
 def log_quasi_likelihood(
@@ -79,6 +79,7 @@ def log_quasi_likelihood(
     residual = moments.yy - explained - explained.T + phi.T @ moments.xx @ phi
     factor = jnp.linalg.cholesky(sigma)
     misfit = jnp.trace(cho_solve((factor, True), residual))
+    weight = jnp.asarray(weight)
     return -(weight + len(sigma) + 1) * jnp.log(jnp.diagonal(factor)).sum() - weight * misfit / 2
 
 

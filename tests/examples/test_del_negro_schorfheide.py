@@ -106,7 +106,9 @@ def test_dummy_observations_level_the_odds_of_equivalent_models():
     posteriors += [
         dsgejax.with_dummy_prior(each, block=["rho", "stderr e"]) for each in posteriors[:2]
     ]
-    table = dsgejax.compare([dsgejax.estimate(each, starts=1) for each in posteriors])
+    # M1's posterior lies against the edge of determinacy, where NUTS takes very long trajectories.
+    results = [dsgejax.estimate(each, sampler="smc", starts=1) for each in posteriors]
+    table = dsgejax.compare(results)
     print(table.to_string())
     values = table["log_marginal_likelihood"].to_numpy()
     assert values[0] - values[1] > 8
