@@ -77,8 +77,10 @@ def _curvature(mode: Mode, bounded: np.ndarray) -> tuple[np.ndarray, float]:
     """Return standard errors and log |Hessian| in the model's units, or else NaN."""
     hessian, position, slope = map(np.asarray, (mode.peak.hessian, mode.peak.position, mode.slope))
     inside = np.flatnonzero(~(bounded & (np.diagonal(hessian) < _AT_BOUND)))
-    flat = flat_parameters(hessian[np.ix_(inside, inside)], position[inside], inside.tolist())
-    regular = np.setdiff1d(inside, np.array(flat, dtype=int))
+    flat = flat_parameters(
+        hessian[np.ix_(inside, inside)], position[inside], list(map(str, inside))
+    )
+    regular = np.setdiff1d(inside, np.array(list(map(int, flat)), dtype=int))
     sd, block = np.full(len(position), np.nan), hessian[np.ix_(regular, regular)]
     with np.errstate(all="ignore"):
         sd[regular] = np.sqrt(np.diagonal(np.linalg.inv(block))) * np.abs(slope[regular])
@@ -150,12 +152,12 @@ class _Run:
         self.due = min(_GROWTH * length, settings.max_draws)
         return not self.converged and length < settings.max_draws
 
-    def summary(self) -> dict[str, np.ndarray | int]:
+    def summary(self) -> dict[str, Any]:
         diagnosed = {"ess_bulk": self.ess, "r_hat": self.r_hat, "divergences": self.divergences}
         return summarised(self.draws, self.settings.keep) | diagnosed
 
 
-def summarised(draws: Draws, keep: int = 0) -> dict[str, np.ndarray | int]:
+def summarised(draws: Draws, keep: int = 0) -> dict[str, Any]:
     """Return one member's moments and quantiles, and `keep` draws. Without draws, they are NaN."""
     chains, length, parameters = draws.shape
     pooled = draws.reshape(-1, parameters) if length else np.full((2, parameters), np.nan)

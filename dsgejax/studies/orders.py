@@ -36,7 +36,7 @@ class Orders:
     def of(cls, posterior: ArmaPosterior, how: Method) -> Self:
         base, target = posterior.base, posterior.target
         position = first_position(target, unconstrain(base.prior, base.initial), posterior.lags)
-        return cls(*jax.device_get((target, position)), posterior.processes, how)
+        return cls(jax.device_get(target), jax.device_get(position), posterior.processes, how)
 
     def __call__(self, members: Member) -> Fields:
         each = (take(members, i) for i in range(size(members)))
@@ -69,7 +69,8 @@ class Orders:
     def _row(self, draws: np.ndarray, orders: np.ndarray) -> dict[str, Any]:
         """Summarise the draws. Besides the parameters, each order that moves must converge."""
         chains, length, parameters = draws.shape
-        counts = np.zeros((len(self.processes), *(self.target.order_prior.max_orders[0] + 1)))
+        largest = np.asarray(self.target.order_prior.max_orders)[0]
+        counts = np.zeros((len(self.processes), *(largest + 1)))
         np.add.at(counts, (np.arange(len(counts)), orders[..., 0], orders[..., 1]), 1)
         sides = orders.reshape(chains, length, 2 * len(counts))
         watched = np.dstack([draws, sides[..., (sides != sides[:1, :1]).any(axis=(0, 1))]])

@@ -1,6 +1,6 @@
 """Several data sets, or windows of one, stacked so that a single likelihood serves them all."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ class Shifted:
 
 class Stacked(NamedTuple):
     plain: Likelihood
-    likelihood: Likelihood | Shifted
+    likelihood: Callable[[Any, Any], Outcome]  # `plain`, or that `Shifted`
     observations: Any  # what `likelihood` takes, with a first axis of data sets
 
 
@@ -48,9 +48,9 @@ def load_samples(data: Any, names: tuple[str, ...]) -> dict[Any, Sample]:
     ):
         remedy = "Give a list or mapping of files, frames or arrays, or one array of three axes."
         raise DsgeError("A batch takes several data sets, but this is one.", remedy)
-    if getattr(data, "ndim", 3) != 3:
+    if (axes := getattr(data, "ndim", 3)) != 3:
         remedy = "Its axes are the data set, the period and the observable."
-        raise DsgeError(f"The array of data sets has {data.ndim} axes, not three.", remedy)
+        raise DsgeError(f"The array of data sets has {axes} axes, not three.", remedy)
     if hasattr(data, "ndim"):
         data = np.asarray(data)
     samples = {}

@@ -11,7 +11,6 @@ import xarray as xr
 import dsgejax
 from dsgejax import priors
 from dsgejax.report.figures import render
-from dsgejax.report.plots import studies as plots
 from dsgejax.studies import devices
 from dsgejax.studies.batch import estimate_batch
 from dsgejax.studies.lockstep import Lockstep
@@ -132,7 +131,7 @@ def test_a_mode_on_a_bound_has_no_laplace_evidence():
 def test_results_are_stored_and_never_replaced_unasked(tmp_path):
     found = modes(dict(zip("abcde", DATA, strict=True)), out=tmp_path)
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "batch.nc", engine="h5netcdf"), found)
-    assert b"PNG" in render(plots.batch(found), "png")[:4]
+    assert b"PNG" in render(dsgejax.plot(found), "png")[:4]
     with pytest.raises(dsgejax.DsgeError, match="already holds a result"):
         modes(out=tmp_path)
     with pytest.raises(dsgejax.DsgeError, match="differs in the data"):

@@ -63,6 +63,10 @@ def _of_dataset(dataset: xr.Dataset, **options: Any) -> Figure:
         from dsgejax.report.plots.recovery import response_set  # which imports this module
 
         return _call(response_set, dataset, options)
+    if "outcome" in dataset:
+        from dsgejax.report.plots.studies import batch  # which imports this module
+
+        return _call(batch, dataset, options)
     if "autocorrelation" in dataset:
         return plot(dataset["autocorrelation"], **options)
     if "level" not in dataset:
