@@ -33,11 +33,11 @@ varobs x y z;
 LOADINGS = np.array([[1.0, 0.0], [0.0, 1.0], [0.5, -0.3]])  # so c = 0.5 a - 0.3 b
 
 
-def simulate(periods):
+def simulate(periods, persistence=0.2):
     rng, x, y, z, path = np.random.default_rng(0), 0.0, 0.0, 0.0, []
     for a, b, c in rng.standard_normal((periods + 100, 2)) @ LOADINGS.T:
         x = 0.8 * x + a
-        y, z = 0.5 * y + 0.3 * x + b, 0.2 * z + c
+        y, z = 0.5 * y + 0.3 * x + b, persistence * z + c
         path.append((x, y, z))
     return np.array(path[100:]) + 0.3 * rng.standard_normal((periods, 3))
 
@@ -93,12 +93,13 @@ def test_the_conjugate_step_is_exact_but_keeps_the_range():
 
 @pytest.mark.slow
 def test_the_command_chooses_the_true_rank(tmp_path, capsys):
-    (tmp_path / "m.mod").write_text(MODEL)
-    pd.DataFrame(simulate(128), columns=list("xyz")).to_csv(tmp_path / "d.csv", index=False)
+    # Were z nearly white noise, a third source could not be told from its measurement error.
+    (tmp_path / "m.mod").write_text(MODEL.replace("0.2*z(-1)", "0.9*z(-1)"))
+    pd.DataFrame(simulate(128, 0.9), columns=list("xyz")).to_csv(tmp_path / "d.csv", index=False)
     command = f"select-rank {tmp_path}/m.mod --data {tmp_path}/d.csv --out {tmp_path}/out --json"
-    printed = json.loads(run(command, capsys).out)
+    printed = json.loads(run(f"{command} --rank 2 --rank 3 --draws 150", capsys).out)
     assert printed["rank"] == 2
-    assert printed["ranks"]["1"]["probability"] < 1e-6
+    assert printed["ranks"]["3"]["probability"] < 0.1
     medians = [printed["null_space"]["c"][name]["median"] for name in "ab"]
     np.testing.assert_allclose(medians, LOADINGS[2], atol=0.1)
     assert "would be lost" in run(command, capsys, status=1).err

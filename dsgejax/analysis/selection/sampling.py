@@ -113,7 +113,7 @@ class Sampling:
             warnings = self._told(checks.check_data(posterior, initial))
         with progress.stage("Finding peaks"):
             peaks = find_peaks(target, initial, signed, partial(_probes, posterior, scales))
-            modes = _modes(posterior, peaks[:MOST_CHARTS])
+            modes = _modes(posterior, peaks[: 2 * MOST_CHARTS])
             compiling.join()
         positions, labels, stats = run.sample(target, peaks, signed, pieces, progress)
         with_signs, log_jacobian = constrain_draws(prior, positions)

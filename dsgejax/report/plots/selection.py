@@ -22,7 +22,7 @@ def existence(selection: Selection, *, shocks: Names = None) -> Figure:
     names = pick(tuple(selection.scales), shocks)
     chances = selection.shocks["probability"]
     figure, panels = grid(
-        [f"{name}: exists with probability {chances[name]:.2f}" for name in names],
+        [f"{name}: P(exists) = {chances[name]:.2f}" for name in names],
         title="Standard deviations of the shocks",
     )
     entries: dict[str, Artist] = {}
