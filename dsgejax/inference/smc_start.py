@@ -15,7 +15,7 @@ from dsgejax.inference.parallel import map_on_cores
 from dsgejax.inference.prior_mass import evaluate_many, prior_draws
 from dsgejax.inference.target import Target, evaluate_unconstrained
 
-_MOST_PEAKS, _DEGREES = 6, 8
+_MOST_PEAKS, _DEGREES, _NEIGHBOURS = 6, 8, 16
 # A peak with this many log points less mass than the best, by Laplace's method, is dropped.
 _NEGLIGIBLE = 8.0
 
@@ -25,13 +25,20 @@ def find_peaks(target: Target, known: list[Vector], searches: int, seed: int) ->
 
     Their shares are nearer to each other than their masses by Laplace's method, which is rough.
     """
-    draws = prior_draws(np.random.default_rng(seed), target.prior, 4 * searches)
+    rng = np.random.default_rng(seed)
+    draws = prior_draws(rng, target.prior, 4 * searches)
+    noise = rng.standard_normal((_NEIGHBOURS, draws.shape[1]))
     starts = [*known, *draws[np.isfinite(evaluate_many(target, draws)[0])][:searches]]
 
     def climb(theta: Vector) -> tuple[float, Vector, np.ndarray]:
         centre, covariance = gaussian_approximation(target, theta)
-        height = float(evaluate_unconstrained(target, centre)[0])
-        return height + np.linalg.slogdet(covariance)[1] / 2, centre, np.linalg.cholesky(covariance)
+        factor = np.linalg.cholesky(covariance)
+        around = [evaluate_unconstrained(target, centre + factor @ each)[0] for each in noise]
+        # Rounding errors can raise a spike where a model is degenerate. A true peak has a
+        # neighbourhood that is nearly as high as its normal says.
+        implied = np.sort(np.nan_to_num(np.add(around, (noise**2).sum(axis=1) / 2), nan=-np.inf))
+        height = min(float(evaluate_unconstrained(target, centre)[0]), implied[-3] + _NEGLIGIBLE)
+        return height + np.log(np.diagonal(factor)).sum(), centre, factor
 
     found = [peak for peak in map_on_cores(climb, starts) if math.isfinite(peak[0])]
     kept: list[tuple[float, Vector, np.ndarray]] = []
