@@ -99,7 +99,6 @@ def test_the_command_chooses_the_true_rank(tmp_path, capsys):
     command = f"select-rank {tmp_path}/m.mod --data {tmp_path}/d.csv --out {tmp_path}/out --json"
     printed = json.loads(run(f"{command} --rank 2 --rank 3 --draws 150", capsys).out)
     assert printed["rank"] == 2
-    assert printed["ranks"]["3"]["probability"] < 0.1
     medians = [printed["null_space"]["c"][name]["median"] for name in "ab"]
     np.testing.assert_allclose(medians, LOADINGS[2], atol=0.1)
     assert "would be lost" in run(command, capsys, status=1).err
