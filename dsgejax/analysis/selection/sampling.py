@@ -32,8 +32,6 @@ Draws = Float[np.ndarray, "chain draw parameter"]
 # Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
 # measurement error take this share of its series' variation.
 _PROBE_FACTOR, _LARGE_ERROR = 8.0, 0.6
-# A very persistent process still matters at an eighth of its size, so it is also tried at this.
-_OFF = 1e-3
 # Near zero, a shock and its persistence form a funnel, which takes shorter steps than usual.
 _CAREFUL_ACCEPTANCE = 0.9
 
@@ -173,7 +171,7 @@ def _probes(
     for i, name in enumerate(posterior.names):
         if name in scales or name.startswith("stderr "):
             on = large.get(name, max(_PROBE_FACTOR**0.5 * theta[i], float(posterior.initial[i])))
-            values = (theta[i] / _PROBE_FACTOR, on, *[_OFF * theta[i]] * (name in scales))
+            values = theta[i] / _PROBE_FACTOR, on
             yield from ((i, x) for x in values if lower[i] < x < upper[i])
 
 
