@@ -30,14 +30,14 @@ _SHRINKAGE = 0.3
 
 
 class Charts(NamedTuple):
-    """Padded to a fixed number, of which the first `count` are used, so that all compile alike."""
+    """Padded to a fixed number, of which the first few are `used`, so that all compile alike."""
 
     means: Float[Array, "chart n"]
     factors: Float[Array, "chart n n"]
     inverses: Float[Array, "chart n n"]
     log_volumes: Float[Array, " chart"]
     step_sizes: Float[Array, " chart"]
-    count: Int[Array, ""]
+    used: Int[Array, ""]
     signed: Bool[Array, " n"]
 
     def log_shares(self, x: Vector) -> Float[Array, " chart"]:
@@ -50,7 +50,7 @@ class Charts(NamedTuple):
         distances = jnp.square(jnp.einsum("kij,kj->ki", self.inverses, gaps)).sum(axis=1)
         power = (_DEGREES_OF_FREEDOM + len(x)) / 2
         heights = -self.log_volumes - power * jnp.log1p(distances / _DEGREES_OF_FREEDOM)
-        used = jnp.arange(len(heights)) < self.count
+        used = jnp.arange(len(heights)) < self.used
         folds = jax.nn.log_sigmoid(2 * x / jnp.linalg.norm(self.factors, axis=2))
         return jax.nn.log_softmax(jnp.where(used, heights, -jnp.inf)) + folds @ (1.0 * self.signed)
 
@@ -131,7 +131,7 @@ class JumpStep:
             return jax.tree.map(partial(jnp.where, score > best[0]), (score, twin), best)
 
         nowhere = jnp.array(-jnp.inf), Point(state.position, jnp.array(-jnp.inf), 0 * twins[0])
-        first, last = jnp.where(adapting, here, 0), jnp.where(adapting, here + 1, charts.count)
+        first, last = jnp.where(adapting, here, 0), jnp.where(adapting, here + 1, charts.used)
         _, (x, value, gradient) = lax.fori_loop(first, last, consider, nowhere)
         label = jnp.where(adapting, here, jax.random.categorical(label_key, charts.log_shares(x)))
         share, slope = jax.value_and_grad(lambda x: charts.log_shares(x)[label])(x)

@@ -100,11 +100,11 @@ class JumpingRun:
     ) -> Chains:
         """Start chains in all the charts by turns, so that R-hat shows a failure to jump."""
         labels = np.arange(count) % len(charts)
-        starts = np.array([charts[k].start for k in labels])
-        averaging = join([start_averaging(charts[k].step_size, 1) for k in labels], axis=0)
+        starts = np.array([charts[k].start for k in labels.tolist()])
+        averaging = join([start_averaging(charts[k].step_size, 1) for k in labels.tolist()], axis=0)
         return Chains(
             JumpStep(self.sampler),
-            JumpState(starts, np.ones_like(starts), labels, averaging),
+            JumpState(starts, np.ones_like(starts), labels, averaging),  # type: ignore[arg-type]
             seed=int(np.random.default_rng([self.seed, phase]).integers(2**63)),
             chunk=_CHUNK * (8 if starts.shape[1] < 8 else 1),
             checkpoints=_Phase(checkpoints, phase),

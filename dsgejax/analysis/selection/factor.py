@@ -68,7 +68,7 @@ class FactorLikelihood:
 
     def solve(self, theta: Theta, data: FactorData) -> Solution:
         solution = self.likelihood.solve(theta[: len(self.likelihood.names)])
-        return self.with_loadings(solution, data.basis @ self.factor(theta))
+        return self.with_loadings(solution, jnp.asarray(data.basis) @ self.factor(theta))
 
     def with_loadings(self, solution: Solution, loadings: Float[Array, "shock rank"]) -> Solution:
         columns = np.array(self.chosen[: self.rank])

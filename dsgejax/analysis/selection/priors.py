@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpyro.distributions import Distribution
@@ -127,6 +127,7 @@ def revised(
         raise DsgeError(cause, "Select shocks under independent priors.")
     old, kept = posterior.prior, [name for name in posterior.names if name not in (fixed or {})]
     limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
+    before: tuple[Mapping[str, Any], ...]
     before = old.distributions, dict(zip(old.names, limits, strict=True))
     priors, bounds, initial = (
         {name: values[name] for name in kept} | dict(changes)

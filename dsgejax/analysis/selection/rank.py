@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -121,7 +122,7 @@ class RankProblem:
                 math.inf,
             )
         basis = (np.eye(len(posterior.model.shocks))[:, chosen] * self.units)[:, order]
-        data = FactorData(posterior.observations, basis)
+        data: Any = FactorData(posterior.observations, basis)
         return Target(likelihood, data, Prior.build(list(bounds), old.distributions, bounds))
 
     def fit(self, rank: int, run: Run, progress: Progress) -> ReducedRank:
@@ -130,7 +131,7 @@ class RankProblem:
             centre, covariance = gaussian_approximation(target, mode)
             density = partial(evaluate_unconstrained, target)
             starts = scatter_starts(density, centre, covariance, run.chains, run.seed)
-        moved = OpenTarget(target) if run.sampler is GIBBS else target
+        moved: Any = OpenTarget(target) if run.sampler is GIBBS else target
         return self.describe(target, run.sample(moved, starts, covariance, progress=progress))
 
     def describe(self, target: Target, draws: Draws) -> ReducedRank:
@@ -150,7 +151,8 @@ class RankProblem:
         """Return factors of the covariance, in the order and units of the shocks."""
         model: FactorLikelihood = target.likelihood  # type: ignore[assignment]
         lower = np.zeros((*theta.shape[:-1], len(self.shocks), model.rank))
-        lower[..., *model.entries] = theta[..., len(self.posterior.names) :]
+        rows, columns = model.entries
+        lower[..., rows, columns] = theta[..., len(self.posterior.names) :]
         return target.observations.basis[list(model.chosen)] @ lower  # type: ignore[attr-defined]
 
     def _mode(self, rank: int, seed: int) -> tuple[Target, Vector]:
@@ -158,7 +160,7 @@ class RankProblem:
         size, own = len(self.shocks), np.asarray(self.posterior.initial)
         start = np.concatenate([own, np.eye(size, rank)[np.tril_indices(size, m=rank)]])
         shifts = np.unique(np.arange(_MOST_ORDERS) * size // _MOST_ORDERS)
-        targets = [self.target(rank, np.roll(np.arange(size), shift)) for shift in shifts]
+        targets = [self.target(rank, np.roll(range(size), shift).tolist()) for shift in shifts]
         modes = [find_modes(target, start, _STARTS, seed)[0] for target in targets]
         best = int(np.argmax([mode.log_posterior for mode in modes]))
         factor = self._factors(targets[best], modes[best].theta) / self.units[:, None]
