@@ -11,6 +11,8 @@ ValueAndGradient = Callable[[Vector], tuple[ArrayLike, ArrayLike]]
 
 # Eigenvalues of the unit-diagonal Hessian below this cannot be told from zero.
 _FLAT = 1e-7
+# A covariance with a larger condition number may have no Cholesky factor.
+_STEEPEST = 1e13
 
 
 def negative_hessian(value_and_gradient: ValueAndGradient, point: Vector) -> Matrix:
@@ -55,4 +57,4 @@ def flat_parameters(hessian: Matrix, point: Vector, names: Sequence[str]) -> tup
 def repaired_covariance(hessian: Matrix, width: Vector) -> Matrix:
     """Invert minus the Hessian for use as a proposal, with no direction wider than `width`."""
     values, vectors = np.linalg.eigh(hessian * np.outer(width, width))
-    return (vectors / np.maximum(np.abs(values), 1.0)) @ vectors.T * np.outer(width, width)
+    return (vectors / np.clip(np.abs(values), 1.0, _STEEPEST)) @ vectors.T * np.outer(width, width)

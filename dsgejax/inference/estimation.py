@@ -241,7 +241,8 @@ def _mode_problems(
     if not best.converged:
         yield (
             "The search for the mode stopped where the density still rises, most likely at the "
-            "edge of determinacy or stationarity. Standard errors there mean little."
+            "edge of determinacy, of stationarity or of valid correlations. Standard errors there "
+            "mean little."
         )
     if best.at_bound:
         yield f"The mode is on a bound for {'; '.join(best.at_bound)}. Check that this is meant."

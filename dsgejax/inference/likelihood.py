@@ -137,7 +137,8 @@ class Likelihood:
             value, status = self.at(self.solve(theta), observations)
             return value, status, status == 0
 
-        value, status, usable = guarded(attempt, jnp.asarray(theta, dtype=float), observations)
+        theta, observations = jnp.asarray(theta, dtype=float), jnp.asarray(observations)
+        value, status, usable = guarded(attempt, theta, observations)
         return jnp.where(usable, value, -jnp.inf), status
 
     def at(self, solution: Solution, observations: Observations) -> Outcome:

@@ -17,10 +17,10 @@ _THREADED_WORK = 200_000
 
 
 @jax.custom_jvp
-def inverse_and_log_det(matrix: Square) -> tuple[Square, Float[Array, ""]]:
+def inverse_and_log_det(matrix: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
     """Return the inverse and log |det| from one LU factorisation. Singular input gives inf."""
     if matrix.size == 0:
-        return matrix, jnp.zeros(())
+        return matrix, jnp.zeros(matrix.shape[:-2])
     return _invert(matrix)
 
 
@@ -30,7 +30,7 @@ def _inverse_and_log_det_jvp(
 ) -> tuple[tuple[Square, Float[Array, ""]], tuple[Square, Float[Array, ""]]]:
     result, log_det = inverse_and_log_det(*primals)
     (change,) = tangents
-    return (result, log_det), (-(result @ change) @ result, (result.T * change).sum())
+    return (result, log_det), (-(result @ change) @ result, (result.mT * change).sum((-2, -1)))
 
 
 def inverse(matrix: Square) -> Square:
@@ -47,7 +47,8 @@ def _invert(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 
 @_invert.def_vmap
 def _invert_batched(size: int, batched: list[bool], matrices: Stack) -> tuple[Any, Any]:
-    return _invert(matrices), (True, True)
+    # Not `_invert` itself: JAX may differentiate this rule, and would then recurse for ever.
+    return inverse_and_log_det(matrices), (batched[0], batched[0])
 
 
 def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:

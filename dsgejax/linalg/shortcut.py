@@ -19,7 +19,14 @@ def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
     some member needs it.
     """
     outcome = guarded(fast, *operands)
-    return lax.cond(_anywhere(~outcome[-1]), lambda: general(*operands), lambda: outcome)
+    return redo_if(~outcome[-1], outcome, general, *operands)
+
+
+def redo_if(
+    needed: Bool[Array, ""], outcome: tuple[Any, ...], method: Method, *operands: Any
+) -> tuple[Any, ...]:
+    """Return `method(*operands)` if it is needed anywhere in the batch, else `outcome`."""
+    return lax.cond(_anywhere(needed), lambda: method(*operands), lambda: outcome)
 
 
 def guarded(method: Method, *operands: Any) -> tuple[Any, ...]:

@@ -10,13 +10,20 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg import inverse_and_log_det
-from dsgejax.linalg.shortcut import shortcut
+from dsgejax.linalg.shortcut import redo_if, shortcut
 from dsgejax.statespace.inversion import filter_by_inversion
-from dsgejax.statespace.sequential import Filtered, is_regular
+from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular
 from dsgejax.statespace.system import Gaussian, StateSpace
+
+Square = Float[Array, "state state"]
+
+# Where a block's data shrink a variance of P by a large factor, P + H cancels. The trace of W
+# measures that factor, and up to this one the log likelihood is good to about 1e-6.
+_LARGEST_SHRINKAGE = 3e3
 
 
 class _Blocks(NamedTuple):
@@ -34,6 +41,7 @@ def filter_by_doubling(
 
     `deviations` are the observations net of their mean, and `start` is the distribution of x(0).
     A square system takes the shortcut of `filter_by_inversion` wherever that gives the same number.
+    Where doubling would lose digits, the sequential filter takes over.
     """
     observables, innovations = system.D.shape
     if observables != innovations or not len(system.A):
@@ -46,15 +54,19 @@ def _double(
 ) -> Filtered:
     blocks, total, regular = _single_periods(system, deviations, start.covariance)
     prefix = Gaussian(start.mean, jnp.zeros_like(start.covariance))
+    shrinkage = jnp.ones(())
     while len(blocks.b):
         if len(blocks.b) % 2:
-            prefix, gain = _absorb_first(prefix, blocks)
+            prefix, gain, W = _absorb_first(prefix, blocks)
             blocks = blocks._replace(b=blocks.b[1:], eta=blocks.eta[1:])
         else:
-            blocks, gain = _join_pairs(blocks)
+            blocks, gain, W = _join_pairs(blocks)
         total += gain
+        shrinkage = jnp.maximum(shrinkage, jnp.abs(jnp.trace(lax.stop_gradient(W))))
     end = Gaussian(prefix.mean, start.covariance + prefix.covariance)
-    return total, end, regular & jnp.isfinite(total)
+    outcome = total, end, regular & jnp.isfinite(total)
+    inaccurate = jnp.isfinite(total) & (shrinkage > _LARGEST_SHRINKAGE)
+    return redo_if(inaccurate, outcome, filter_sequentially, system, deviations, start)
 
 
 def _single_periods(
@@ -72,8 +84,8 @@ def _single_periods(
     return blocks, total, is_regular(F, F_inverse)
 
 
-def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""]]:
-    """Join neighbours, and return what that adds to the sum of c."""
+def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""], Square]:
+    """Join neighbours. Return also what that adds to the sum of c, and W = (I + HG)⁻¹."""
     Phi, H, G, b, eta = blocks
     (b1, b2), (eta1, eta2) = (
         jnp.split(rows.reshape(len(b) // 2, 2 * len(Phi)), 2, axis=1) for rows in (b, eta)
@@ -87,13 +99,13 @@ def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""]]:
         b=z @ Phi.T + b2,
         eta=eta1 + residual @ WPhi,
     )
-    return joined, ((residual * z + eta2 * b1).sum() - len(z) * log_det) / 2
+    return joined, ((residual * z + eta2 * b1).sum() - len(z) * log_det) / 2, W
 
 
-def _absorb_first(prefix: Gaussian, blocks: _Blocks) -> tuple[Gaussian, Float[Array, ""]]:
+def _absorb_first(prefix: Gaussian, blocks: _Blocks) -> tuple[Gaussian, Float[Array, ""], Square]:
     """Move the state, whose covariance is held net of P, past the first block."""
     (mean, gap), (Phi, H, G, b, eta) = prefix, blocks
     W, log_det = inverse_and_log_det(jnp.eye(len(Phi)) + gap @ G)
     z = W @ (mean + gap @ eta[0])
     gain = (((eta[0] - mean @ G) * z + eta[0] * mean).sum() - log_det) / 2
-    return Gaussian(Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T), gain
+    return Gaussian(Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T), gain, W

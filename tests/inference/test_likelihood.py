@@ -99,3 +99,12 @@ def test_a_failure_is_minus_infinity_with_a_zero_gradient_and_spares_its_batch()
 def test_impossible_options_are_refused(data, options, message):
     with pytest.raises(dsgejax.DsgeError, match=message):
         at(data, **options)
+
+
+@pytest.mark.slow
+def test_hessians_in_a_batch_through_the_sequential_filter():
+    data = np.where(np.arange(14) == 1, np.nan, DATA)
+    posterior = dsgejax.Posterior(MODEL, {"y": data})
+    hessians = jax.jit(jax.vmap(jax.hessian(posterior.log_likelihood)))(np.array([[0.8, 0.0]] * 2))
+    bend = np.dot([1, -2, 1], [density(data - 2, 0.8 + step) for step in (-1e-4, 0, 1e-4)]) / 1e-8
+    np.testing.assert_allclose(hessians[:, 0, 0], bend, rtol=1e-5)

@@ -90,3 +90,13 @@ def test_square_systems_without_the_shortcut_have_right_values_and_gradients_in_
         slope = sum(np.vdot(g[i], d) for g, d in zip(gradients, direction, strict=True))
         np.testing.assert_allclose(values[i], moved(0), rtol=1e-10)
         np.testing.assert_allclose(slope, (moved(1e-6) - moved(-1e-6)) / 2e-6, rtol=1e-5)
+
+
+def test_a_state_far_wider_than_its_forecast_errors_keeps_its_digits():
+    system, data, _ = problem(innovations=3, periods=23, feedback=1.0)
+    A, B = np.array([[0.999, 1, 0], [0, 0.99, 0], [0, 0, 0.5]]), system.B
+    start = Gaussian(np.zeros(3), scipy.linalg.solve_discrete_lyapunov(A, B @ B.T))
+    inputs = system._replace(A=A), data, start
+    value, _, ok = doubling(*inputs)
+    assert ok
+    np.testing.assert_allclose(value, by_statsmodels(*inputs)[0], rtol=0, atol=1e-6)
