@@ -1,7 +1,8 @@
 """What the commands that run for long and write a folder have in common."""
 
+import ctypes
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,14 @@ def finish(output: Output, folder: Path, write_report: Callable[[], Path] | None
     output.line(f"The result is in {folder}.")
     if write_report:
         note("Writing the report.")
+        _release_memory()
         try:
             output.line(f"Open {write_report()} in a browser.")
         except DsgeError as error:
             note(f"Warning: no report was written. {error}")
+
+
+def _release_memory() -> None:
+    """Have glibc return what the compiler's threads have freed, which this thread cannot reuse."""
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
