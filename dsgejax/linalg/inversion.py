@@ -65,8 +65,18 @@ def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 def _invert_in_chunks(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
     *batch, n, _ = matrices.shape
     count = math.prod(batch)
-    chunks = math.ceil(count / max(1, (_THREADED_WORK - 1) // n**3))
+    chunks = math.ceil(count / max(1, (_THREADED_WORK - 1) // (2 * n**3)))
     padded = jnp.pad(matrices.reshape(count, n, n), ((0, -count % chunks), (0, 0), (0, 0)))
-    inverses, log_dets = lax.map(_invert_at_once, padded.reshape(chunks, -1, n, n))
+    inverses, log_dets = lax.map(_invert_beside_identity, padded.reshape(chunks, -1, n, n))
     inverses, log_dets = inverses.reshape(-1, n, n)[:count], log_dets.ravel()[:count]
     return inverses.reshape(matrices.shape), log_dets.reshape(batch)
+
+
+def _invert_beside_identity(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    # Factoring [matrix I] permutes and forward-solves I, which spares each chunk a slow loop over
+    # the pivots. A GPU factors batches of square matrices only.
+    identity = jnp.broadcast_to(jnp.eye(matrices.shape[-1]), matrices.shape)
+    factors = lax.linalg.lu(jnp.concatenate([matrices.mT, identity], axis=-1))[0]
+    upper, half = jnp.split(factors, 2, axis=-1)
+    transposed = lax.linalg.triangular_solve(upper, half, left_side=True)
+    return transposed.mT, jnp.log(jnp.abs(jnp.linalg.diagonal(upper))).sum(axis=-1)
