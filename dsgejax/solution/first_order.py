@@ -29,7 +29,8 @@ _BOUND = 1 + UNIT_ROOT_TOLERANCE
 _MAX_DOUBLINGS = 40
 _MAX_PASSES = 5  # one for the guess, one to solve, and the rest to refine
 # Relative errors in X: one that ends the refinement, and one that is accepted after it.
-_ACCURATE, _ACCEPTABLE = 1e-10, 1e-7
+# Most solutions are far better than either; in a batch, all wait for the one that is refined.
+_ACCURATE, _ACCEPTABLE = 1e-9, 1e-7
 # A larger X means that the stable roots' subspace does not span the states.
 _RANK_FAILURE = 1e10
 _NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms

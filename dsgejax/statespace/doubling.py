@@ -9,6 +9,7 @@ matrix products, and about log₂ T such levels cover the sample.
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
@@ -66,7 +67,9 @@ def _double(
     end = Gaussian(prefix.mean, start.covariance + prefix.covariance)
     outcome = total, end, regular & jnp.isfinite(total)
     inaccurate = jnp.isfinite(total) & (shrinkage > _LARGEST_SHRINKAGE)
-    return redo_if(inaccurate, outcome, filter_sequentially, system, deviations, start)
+    # Without the checkpoint, every gradient would clear the room for this filter's history.
+    sequential = jax.checkpoint(filter_sequentially)
+    return redo_if(inaccurate, outcome, sequential, system, deviations, start)
 
 
 def _single_periods(
