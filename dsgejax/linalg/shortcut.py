@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 Method = Callable[..., tuple[Any, ...]]
+Outcome = TypeVar("Outcome")
 
 
 def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
@@ -23,8 +24,8 @@ def shortcut(fast: Method, general: Method, *operands: Any) -> tuple[Any, ...]:
 
 
 def redo_if(
-    needed: Bool[Array, ""], outcome: tuple[Any, ...], method: Method, *operands: Any
-) -> tuple[Any, ...]:
+    needed: Bool[Array, ""], outcome: Outcome, method: Callable[..., Outcome], *operands: Any
+) -> Outcome:
     """Return `method(*operands)` if it is needed anywhere in the batch, else `outcome`."""
     return lax.cond(_anywhere(needed), lambda: method(*operands), lambda: outcome)
 

@@ -21,6 +21,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
+from dsgejax.linalg.shortcut import redo_if
 from dsgejax.linalg.stability import powers_vanish, squared_norm
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
@@ -28,9 +29,9 @@ from dsgejax.status import Status, failure_unless, first_failure
 _BOUND = 1 + UNIT_ROOT_TOLERANCE
 _MAX_DOUBLINGS = 40
 _MAX_PASSES = 5  # one for the guess, one to solve, and the rest to refine
-# Relative errors in X: one that ends the refinement, and one that is accepted after it.
-# Most solutions are far better than either; in a batch, all wait for the one that is refined.
-_ACCURATE, _ACCEPTABLE = 1e-9, 1e-7
+# Relative errors in X: one that ends the passes, one that needs no polishing after them, and one
+# that is accepted in the end.
+_POLISHABLE, _ACCURATE, _ACCEPTABLE = 1e-5, 1e-11, 1e-7
 # A larger X means that the stable roots' subspace does not span the states.
 _RANK_FAILURE = 1e10
 _NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms
@@ -141,25 +142,35 @@ def _iterate(jacobians: Jacobians) -> _Pass:
     count, rows, sides = len(states), jnp.vstack([states, forward]), jnp.hstack([C, A])
 
     def unfinished(state: _Pass) -> Bool[Array, ""]:
-        return (state.error > _ACCURATE) & state.converged & (state.number < _MAX_PASSES)
+        return (state.error > _POLISHABLE) & state.converged & (state.number < _MAX_PASSES)
+
+    def assess(state: _Pass, guess: Array, resolvent: Array) -> _Pass:
+        span = rows @ resolvent @ sides - jnp.pad(guess, ((count, 0), (0, len(forward))))
+        error = jnp.abs(_blocks(span, count)[1]).max() / (1 + jnp.abs(guess).max())
+        # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
+        # process has a root beyond it. The long span still shows whether the states explode.
+        span = jnp.where(state.converged, span, state.span)
+        return _Pass(guess, resolvent, span, error, state.converged, state.number + 1)
 
     def improve(state: _Pass) -> _Pass:
         long, converged = _double_to_infinity(state.span, count)
         guess = state.guess + _blocks(long, count)[1]
         resolvent = -inverse(B + A @ (guess @ states))
-        span = rows @ resolvent @ sides - jnp.pad(guess, ((count, 0), (0, len(forward))))
-        error = jnp.abs(_blocks(span, count)[1]).max() / (1 + jnp.abs(guess).max())
-        # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
-        # process has a root beyond it. The long span still shows whether the states explode.
-        span = jnp.where(converged, span, long)
-        return _Pass(guess, resolvent, span, error, converged, state.number + 1)
+        return assess(state._replace(span=long, converged=converged), guess, resolvent)
+
+    def polish(state: _Pass) -> _Pass:
+        # One Newton step costs a quarter of a pass, for which a whole batch would have to wait.
+        E, X, F = _blocks(jnp.where(state.converged, state.span, 0), count)
+        step, R = solve_stein(F, E, X), state.resolvent
+        return assess(state, state.guess + step, R + (R @ A) @ step @ (states @ R))
 
     # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
     # it (assets under the permanent income hypothesis). Almost any other guess does not.
     guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, (len(forward), count)))
     nothing = jnp.zeros((len(rows), len(rows)))
     start = _Pass(guess, jnp.zeros_like(B), nothing, jnp.ones(()), jnp.array(True), jnp.int32(0))
-    return lax.while_loop(unfinished, improve, start)
+    last = lax.while_loop(unfinished, improve, start)
+    return redo_if(last.converged & (last.error > _ACCURATE), last, polish, last)
 
 
 def _double_to_infinity(span: _Span, count: int) -> tuple[_Span, Bool[Array, ""]]:
