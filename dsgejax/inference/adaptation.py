@@ -54,12 +54,20 @@ class AdaptiveStep:
         point, stats = self.sampler.kernel(
             key, state.point, context.target.log_density, step_size, jnp.asarray(context.factor)
         )
-        _, update, _ = dual_averaging_adaptation(self.sampler.target_acceptance, gamma=_SHRINKAGE)
-        tuned = update(state.averaging, stats["acceptance_rate"])
-        averaging = jax.tree.map(
-            lambda new, old: jnp.where(context.adapting, new, old), tuned, state.averaging
-        )
+        averaging = tune(self.sampler, state.averaging, stats, context.adapting)
         return ChainState(point, averaging), Record(point, stats | {"step_size": step_size})
+
+
+def tune(
+    sampler: Sampler,
+    averaging: DualAveragingAdaptationState,
+    stats: Stats,
+    adapting: Bool[ArrayLike, ""],
+) -> DualAveragingAdaptationState:
+    """Take in one step's acceptance rate if `adapting`, and else change nothing."""
+    _, update, _ = dual_averaging_adaptation(sampler.target_acceptance, gamma=_SHRINKAGE)
+    tuned = update(averaging, stats["acceptance_rate"])
+    return jax.tree.map(lambda new, old: jnp.where(adapting, new, old), tuned, averaging)
 
 
 def start_averaging(step_size: float, chains: int) -> DualAveragingAdaptationState:

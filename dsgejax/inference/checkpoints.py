@@ -49,6 +49,13 @@ class Checkpoints:
                 "Continue it with --resume, discard it with --overwrite, or choose another --out.",
                 Location(str(folder.parent)),
             )
+        elif resume and not overwrite and folder.exists() and any(folder.parent.glob("*.nc")):
+            # Nothing shows that the result is of this run, which would end by replacing it.
+            raise DsgeError(
+                f"This folder already holds a result, and '{folder.name}' has no run to resume.",
+                f"Move '{folder.name}' away, choose another --out, or use --overwrite.",
+                Location(str(folder.parent)),
+            )
 
     def _begin(self, folder: Path) -> None:
         with self._lock:

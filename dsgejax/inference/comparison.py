@@ -119,6 +119,10 @@ def _predictive(long: Result, short: Result, method: str) -> Evidence:
 def _named(results: Mapping[str, Source] | Sequence[Source]) -> dict[str, Result]:
     if isinstance(results, Result | str | os.PathLike):
         raise DsgeError("One result stands where several are expected.", "Pass a list of them.")
+    for each in results.values() if isinstance(results, Mapping) else results:
+        if not isinstance(each, Result | str | os.PathLike):
+            remedy = "Pass what dsgejax.estimate returns, or the folder that it wrote."
+            raise DsgeError(f"A comparison takes results, not {type(each).__name__}.", remedy)
     if not isinstance(results, Mapping):
         labels = [r.inputs["name"] if isinstance(r, Result) else os.fspath(r) for r in results]
         labels = [f"{x} ({i})" if labels.count(x) > 1 else x for i, x in enumerate(labels, 1)]

@@ -39,8 +39,12 @@ def r_hat(draws: Draws) -> Vector:
         draws = draws[0, : 2 * half].reshape(2, half, draws.shape[2])
     if draws.shape[1] < 4:
         return np.full(draws.shape[2], np.nan)
+    # The two middle draws are equally far from the median. With the last bits cleared, folding
+    # about it is exact, and rounding errors cannot break that tie of ranks either way.
+    _, exponents = np.frexp(np.abs(draws).max(axis=(0, 1)))
+    whole = np.round(np.ldexp(draws, 50 - exponents))
     with np.errstate(all="ignore"):
-        return np.asarray(load_arviz_stats().rhat(draws, chain_axis=0, draw_axis=1))
+        return np.asarray(load_arviz_stats().rhat(whole, chain_axis=0, draw_axis=1))
 
 
 def converged(draws: Draws) -> bool:

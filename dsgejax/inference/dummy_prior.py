@@ -10,6 +10,7 @@ from numpyro.distributions import Distribution
 
 from dsgejax.errors import DsgeError, did_you_mean, warn
 from dsgejax.inference import diagnostics, evidence
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.dummy_moments import ObservedSystem, target_moments
 from dsgejax.inference.dummy_tails import require_proper
 from dsgejax.inference.kernels import SAMPLERS
@@ -65,6 +66,7 @@ def with_dummy_prior(
     draws
         How many draws estimate the normalising constant, and later stand for the prior.
     """
+    draws, seed = whole_number("draws", draws, 0), whole_number("seed", seed, 0)
     _check(posterior, weight, draws)
     moments = target_moments(posterior, source, lags, first_obs, last_obs)
     names, held = posterior.names, _prior_means(posterior)

@@ -10,15 +10,16 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.dummy_prior import describe_dummy_prior, restore_dummy_prior
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.sunspots import with_sunspots
 from dsgejax.modfile import parse_model
-from dsgejax.priors import families
+from dsgejax.priors import Prior, families
 
 # The stored names of the built-in distributions, which outlive any renaming of the classes.
 _KINDS = {
@@ -78,11 +79,30 @@ def identity(posterior: Posterior) -> dict[str, str]:
     parts = {
         "the model": posterior.model.fingerprint,
         "the data": posterior.sample.values.tolist(),
-        "the priors": (posterior.names, hyperparameters),
+        "the priors": (posterior.names, hyperparameters, *foreign_families(posterior.prior)),
         "the initial values": posterior.unpack(posterior.initial),
         "the options": {k: v for k, v in options.items() if k not in _NOT_IN_THE_LIKELIHOOD},
     }
     return {name: hashlib.sha256(repr(part).encode()).hexdigest() for name, part in parts.items()}
+
+
+def foreign_families(prior: Prior) -> list[str]:
+    """Name NumPyro's own distributions, which their numbers alone do not tell apart."""
+
+    def classes(node: object) -> list[str]:
+        parts = [part for part in vars(node).values() if isinstance(part, Distribution)]
+        return [type(node).__name__, *(name for part in parts for name in classes(part))]
+
+    return [
+        f"{name}: {' of '.join(classes(each))}"
+        for name, each in prior.distributions.items()
+        if _describe_prior(each)["kind"] == "other"
+    ]
+
+
+def foreign_priors(inputs: Mapping[str, Any]) -> list[str]:
+    """Name the parameters whose priors a stored result cannot hold."""
+    return [name for name, prior in inputs["priors"].items() if prior["kind"] == "other"]
 
 
 def stored_sample(inputs: Mapping[str, Any]) -> Sample:
@@ -108,6 +128,11 @@ def rebuild(inputs: Mapping[str, Any]) -> Posterior:
         model: Model = parse_model(inputs["text"], name=inputs["name"], path=path)
     except DsgeError as error:
         raise DsgeError(f"The stored model needs more than its text: {error}", remedy) from error
+    if foreign := foreign_priors(inputs):
+        warn(
+            f"The result does not hold the NumPyro priors of {'; '.join(foreign)}, so its rebuilt "
+            f"posterior has flat ones. The draws are not affected. {remedy}"
+        )
     sample, priors = stored_sample(inputs), inputs["priors"]
     model = (
         with_sunspots(model, inputs.get("sunspots", ()))

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
+from blackjax.adaptation.step_size import DualAveragingAdaptationState
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from dsgejax.inference import sign_switch
+from dsgejax.inference.adaptation import tune
 from dsgejax.inference.kernels import LogDensity, Point, Sampler, Stats
 from dsgejax.inference.target import Target
 
@@ -26,7 +27,6 @@ Label = Int[Array, ""]
 
 # Shares follow Student's t, whose heavy tails keep the walls between charts gentle.
 _DEGREES_OF_FREEDOM = 8.0
-_SHRINKAGE = 0.3
 
 
 class Charts(NamedTuple):
@@ -99,9 +99,7 @@ class JumpStep:
             label,
             step_size,
         )
-        _, update, _ = dual_averaging_adaptation(self.sampler.target_acceptance, gamma=_SHRINKAGE)
-        tuned = update(state.averaging, stats["acceptance_rate"])
-        averaging = jax.tree.map(partial(jnp.where, adapting), tuned, state.averaging)
+        averaging = tune(self.sampler, state.averaging, stats, adapting)
         log_density = point.logdensity - charts.log_shares(point.position)[label]
         stats |= {"step_size": step_size, "lp": log_density}
         moved = JumpState(point.position, signs, label, averaging)

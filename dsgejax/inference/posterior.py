@@ -9,6 +9,7 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 from numpyro.distributions import Distribution
 
@@ -20,7 +21,8 @@ from dsgejax.inference.target import Target, log_prior_of
 from dsgejax.model import Model
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions
-from dsgejax.priors import Prior, from_spec
+from dsgejax.priors import Prior
+from dsgejax.priors.constructors import from_spec
 from dsgejax.status import require_float64
 
 Parameters = Float[ArrayLike, " parameter"] | Mapping[str, ArrayLike]
@@ -71,7 +73,8 @@ class Posterior:
         self.names = tuple(each.name for each in self.model.estimated)
         self.options = _with_options(model.options, options)
         self.sample = _load_sample(self.model, data, self.options)
-        self.prior = _build_prior(self.model.estimated, priors, bounds or {})
+        bounds = {model.key(name): pair for name, pair in (bounds or {}).items()}
+        self.prior = _build_prior(self.model.estimated, priors, bounds)
         self.likelihood = Likelihood.build(self.model, self.names, self.sample, self.options)
         if self.options.hp_filter is not None:
             self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
@@ -102,6 +105,8 @@ class Posterior:
 
     def pack(self, values: Parameters) -> Float[Array, " parameter"]:
         """Return `values` as a flat array. Those that a mapping leaves out stay at `initial`."""
+        if isinstance(values, pd.Series) and values.index.inferred_type == "string":
+            values = {str(name): value for name, value in values.items()}
         if isinstance(values, Mapping):
             named = {self._estimated_name(name): value for name, value in values.items()}
             defaults = zip(self.names, np.asarray(self.initial), strict=True)
@@ -128,6 +133,9 @@ class Posterior:
 
     def with_prior(self, prior: Prior) -> Self:
         """Return the posterior under another joint prior of the same parameters."""
+        if not isinstance(prior, Prior) or prior.names != self.names:
+            remedy = f"Give a joint prior of {'; '.join(self.names)}, in this order."
+            raise DsgeError("The prior is not one of this posterior's parameters.", remedy)
         other = copy.copy(self)
         other.prior = prior
         return other
@@ -166,8 +174,9 @@ def _with_options(options: EstimationOptions, changes: Mapping[str, Any]) -> Est
             remedy = f"{did_you_mean(name, known)}The options are {', '.join(known)}."
             raise DsgeError(f"Posterior has no option '{name}'.", remedy)
     # Either way of ending the sample overrides the other one in the file.
-    ends = {"nobs": None, "last_obs": None} if {"nobs", "last_obs"} & set(changes) else {}
-    return replace(options, **(ends | dict(changes)))
+    if {"nobs", "last_obs"} & set(changes):
+        options = replace(options, nobs=None, last_obs=None)
+    return replace(options, **changes)
 
 
 def _load_sample(model: Model, data: Any, options: EstimationOptions) -> Sample:

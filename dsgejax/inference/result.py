@@ -45,10 +45,13 @@ class Result:
         table = self.summary().to_string(float_format="{:.4g}".format)
         return f"Result for {self.inputs['name']!r}, {kind}\n{table}"
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
     def __getitem__(self, name: str) -> Float[np.ndarray, "chain draw"]:
         """Return the draws of one parameter."""
         if name not in self.names:
-            raise DsgeError(f"'{name}' was not estimated.", did_you_mean(name, self.names))
+            raise DsgeError(f"'{name}' was not estimated.", did_you_mean(str(name), self.names))
         return self.draws[:, :, self.names.index(name)]
 
     @cached_property

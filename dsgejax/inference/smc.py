@@ -60,7 +60,7 @@ class _Stage(NamedTuple):
 class Tempering:
     """The settings of a run. `particles` is rounded up to a multiple of 160, and is 640 or more.
 
-    With `peaks`, such as `peaks.find_peaks` returns, the particles start there, not at the prior.
+    With `peaks`, from `smc_start.find_peaks`, the particles start there, not at the prior.
     """
 
     particles: int = 2560

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write
+from dsgejax.inference import netcdf
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import rebuild
 from dsgejax.inference.mode import Mode
@@ -28,22 +27,11 @@ _MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
 
 
 def refuse_to_overwrite(folder: Path) -> None:
-    if (folder / FILE_NAME).exists():
-        raise DsgeError(
-            "This folder already holds a result.",
-            "Choose another folder, or replace the result with --overwrite (overwrite=True).",
-            Location(str(folder)),
-        )
+    netcdf.require_absent(folder / FILE_NAME)
 
 
 def save_result(result: Result, folder: Path, overwrite: bool) -> Path:
-    if not overwrite:
-        refuse_to_overwrite(folder)
-    # Encoded in memory, since HDF5 does not survive a disk that fills up under it.
-    content = to_tree(result).to_netcdf(engine="h5netcdf")
-    with atomic_write(folder / FILE_NAME) as temporary:
-        temporary.write_bytes(content)
-    return folder / FILE_NAME
+    return netcdf.write(to_tree(result), folder / FILE_NAME, overwrite)
 
 
 def load_result(path: str | os.PathLike[str], posterior: Posterior | None = None) -> Result:
@@ -52,25 +40,13 @@ def load_result(path: str | os.PathLike[str], posterior: Posterior | None = None
     Analyses of the result rebuild the model from the stored text. Pass the `posterior` if it came
     from Python code, which the file cannot hold.
     """
-    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
-    where = Location(str(path))
-    if not path.exists():
-        remedy = "Name the folder that an estimation wrote; --resume finishes an interrupted one."
-        raise DsgeError("There is no result here.", remedy, where)
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
-                cause = (
-                    f"The result has format {version}; this dsgejax reads up to {FORMAT_VERSION}."
-                )
-                raise DsgeError(cause, "Upgrade dsgejax.", where)
-            result = _from_tree(tree.load(), posterior)
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        cause = f"The file is damaged, or is no result of dsgejax ({error})."
-        raise DsgeError(cause, "Restore it from a copy, or estimate again.", where) from error
+    remedy = "Pass the posterior that was estimated."
+    if not isinstance(posterior, Posterior | None):
+        raise DsgeError(f"load_result takes a Posterior, not {type(posterior).__name__}.", remedy)
+    result = netcdf.read(path, FILE_NAME, FORMAT_VERSION, partial(_from_tree, posterior=posterior))
     if posterior is not None and posterior.names != result.names:
-        remedy = "Pass the posterior that was estimated."
-        raise DsgeError("The result has other parameters than this posterior.", remedy, where)
+        cause = "The result has other parameters than this posterior."
+        raise DsgeError(cause, remedy, Location(str(path)))
     return result
 
 
@@ -81,9 +57,7 @@ def to_tree(result: Result) -> xr.DataTree:
     chains, draws, _ = result.draws.shape
     counters = {"chain": np.arange(chains), "draw": np.arange(draws)}
     root = {
-        "format_version": FORMAT_VERSION,
-        "inference_library": "dsgejax",
-        "inference_library_version": __version__,
+        **netcdf.header(FORMAT_VERSION),
         "model_text": text.replace("\0", " "),
         "names": json.dumps(result.names),
         "inputs": json.dumps(inputs | {"sample": sample}),

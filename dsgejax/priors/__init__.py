@@ -6,13 +6,10 @@ The names load on first use, so that reading a model file does not import NumPyr
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from dsgejax.priors.spec import PriorSpec
-
 if TYPE_CHECKING:
     from dsgejax.priors.constructors import (
         beta,
         exponential,
-        from_spec,
         gamma,
         inv_gamma1,
         inv_gamma1_s_nu,
@@ -30,10 +27,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Moments",
     "Prior",
-    "PriorSpec",
     "beta",
     "exponential",
-    "from_spec",
     "gamma",
     "inv_gamma1",
     "inv_gamma1_s_nu",

@@ -83,7 +83,7 @@ class DummyPrior(Prior):
         draws: Float[np.ndarray, "draw moving"],
     ) -> "DummyPrior":
         """Join the parts. `log_constant` is the log of the kernel's integral, and its error."""
-        initial = initial.with_marginals(quasi.moving, draws.mean(axis=0), draws.std(axis=0))
+        initial = initial._with_marginals(quasi.moving, draws.mean(axis=0), draws.std(axis=0))
         inherited = [getattr(initial, each.name) for each in fields(Prior)]
         own = [quasi, dummies, *np.array(log_constant), jax.device_put(draws)]
         return cls(*inherited, *own)

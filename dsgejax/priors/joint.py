@@ -78,7 +78,7 @@ class Prior:
         facts, numbers, densities = [], np.zeros((4, len(names))), []
         for i, name in enumerate(names):
             distribution = distributions.get(name)
-            fact, density = _column(name, distribution, *bounds.get(name, (-math.inf, math.inf)))
+            fact, density = _column(name, distribution, *_limits(name, bounds))
             facts.append(fact)
             densities.append(density)
             if _is_packed(distribution):
@@ -103,13 +103,6 @@ class Prior:
     def with_bounds(self, bounds: Mapping[str, tuple[float, float]]) -> "Prior":
         """Return the prior with its bounds narrowed to these."""
         return self._rebuilt(self.names, bounds)
-
-    def with_marginals(self, positions: Sequence[int], mean: np.ndarray, sd: np.ndarray) -> "Prior":
-        """Return the prior for a subclass that reshapes and renormalises some parameters."""
-        facts = _Facts(*np.array(self._facts))
-        at = list(positions)
-        facts.mean[at], facts.sd[at], facts.log_mass[at] = mean, sd, 0.0
-        return replace(self, _facts=np.array(facts))
 
     @property
     def lower(self) -> Float[Array, " n"]:
@@ -230,6 +223,15 @@ class Prior:
             limits[name] = max(float(self.lower[i]), lower), min(float(self.upper[i]), upper)
         return Prior.build(names, {name: distributions[name] for name in names}, limits)
 
+    def _with_marginals(
+        self, positions: Sequence[int], mean: np.ndarray, sd: np.ndarray
+    ) -> "Prior":
+        """Return the prior for a subclass that reshapes and renormalises some parameters."""
+        facts = _Facts(*np.array(self._facts))
+        at = list(positions)
+        facts.mean[at], facts.sd[at], facts.log_mass[at] = mean, sd, 0.0
+        return replace(self, _facts=np.array(facts))
+
     def _unpacked_marginals(self) -> list[tuple[int, dist.Distribution]]:
         """The distributions whose moments and mass are not in the table of facts."""
         return self._placed_others()
@@ -289,6 +291,15 @@ def _is_packed(distribution: object) -> bool:
     return isinstance(distribution, BuiltIn) and not any(
         isinstance(number, jax.core.Tracer) for number in distribution.numbers
     )
+
+
+def _limits(name: str, bounds: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
+    try:
+        lower, upper = map(float, bounds.get(name, (-math.inf, math.inf)))
+    except (TypeError, ValueError):
+        remedy = "Give two numbers, as in (0, 1) or (0, math.inf)."
+        raise DsgeError(f"The bounds of '{name}' are {bounds[name]!r}.", remedy) from None
+    return lower, upper
 
 
 def _column(name: str, distribution: Any, lower: float, upper: float) -> tuple[_Facts, LogDensity]:

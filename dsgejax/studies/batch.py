@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,9 +15,10 @@ from numpyro.distributions import Distribution
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks, inputs
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
-from dsgejax.studies.estimators import Estimator, Method, require_at_least, to_records
+from dsgejax.studies.estimators import Estimator, Method, to_records
 from dsgejax.studies.members import Member, member_of, shock_scales, size, stack, take
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.running import Records
@@ -79,7 +80,7 @@ def estimate_batch(
     if not isinstance(posterior, Posterior) or not posterior.names:
         remedy = "Pass dsgejax.Posterior(model), of a model with estimated parameters."
         raise DsgeError("A batch takes a posterior that has parameters.", remedy)
-    require_at_least(0, seed=seed)
+    seed = whole_number("seed", seed, 0)
     how = Method(method, starts, chains, ess, max_draws, keep)
     plan = Plan(FILE_NAME, out, resume, overwrite, client, progress, batch_size, chunk_size)
     samples = _samples(posterior, data, rolling, expanding, step)
@@ -92,7 +93,8 @@ def estimate_batch(
     batch, chunk = plan.sizes(plain, how.lanes, count)
     identity = inputs.identity(posterior) | asdict(how) | {"seed": seed}
     identity["the data"] = digest(*jax.tree.leaves(observations))
-    identity["the priors"] = digest(*jax.tree.leaves(members.target.prior))
+    families = inputs.foreign_families(next(iter(variants.values())).prior)
+    identity["the priors"] = digest(*jax.tree.leaves(members.target.prior), *families)
     (piece,) = plan.run([Grid(members, observations, how.estimator(batch))], count, chunk, identity)
 
     results = _unstacked(labelled(piece, "member", posterior.names), samples, variants)
@@ -140,7 +142,8 @@ def _variants(posterior: Posterior, priors: Any) -> dict[Any, Posterior]:
     checks.check_data(posterior, posterior.initial)
     if priors is None:
         return {0: posterior}
-    changes = dict(priors if isinstance(priors, Mapping) else enumerate(priors))
+    listed = enumerate(priors) if isinstance(priors, Iterable) else ()
+    changes = dict(priors if isinstance(priors, Mapping) else listed)
     if not changes or not all(isinstance(each, Prior | Mapping) for each in changes.values()):
         remedy = 'Write them as [{"rho": beta(0.5, 0.2)}, {"rho": beta(0.7, 0.1)}].'
         raise DsgeError("priors is not a list or mapping of priors.", remedy)
@@ -162,9 +165,6 @@ def _under(posterior: Posterior, change: Change) -> Posterior:
             name: (-1.0, 1.0) if name.startswith("corr ") else (-math.inf, math.inf) for name in new
         }
         prior = Prior.build(old.names, old.distributions | new, bounds)
-    if prior.names != posterior.names:
-        remedy = f"Give it the parameters {'; '.join(posterior.names)}, in this order."
-        raise DsgeError("A prior is of other parameters than the posterior.", remedy)
     other, initial = posterior.with_prior(prior), np.asarray(posterior.initial)
     moved = (prior.lower != old.lower) | (prior.upper != old.upper)
     if (outside := moved & ((initial <= prior.lower) | (initial >= prior.upper))).any():

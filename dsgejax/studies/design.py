@@ -1,7 +1,7 @@
 """What a study simulates from and what it estimates, checked before the long run."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +37,9 @@ def posterior_on(
 
 def true_model_of(model: Model, truth: Any) -> Model:
     """Return the model that generates the data. What it leaves unset takes its initial value."""
+    if not isinstance(truth, Model | Mapping | None):
+        cause = f"truth is {type(truth).__name__}."
+        raise DsgeError(cause, 'Give "prior", values by name, or a model.')
     chosen = truth if isinstance(truth, Model) else model.with_values(truth or {})
     unset = {
         name: value
@@ -78,11 +81,14 @@ def _without_data(model: Model, kind: str) -> DsgeError:
     )
 
 
-def alternatives(
-    base: Posterior, priors: Sequence[str] | Mapping[str, Alternative], options: Mapping[str, Any]
-) -> dict[str, Posterior]:
+def alternatives(base: Posterior, priors: Any, options: Mapping[str, Any]) -> dict[str, Posterior]:
+    """Return a posterior by label. In a list, a prior without a name goes by its position."""
+    priors = "file" if priors is None else priors
     if not isinstance(priors, Mapping):
-        priors = {name: name for name in ([priors] if isinstance(priors, str) else priors)}
+        listed = (
+            priors if isinstance(priors, Iterable) and not isinstance(priors, str) else [priors]
+        )
+        priors = {each if isinstance(each, str) else i: each for i, each in enumerate(listed)}
     if not priors:
         raise DsgeError("There is no prior to estimate under.", "Leave out priors= for the file's.")
     posteriors = {str(label): _alternative(base, each, options) for label, each in priors.items()}
@@ -98,7 +104,7 @@ def alternatives(
 def _alternative(base: Posterior, prior: Alternative, options: Mapping[str, Any]) -> Posterior:
     if isinstance(prior, Model):
         other = prior.with_observables(base.model.observables)
-        return posterior_on(other, base.sample.values, options)
+        return _on_same_data(posterior_on(other, base.sample.values, options), base)
     if isinstance(prior, Mapping):
         return posterior_on(base.model, base.sample.values, options, prior)
     if not isinstance(prior, str) or prior not in NAMED_PRIORS:
@@ -110,6 +116,18 @@ def _alternative(base: Posterior, prior: Alternative, options: Mapping[str, Any]
         scales = shock_scales(base)
         return exclude_zero(base, [scales[s] for s in base.model.shocks if s in scales])
     return base if prior == "file" else include_zero(base, prior=prior).posterior
+
+
+def _on_same_data(other: Posterior, base: Posterior) -> Posterior:
+    """All priors get the data as `base` prepares them, so all must expect them so."""
+    for name in ("prefilter", "loglinear", "hp_filter"):
+        if (getattr(other.options, name) or None) != (getattr(base.options, name) or None):
+            raise DsgeError(
+                f"'{other.model.name}' and '{base.model.name}' differ in the option {name}, but a "
+                "study gives both the same data.",
+                f"Make their files agree, or set it for both with study(..., {name}=).",
+            )
+    return other
 
 
 def to_calibrate(truth: Any, posteriors: Mapping[str, Posterior], method: str) -> Posterior:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference import diagnostics
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.curvature import flat_parameters
 from dsgejax.studies.climbing import Climb, Mode, Peak
 from dsgejax.studies.devices import map_in_batches
@@ -27,6 +28,7 @@ METHODS = ("posterior", "mode")
 _AT_BOUND = 1e-4
 # Chains that fall short grow by this factor before they are looked at again.
 _GROWTH = 1.2
+_SMALLEST = {"starts": 1, "chains": 1, "ess": SEGMENT, "max_draws": SEGMENT, "keep": 0}
 
 
 class Outcome(IntEnum):
@@ -200,9 +202,8 @@ class Method:
             raise DsgeError(
                 f"There is no method '{self.method}'.", f"Choose {' or '.join(METHODS)}."
             )
-        require_at_least(1, starts=self.starts, chains=self.chains)
-        require_at_least(SEGMENT, ess=self.ess, max_draws=self.max_draws)
-        require_at_least(0, keep=self.keep)
+        for name, least in _SMALLEST.items():
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         if self.keep > (most := self.chains * self.max_draws):
             raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")
 
@@ -216,13 +217,6 @@ class Method:
             return Modes(batch, self.starts)
         sampler = Lockstep(self.chains, starts=self.starts)
         return Posteriors(batch, sampler, self.ess, self.max_draws, self.keep)
-
-
-def require_at_least(least: int, **values: object) -> None:
-    for name, value in values.items():
-        whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-        if value is not None and not (whole and least <= value < 2**63):  # type: ignore[operator]
-            raise DsgeError(f"{name} is {value!r}.", f"Give a whole number from {least}.")
 
 
 def by_field(rows: Sequence[Mapping[str, Any]]) -> Fields:

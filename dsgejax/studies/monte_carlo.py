@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax.errors import DsgeError, warn
+from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference import inputs
 from dsgejax.inference.arma.posterior import ArmaPosterior
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model import Model
 from dsgejax.studies import design
 from dsgejax.studies.design import Alternative
-from dsgejax.studies.estimators import Estimator, Method, require_at_least
+from dsgejax.studies.estimators import Estimator, Method
 from dsgejax.studies.members import member_of, shock_scales
 from dsgejax.studies.orders import Orders
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.replications import Replications, Selecting, with_selection
-from dsgejax.studies.result import FILE_NAME, RANKED_DRAWS, Study
+from dsgejax.studies.result import FILE_NAME, RANKED_DRAWS, Study, load_study
 from dsgejax.studies.running import Piece
 
 
@@ -32,7 +33,7 @@ def study(
     replications: int,
     periods: int,
     *,
-    priors: Sequence[str] | Mapping[str, Alternative] = ("file",),
+    priors: Sequence[Alternative] | Mapping[str, Alternative] | None = None,
     truth: Model | Mapping[str, float] | str | None = None,
     method: str = "posterior",
     select: bool = True,
@@ -58,9 +59,9 @@ def study(
     Parameters
     ----------
     priors
-        Those to compare on the same data. "file" is the model's own, and "normal", "exponential"
-        and "inverse_gamma" change those of the shocks' standard deviations. A mapping labels any of
-        these, changes as in `Posterior(priors=)`, or other models.
+        Those to compare on the same data, as a list or by label. "file", the default, is the
+        model's own, and "normal", "exponential" and "inverse_gamma" change those of the shocks'
+        standard deviations. Others are changes as in `Posterior(priors=)`, or other models.
     truth
         What generates the data: by default the model's calibration, else changes to it, or another
         model. With "prior", each replication draws its own: simulation-based calibration.
@@ -71,8 +72,8 @@ def study(
     **options
         Those of `Posterior`, such as `prefilter`. `estimate_batch` explains the other arguments.
     """
-    require_at_least(1, replications=replications, periods=periods)
-    require_at_least(0, seed=seed)
+    replications = whole_number("replications", replications, 1)
+    periods, seed = whole_number("periods", periods, 1), whole_number("seed", seed, 0)
     drawn = isinstance(truth, str)
     how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn)
     if processes and (drawn or method != "posterior"):
@@ -105,6 +106,7 @@ def study(
     settings = asdict(how) | {"periods": periods, "seed": seed, "select": bool(select)}
     settings |= {"processes": processes, "max_ar": max_ar, "max_ma": max_ma}
     settings = json.loads(json.dumps(settings, default=int))
+    _refuse_to_shrink(plan, replications, settings)
     pieces = plan.run(jobs, replications, chunk, _identity(posteriors, true_model) | settings)
     parts = [_labelled(piece, job, true_model) for piece, job in zip(pieces, jobs, strict=True)]
     results = _joined(parts, list(posteriors))
@@ -120,6 +122,24 @@ def _observables(model: Model) -> int:
         remedy = "Read a file with dsgejax.load_model first."
         raise DsgeError(f"A study takes a model, not {type(model).__name__}.", remedy)
     return len(model.observables)
+
+
+def _refuse_to_shrink(plan: Plan, replications: int, settings: Mapping[str, Any]) -> None:
+    if plan.overwrite or plan.path is None:
+        return
+    try:
+        stored = load_study(plan.path)
+    except DsgeError:  # absent or damaged, so there is nothing to lose
+        return
+    if (
+        stored.settings == settings
+        and (count := stored.results.sizes["replication"]) > replications
+    ):
+        raise DsgeError(
+            f"The study in this folder has {count} replications, more than {replications}.",
+            f"Ask for {count} or more, or add --overwrite (overwrite=True) to keep fewer.",
+            Location(str(plan.out)),
+        )
 
 
 def _identity(posteriors: Mapping[str, Posterior], true_model: Model | None) -> dict[str, object]:

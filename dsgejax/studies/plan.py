@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write
+from dsgejax.inference import netcdf
 from dsgejax.inference.checkpoints import Checkpoints
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.likelihood import Likelihood
 from dsgejax.inference.progress import Progress
 from dsgejax.status import Status
 from dsgejax.studies.devices import Capacity, capacity
-from dsgejax.studies.estimators import Outcome, require_at_least
+from dsgejax.studies.estimators import Outcome
 from dsgejax.studies.running import Job, Piece, run_jobs
 
 FORMAT_VERSION = 1
@@ -48,16 +48,25 @@ class Plan:
     chunk_size: int | None = None
 
     def __post_init__(self) -> None:
-        require_at_least(1, batch_size=self.batch_size, chunk_size=self.chunk_size)
+        for name in ("batch_size", "chunk_size"):
+            if (value := getattr(self, name)) is not None:
+                whole_number(name, value, 1)
+        if self.client is not None and not hasattr(self.client, "submit"):
+            cause = f"client is {type(self.client).__name__}, not a Dask client."
+            raise DsgeError(cause, "Pass dask.distributed.Client(address).")
         if self.out is None and self.resume:
             raise DsgeError("There is no folder to resume from.", "Give out= as in the first run.")
-        if self.out and Path(self.out, self.file_name).exists() and not self.may_replace:
+        if self.path and self.path.exists() and not self.may_replace:
             raise DsgeError(
                 "This folder already holds a result.",
                 "Choose another folder, add to the result with --resume, or replace it with "
                 "--overwrite (resume=True, overwrite=True).",
                 Location(str(self.out)),
             )
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.out is None else Path(self.out, self.file_name)
 
     @property
     def may_replace(self) -> bool:
@@ -92,10 +101,8 @@ class Plan:
             return run_jobs(jobs, count, chunk_size, checkpoints, stage, self.client)
 
     def save(self, results: xr.Dataset) -> None:
-        if self.out is not None:
-            content = results.to_netcdf(engine="h5netcdf")
-            with atomic_write(Path(self.out, self.file_name)) as temporary:
-                temporary.write_bytes(content)
+        if self.path:
+            netcdf.write(results, self.path, overwrite=True)
 
 
 def digest(*parts: object) -> str:
@@ -121,11 +128,7 @@ def labelled(piece: Piece, dimension: str, names: Sequence[str]) -> xr.Dataset:
     reasons = list(map(_reason, records["outcome"], records["status"]))
     variables["outcome"] = ((dimension,), np.array(OUTCOMES, dtype=object)[records["outcome"]])
     variables["reason"] = ((dimension,), np.array(reasons, dtype=object))
-    attrs = {
-        "format_version": FORMAT_VERSION,
-        "inference_library_version": __version__,
-        "cpu_seconds": piece.cpu_seconds,
-    }
+    attrs = netcdf.header(FORMAT_VERSION) | {"cpu_seconds": piece.cpu_seconds}
     return xr.Dataset(variables, {"parameter": np.array(names, dtype=object)}, attrs)
 
 

@@ -6,7 +6,6 @@ The formulas are those of Morris, White and Crowther (2019).
 import json
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ import pandas as pd
 import scipy.stats
 import xarray as xr
 
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError
+from dsgejax.inference import netcdf
 from dsgejax.studies.plan import FORMAT_VERSION, OUTCOMES
 
 FILE_NAME = "study.nc"
@@ -156,20 +156,11 @@ def _mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study from its folder or its `study.nc`."""
-    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
-    where = Location(str(path))
-    if not path.exists():
-        remedy = "Name the folder that a study wrote; --resume finishes an interrupted one."
-        raise DsgeError("There is no study here.", remedy, where)
-    try:
-        results = xr.load_dataset(path, engine="h5netcdf")
-        version, _ = int(results.attrs["format_version"]), results["truth"]
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        cause = f"The file is damaged, or is no study of dsgejax ({error})."
-        raise DsgeError(
-            cause, "Repeat the study with --resume to write it again.", where
-        ) from error
-    if version > FORMAT_VERSION:
-        cause = f"The study has format {version}; this dsgejax reads up to {FORMAT_VERSION}."
-        raise DsgeError(cause, "Upgrade dsgejax.", where)
+    remedy = "Repeat the study with --resume to write it again."
+    return netcdf.read(path, FILE_NAME, FORMAT_VERSION, _from_tree, remedy)
+
+
+def _from_tree(tree: xr.DataTree) -> Study:
+    if "truth" not in (results := tree.to_dataset()):
+        raise ValueError("it has no true values")
     return Study(results)

@@ -11,10 +11,10 @@ from jaxtyping import Array, Float
 
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError
+from dsgejax.inference.counts import whole_number
 from dsgejax.inference.likelihood import Likelihood, Observations, Outcome, Theta
 from dsgejax.inference.posterior import Posterior
 from dsgejax.linalg.shortcut import guarded
-from dsgejax.studies.estimators import require_at_least
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def load_samples(data: Any, names: tuple[str, ...]) -> dict[Any, Sample]:
 
 def windows(sample: Sample, length: int, step: int, expanding: bool) -> dict[Any, Sample]:
     """Return windows of at least `length`, by their last period. The last ends with the sample."""
-    require_at_least(1, **{"expanding" if expanding else "rolling": length, "step": step})
+    length = whole_number("expanding" if expanding else "rolling", length, 1)
+    step = whole_number("step", step, 1)
     if length > len(sample):
         cause = f"A window of {length} periods does not fit in a sample of {len(sample)}."
         raise DsgeError(cause, "Choose a shorter one.")

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pandas as pd
 import pytest
 import scipy.optimize
 import xarray as xr
@@ -14,7 +15,7 @@ from numpyro.infer.util import log_density
 
 import dsgejax
 from dsgejax import DsgeError, DsgeWarning
-from dsgejax.inference import checkpoints, diagnostics
+from dsgejax.inference import checkpoints, diagnostics, inputs
 from dsgejax.modfile import parse_model
 from tests.inference import autoregression as ar
 
@@ -87,6 +88,13 @@ def test_a_seed_decides_the_draws():
     assert not np.array_equal(again.draws[0], again.draws[1])
 
 
+def test_r_hat_does_not_turn_on_rounding():
+    draws = np.random.default_rng(0).normal(size=(4, 50, 40))
+    np.testing.assert_array_equal(diagnostics.r_hat(draws), diagnostics.r_hat(draws / 3 + 0.1))
+    plain = diagnostics.load_arviz_stats().rhat(draws, chain_axis=0, draw_axis=1)
+    np.testing.assert_allclose(diagnostics.r_hat(draws), plain, atol=2e-3)
+
+
 def test_short_runs_warn():
     with pytest.warns(DsgeWarning) as caught:
         result = dsgejax.estimate(ar.posterior(), **QUICK | {"draws": 20})
@@ -145,6 +153,56 @@ def test_a_result_is_replaced_only_on_request(tmp_path):
     assert (tmp_path / "posterior.nc").read_bytes() == before
     estimate_quietly(ar.posterior(), **QUICK, seed=1, out=tmp_path, overwrite=True)
     assert dsgejax.load_result(tmp_path).settings["seed"] == 1
+
+
+def test_a_stray_folder_of_chains_does_not_let_resuming_replace_a_result(tmp_path):
+    before = quick_result().save(tmp_path).read_bytes()
+    (tmp_path / "chains").mkdir()
+    (tmp_path / "chains" / ".DS_Store").touch()
+    with pytest.raises(DsgeError, match="already holds a result"):
+        dsgejax.estimate(ar.posterior(), **QUICK, seed=1, out=tmp_path, resume=True)
+    assert (tmp_path / "posterior.nc").read_bytes() == before
+
+
+def under(prior):
+    return dsgejax.Posterior(ar.posterior().model, ar.posterior().sample, priors={"rho": prior})
+
+
+def test_numpyro_priors_with_the_same_numbers_are_different_runs():
+    families = [dist.Normal(0.5, 0.2), dist.Laplace(0.5, 0.2), dist.Normal(0.5, 0.2)]
+    normal, laplace, again = (inputs.identity(under(each)) for each in families)
+    assert normal == again != laplace
+
+
+def test_a_rebuilt_posterior_warns_of_the_priors_that_it_lacks(tmp_path):
+    replace(quick_result(), inputs=inputs.describe(under(dist.Normal(0.5, 0.2)))).save(tmp_path)
+    with pytest.warns(DsgeWarning, match="does not hold the NumPyro priors of rho"):
+        assert dsgejax.load_result(tmp_path).posterior.prior.flat == ("rho",)
+
+
+def test_labelled_values_go_by_name():
+    backwards = pd.Series({"rho": 0.3, "stderr e": 0.8})
+    assert ar.posterior().pack(backwards).tolist() == [0.8, 0.3]
+    assert ar.posterior().pack(pd.Series([0.3, 0.8])).tolist() == [0.3, 0.8]
+    assert "rho" in quick_result() and "e" not in quick_result()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p: dsgejax.load_result(p), "named by its path"),
+        (lambda p: dsgejax.load_result("results", p.model), "takes a Posterior"),
+        (lambda p: dsgejax.load_arma_result("results", p), "takes an ArmaPosterior"),
+        (lambda p: dsgejax.compare([p, p]), "takes results, not Posterior"),
+        (lambda p: p.with_prior(p.prior.select([1, 0])), "in this order"),
+        (lambda p: dsgejax.Posterior(p.model, p.sample, bounds={"rho": (None, 1)}), "two numbers"),
+        (lambda p: dsgejax.with_dummy_prior(p, seed=-1), "seed is -1"),
+        (lambda p: dsgejax.with_dummy_prior(p, draws="many"), "draws is 'many'"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_explained(call, message):
+    with pytest.raises(DsgeError, match=message):
+        call(ar.posterior())
 
 
 @pytest.mark.parametrize(("writes", "failure"), [(3, KeyboardInterrupt), (9, OSError(28, "full"))])

@@ -10,7 +10,8 @@ from scipy import integrate, stats
 
 from dsgejax import DsgeError, DsgeWarning, priors
 from dsgejax.errors import Location
-from dsgejax.priors import PriorSpec
+from dsgejax.priors.constructors import from_spec
+from dsgejax.priors.spec import PriorSpec
 
 AGAINST_SCIPY = {
     "beta": (priors.beta(0.5, 0.2), stats.beta(2.625, 2.625)),
@@ -97,19 +98,19 @@ def test_the_exponential_is_smooth_at_zero():
 )
 def test_an_impossible_prior_names_the_parameter_and_the_line(spec, words):
     with pytest.raises(DsgeError, match=words) as caught:
-        priors.from_spec(spec, "rho", Location("a.mod", 7))
+        from_spec(spec, "rho", Location("a.mod", 7))
     assert str(caught.value).startswith(f"a.mod:7: The {spec.shape} prior of 'rho'")
 
 
 def test_an_unbounded_beta_warns_with_a_standard_deviation_that_is_safe():
     with pytest.warns(DsgeWarning, match="'rho' has an unbounded density at 1.* is 0.0904"):
-        priors.from_spec(PriorSpec("beta", 0.9, 0.1), "rho")
+        from_spec(PriorSpec("beta", 0.9, 0.1), "rho")
     assert 1 <= priors.beta(0.9, 0.0904).hyperparameters["b"] < 1.01
 
 
 def test_an_ignored_upper_end_warns():
     with pytest.warns(DsgeWarning, match="no fourth parameter"):
-        priors.from_spec(PriorSpec("gamma", 1, 0.5, 0, 3), "phi")
+        from_spec(PriorSpec("gamma", 1, 0.5, 0, 3), "phi")
 
 
 def test_importing_the_package_does_not_load_numpyro():

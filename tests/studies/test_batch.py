@@ -129,7 +129,9 @@ def test_a_mode_on_a_bound_has_no_laplace_evidence():
 
 
 def test_results_are_stored_and_never_replaced_unasked(tmp_path):
-    found = modes(dict(zip("abcde", DATA, strict=True)), out=tmp_path)
+    found = modes(
+        dict(zip("abcde", DATA, strict=True)), out=tmp_path, seed=np.int64(0), starts=np.int64(1)
+    )
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "batch.nc", engine="h5netcdf"), found)
     assert b"PNG" in render(dsgejax.plot(found), "png")[:4]
     with pytest.raises(dsgejax.DsgeError, match="already holds a result"):
@@ -152,6 +154,9 @@ def test_results_are_stored_and_never_replaced_unasked(tmp_path):
         ({"priors": [{"roh": priors.beta(0.5, 0.1)}]}, "Did you mean 'rho'"),
         ({"method": "nuts"}, "no method 'nuts'"),
         ({"ess": 2.5}, "ess is 2.5"),
+        ({"chains": None}, "chains is None"),
+        ({"priors": priors.beta(0.5, 0.1)}, "not a list or mapping of priors"),
+        ({"client": "cluster"}, "not a Dask client"),
         ({"resume": True}, "no folder"),
     ],
 )

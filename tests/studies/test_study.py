@@ -74,9 +74,24 @@ def test_a_stored_study_loads_grows_and_refuses_other_settings(tmp_path):
     xr.testing.assert_allclose(load_study(tmp_path).results, shared().results)
     with pytest.raises(dsgejax.DsgeError, match="differs in seed"):
         modes(40, out=tmp_path, resume=True, seed=1)
+    with pytest.raises(dsgejax.DsgeError, match="has 40 replications, more than 16"):
+        modes(16, out=tmp_path, resume=True)
+    assert load_study(tmp_path).results.sizes["replication"] == 40
     (tmp_path / "study.nc").write_text("damaged")
     with pytest.raises(dsgejax.DsgeError, match="damaged"):
         load_study(tmp_path)
+
+
+def test_priors_without_a_name_go_by_their_position():
+    listed = modes(4, priors=list(PRIORS.values())).results
+    assert listed["prior"].values.tolist() == ["file", "1"]
+    np.testing.assert_allclose(listed["mode"], shared().estimates[:, :4])
+
+
+def test_a_rival_model_must_expect_the_data_as_they_are_prepared():
+    demeaning = parse_model(ar.TEXT + "estimation(prefilter=1);")
+    with pytest.raises(dsgejax.DsgeError, match="differ in the option prefilter"):
+        modes(4, priors={"rival": demeaning})
 
 
 def test_output_keeps_labels_as_text(tmp_path, capsys):
@@ -109,6 +124,8 @@ def test_ranks_tell_a_posterior_that_is_too_narrow():
     ("arguments", "message"),
     [
         ({"replications": 0}, "replications is 0"),
+        ({"seed": None}, "seed is None"),
+        ({"truth": [0.5]}, "truth is list"),
         ({"priors": ["flat"]}, "no prior 'flat'"),
         ({"truth": {"rho": 1.5}}, "At the true values"),
         ({"truth": {"roh": 0.5}}, "Did you mean 'rho'"),

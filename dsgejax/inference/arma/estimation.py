@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, inputs
+from dsgejax.inference import checks, diagnostics, inputs, netcdf
 from dsgejax.inference.arma import storage
 from dsgejax.inference.arma.information import observed_system
 from dsgejax.inference.arma.posterior import ArmaPosterior
@@ -22,6 +22,7 @@ from dsgejax.inference.arma.sampling import Draws, JumpRun, find_start, first_po
 from dsgejax.inference.arma.state import Position
 from dsgejax.inference.arma.target import ArmaTarget, evaluate, parameter_density
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference.likelihood import WIDE
 from dsgejax.inference.parallel import in_background, single_threaded_blas
 from dsgejax.inference.progress import Progress
 from dsgejax.inference.target import constrain, constrain_draws, unconstrain
@@ -69,8 +70,7 @@ def estimate_arma(
         raise DsgeError(cause, 'Pass dsgejax.ArmaPosterior(dsgejax.Posterior(model), "z").')
     if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
         raise DsgeError(f"The tolerance is {tolerance}.", "Give a number between 0 and 1.")
-    counts: list[Any] = [draws, chains, warmup, thin, seed]
-    run = JumpRun(sampler, *(int(n) if isinstance(n, np.integer) else n for n in counts))
+    run = JumpRun(sampler, draws, chains, warmup, thin, seed)
     identity = inputs.identity(posterior.base) | posterior.settings | asdict(run)
     identity |= {"tolerance": float(tolerance), "prior_only": bool(prior_only)}
 
@@ -79,7 +79,7 @@ def estimate_arma(
         raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
     if folder and not overwrite:
         if not resume:
-            storage.refuse_to_overwrite(folder)
+            netcdf.require_absent(folder / storage.FILE_NAME)
         elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
             finished = storage.load_arma_result(folder)
             require_same_run(finished.settings, identity, folder)
@@ -116,7 +116,7 @@ def _estimate(
 
     checks.check_prior(base, base.initial)
     position = first_position(target, unconstrain(base.prior, base.initial), posterior.lags)
-    tell(posterior.caveats())
+    tell(_caveats(posterior))
     with progress.stage("Compiling and starting"):
         compiling = in_background(partial(run.compile, target, position))
         _check_likelihood(posterior, target, position)
@@ -173,6 +173,20 @@ def _check_likelihood(posterior: ArmaPosterior, target: ArmaTarget, position: Po
     if status:
         error = base.model.explain(status, base.unpack(base.initial))
         raise DsgeError(f"At the initial values: {error.cause}", error.remedy, error.location)
+
+
+def _caveats(posterior: ArmaPosterior) -> Iterator[str]:
+    """Yield a sentence for each way in which the new laws may not do what a user expects."""
+    for name in posterior.findings.shared:
+        yield (
+            f"'{name}' belongs to a law of motion that is replaced, but other equations use it "
+            "too. If they hold a forecast of the process, write that with a lead instead."
+        )
+    if posterior.base.options.lik_init == WIDE:
+        yield (
+            f"With lik_init=2 the first {posterior.lags} forecasts of each process start wide, at "
+            "every order, so the result depends on the largest order. Prefer --lik-init 1."
+        )
 
 
 def _unit_problems(posterior: ArmaPosterior, start: Position) -> Iterator[str]:

@@ -18,7 +18,7 @@ from dsgejax.inference.arma.laws import Findings, find_laws
 from dsgejax.inference.arma.likelihood import ArmaLikelihood
 from dsgejax.inference.arma.state import OrderPrior
 from dsgejax.inference.arma.target import ArmaTarget
-from dsgejax.inference.likelihood import STATIONARY, WIDE, Likelihood
+from dsgejax.inference.likelihood import STATIONARY, Likelihood
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.spectral import SpectralLikelihood, spectral
 from dsgejax.model import Model
@@ -27,6 +27,7 @@ from dsgejax.priors import inv_gamma2_s_nu
 
 METHODS = ("auto", "kalman", "toeplitz")
 LARGEST_ORDER = 40
+SETTINGS = ("processes", "max_ar", "max_ma", "partial_sd", "method")
 # For one series of up to this length the Toeplitz recursion compiles and runs the faster.
 _SHORT = 400
 _WHITE_NOISE = "var y; varexo e; model(linear); y = e; end; varobs y; shocks; var e = 1; end;"
@@ -50,8 +51,6 @@ class ArmaPosterior:
     method
         "kalman" or "toeplitz", which give the same likelihood; "auto" takes the faster.
     """
-
-    SETTINGS = ("processes", "max_ar", "max_ma", "partial_sd", "method")
 
     def __init__(
         self,
@@ -104,7 +103,7 @@ class ArmaPosterior:
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that make this posterior from `base`."""
-        return {name: getattr(self, name) for name in self.SETTINGS}
+        return {name: getattr(self, name) for name in SETTINGS}
 
     @property
     def lags(self) -> int:
@@ -157,20 +156,6 @@ class ArmaPosterior:
         if self.default_priors:
             lines.append(f"Inverse gamma (shape 1, scale 1) for: {'; '.join(self.default_priors)}.")
         return lines
-
-    def caveats(self) -> list[str]:
-        """Return a sentence for each way in which the new laws may not do what a user expects."""
-        messages = [
-            f"'{name}' belongs to a law of motion that is replaced, but other equations use it "
-            "too. If they hold a forecast of the process, write that with a lead instead."
-            for name in self.findings.shared
-        ]
-        if self.base.options.lik_init == WIDE:
-            messages.append(
-                f"With lik_init=2 the first {self.lags} forecasts of each process start wide, at "
-                "every order, so the result depends on the largest order. Prefer --lik-init 1."
-            )
-        return messages
 
 
 _compiled = jax.jit(ArmaLikelihood.__call__, static_argnums=0)

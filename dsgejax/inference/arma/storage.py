@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write
-from dsgejax.inference.arma.posterior import ArmaPosterior
+from dsgejax.inference import netcdf
+from dsgejax.inference.arma.posterior import SETTINGS, ArmaPosterior
 from dsgejax.inference.arma.result import ArmaResult
-from dsgejax.inference.inputs import rebuild
+from dsgejax.inference.inputs import foreign_priors, rebuild
 
 FORMAT_VERSION = 1
 FILE_NAME = "arma.nc"
@@ -24,22 +23,8 @@ _RECORDS = ("acceptance", "settings", "warnings", "inputs")
 _DRAW = ("chain", "draw")
 
 
-def refuse_to_overwrite(folder: Path) -> None:
-    if (folder / FILE_NAME).exists():
-        raise DsgeError(
-            "This folder already holds a result.",
-            "Choose another folder, or replace the result with --overwrite (overwrite=True).",
-            Location(str(folder)),
-        )
-
-
 def save_result(result: ArmaResult, folder: Path, overwrite: bool) -> Path:
-    if not overwrite:
-        refuse_to_overwrite(folder)
-    content = to_tree(result).to_netcdf(engine="h5netcdf")
-    with atomic_write(folder / FILE_NAME) as temporary:
-        temporary.write_bytes(content)
-    return folder / FILE_NAME
+    return netcdf.write(to_tree(result), folder / FILE_NAME, overwrite)
 
 
 def to_tree(result: ArmaResult) -> xr.DataTree:
@@ -58,14 +43,9 @@ def to_tree(result: ArmaResult) -> xr.DataTree:
         "ar": ((*_DRAW, "process", "lag"), result.ar),
         "ma": ((*_DRAW, "process", "lag"), result.ma),
     }
-    root = {
-        "format_version": FORMAT_VERSION,
-        "inference_library": "dsgejax",
-        "inference_library_version": __version__,
-        **{name: json.dumps(getattr(result, name)) for name in _RECORDS},
-    }
+    records = {name: json.dumps(getattr(result, name)) for name in _RECORDS}
     groups = {
-        "/": xr.Dataset(attrs=root),
+        "/": xr.Dataset(attrs=netcdf.header(FORMAT_VERSION) | records),
         "posterior": xr.Dataset(posterior, counters | labels),
         "sample_stats": xr.Dataset({"log_likelihood": (_DRAW, result.log_likelihood)}, counters),
     }
@@ -79,23 +59,14 @@ def load_arma_result(
 
     Pass the `posterior` if its model came from Python code, which the file cannot hold.
     """
-    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
-    where = Location(str(path))
-    if not path.exists():
-        remedy = "Name the folder that dsgejax arma wrote; --resume finishes an interrupted run."
-        raise DsgeError("There is no result here.", remedy, where)
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
-                cause = f"The result has format {version}, which is newer than {FORMAT_VERSION}."
-                raise DsgeError(cause, "Upgrade dsgejax.", where)
-            result = _from_tree(tree.load(), posterior)
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        cause = f"The file is damaged, or is no result of dsgejax arma ({error})."
-        raise DsgeError(cause, "Restore it from a copy, or run again.", where) from error
+    remedy = "Pass the posterior that was estimated."
+    if not isinstance(posterior, ArmaPosterior | None):
+        cause = f"load_arma_result takes an ArmaPosterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, remedy)
+    result = netcdf.read(path, FILE_NAME, FORMAT_VERSION, partial(_from_tree, posterior=posterior))
     if posterior and (posterior.names, posterior.processes) != (result.names, result.processes):
-        remedy = "Pass the posterior that was estimated."
-        raise DsgeError("The result has other parameters than this posterior.", remedy, where)
+        cause = "The result has other parameters than this posterior."
+        raise DsgeError(cause, remedy, Location(str(path)))
     return result
 
 
@@ -111,18 +82,17 @@ def _from_tree(tree: xr.DataTree, posterior: ArmaPosterior | None) -> ArmaResult
         draws=draws["parameters"].values,
         log_likelihood=stats["log_likelihood"].values,
         get_posterior=rebuilt if posterior is None else lambda: posterior,
-        **records | {"warnings": tuple(records["warnings"])},
+        warnings=tuple(records.pop("warnings")),
+        **records,
     )
 
 
 def _rebuild(inputs: Mapping[str, Any], settings: Mapping[str, Any]) -> ArmaPosterior:
-    if foreign := [name for name, prior in inputs["priors"].items() if prior["kind"] == "other"]:
+    if foreign := foreign_priors(inputs):
         raise DsgeError(
             f"The result does not hold the NumPyro priors of {'; '.join(foreign)}.",
             "Build the ArmaPosterior as before, and pass it: load_arma_result(folder, posterior).",
         )
-    posterior = ArmaPosterior(
-        rebuild(inputs), **{name: settings[name] for name in ArmaPosterior.SETTINGS}
-    )
+    posterior = ArmaPosterior(rebuild(inputs), **{name: settings[name] for name in SETTINGS})
     posterior.series = settings["series"]
     return posterior
