@@ -22,7 +22,8 @@ def read_table(
     source: Any, observables: Sequence[str], sheet: str | int | None, cell_range: str | None
 ) -> Table:
     if isinstance(source, str | os.PathLike):
-        return _from_file(_with_extension(Path(source)), observables, sheet, cell_range)
+        path = _with_extension(Path(os.path.expanduser(source)))
+        return _from_file(path, observables, sheet, cell_range)
     if hasattr(source, "to_pandas"):  # xarray, Polars, Arrow
         source = source.to_pandas()
     if hasattr(source, "iloc"):

@@ -25,7 +25,7 @@ _SAVE_AS_TEXT = "Save it as plain text, in UTF-8 if there is a choice."
 
 def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
     """The content of a regular file of at most `max_bytes`."""
-    path = Path(path)
+    path = Path(os.path.expanduser(path))
     where = Location(str(path))
     try:
         status = path.stat()
@@ -40,7 +40,7 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
             )
         return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
-        hint = did_you_mean(path.name, _neighbours(path))
+        hint = did_you_mean(path.name, neighbours(path))
         remedy = f"{hint}It was looked for in {path.absolute().parent}."
         raise DsgeError("There is no such file.", remedy, where) from None
     except (OSError, ValueError) as error:
@@ -94,8 +94,9 @@ def _wide_encoding(content: bytes) -> str | None:
     }.get(zero)  # type: ignore[arg-type]
 
 
-def _neighbours(path: Path) -> list[str]:
+def neighbours(path: Path) -> list[str]:
+    """The names in the folder of `path`, or none if it cannot be listed."""
     try:
         return os.listdir(path.parent)[:5000]
-    except OSError:
+    except (OSError, ValueError):
         return []

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -70,7 +71,7 @@ class Model(ABC):
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
         """Solve at the calibration, changed by `values`, or raise an error that says why not."""
-        model = self.with_values(values) if values else self
+        model = self._at(values)
         solution = model.solve_at(np.zeros(0), ())
         if status := int(solution.status):
             raise model.explain(status)
@@ -78,13 +79,14 @@ class Model(ABC):
 
     def explain(self, status: int, values: Mapping[str, float] | None = None) -> DsgeError:
         """Return the error that explains `status` at the calibration, changed by `values`."""
-        model = self.with_values(values) if values else self
-        return model._explain(Status(int(status)))
+        if int(status) not in set(Status) - {Status.OK}:
+            cause = f"The status {int(status)} is not that of a failure."
+            raise DsgeError(cause, "Pass the status of a solution that failed.")
+        return self._at(values)._explain(Status(int(status)))
 
     def with_values(self, values: Mapping[str, float]) -> Self:
         """Return the model with these parameters, standard deviations and correlations."""
-        changes = {self.key(name): float(value) for name, value in values.items()}
-        return self._replace(calibration=_updated(self.calibration, changes))
+        return self._replace(calibration=_updated(self.calibration, self._by_key(values)))
 
     def with_observables(self, names: Iterable[str]) -> Self:
         """Return the model with these variables observed, in this order.
@@ -100,9 +102,7 @@ class Model(ABC):
 
     def with_estimated(self, parameters: Iterable[EstimatedParameter]) -> Self:
         """Return the model with these as its estimated parameters, in this order."""
-        estimated = tuple(replace(each, name=self.key(each.name)) for each in parameters)
-        _check_distinct([each.name for each in estimated])
-        return self._replace(estimated=estimated)
+        return self._replace(estimated=self._checked_estimated(parameters))
 
     def key(self, name: str) -> str:
         """Return the calibration's spelling of `name`, which must be something that can be set."""
@@ -178,6 +178,29 @@ class Model(ABC):
         elif status == Status.NOT_POSITIVE_FOR_LOGS:
             detail = describe_not_positive(self.solve_at(np.zeros(0), ()), self.variables)
         return status.error(detail, self._location)
+
+    def _at(self, values: Mapping[str, float] | None) -> Self:
+        """Return the model with `values`; without any, itself, with all that it has compiled."""
+        changes = {} if values is None else self._by_key(values)
+        return self.with_values(changes) if changes else self
+
+    def _by_key(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {self.key(name): value for name, value in numbers_by_name(values).items()}
+
+    def _checked_estimated(
+        self, parameters: Iterable[EstimatedParameter]
+    ) -> tuple[EstimatedParameter, ...]:
+        estimated = []
+        for each in parameters:
+            if not isinstance(each, EstimatedParameter):
+                raise DsgeError(
+                    f"{each!r} does not say how to estimate a parameter.",
+                    "Give a list of dsgejax.model.EstimatedParameter(name, initial, lower, upper, "
+                    "prior).",
+                )
+            estimated.append(replace(each, name=self.key(each.name)))
+        _check_distinct([each.name for each in estimated])
+        return tuple(estimated)
 
     def _unassigned(self, parameters: Mapping[str, Array]) -> DsgeError | None:
         missing = listing(name for name in parameters if np.isnan(parameters[name]))
@@ -270,6 +293,25 @@ class Model(ABC):
             return (prior.lower + prior.upper) / 2
         default = 0.0 if split_key(parameter.name)[0] else math.nan
         return self.calibration.get(parameter.name, default)
+
+
+def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
+    """Return a user's mapping, or Series, as plain numbers."""
+    if not hasattr(values, "items"):
+        raise DsgeError(
+            f"The values have no names: their type is {type(values).__name__}.",
+            "Pass a dictionary, such as dict(zip(names, theta)).",
+        )
+    numbers = {}
+    for name, value in values.items():
+        try:
+            numbers[str(name)] = float(value)
+        except (TypeError, ValueError):
+            raise DsgeError(
+                f"The value of '{name}' is not a number, but {reprlib.repr(value)}.",
+                "Give one number for each name. Under jit, vmap or grad, use solve_at.",
+            ) from None
+    return numbers
 
 
 def _check_distinct(keys: Sequence[str]) -> None:

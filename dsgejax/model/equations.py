@@ -19,7 +19,7 @@ from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
 from dsgejax.model.binding import Binding
 from dsgejax.model.definition import Dynamics
-from dsgejax.model.functions import SteadyStateFunction, check_steady_state_names, source_of
+from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
 from dsgejax.model.graph import ZERO, Graph
 from dsgejax.model.newton import RESIDUAL_TOLERANCE
 from dsgejax.model.program import Program, nodes
@@ -55,8 +55,8 @@ class EquationModel(StructuralModel):
         return self._replace(steady_state_function=function)
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
-        if values:
-            return self.with_values(values).solve()
+        if (model := self._at(values)) is not self:
+            return model.solve()
         solution = super().solve()
         if self._illusion:
             warn(f"The steady state of {self.name} may be spurious. {self._illusion}")
@@ -188,10 +188,10 @@ class EquationModel(StructuralModel):
         self, function: SteadyStateFunction, binding: Binding, names: tuple[str, ...]
     ) -> None:
         def call(theta: Float[ArrayLike, " free"]) -> dict[str, ArrayLike]:
-            return dict(function(self._parameter_values(theta, names)))
+            parameters = self._parameter_values(theta, names)
+            return call_steady_state(function, parameters, self.variables + self.parameters)
 
         given = tuple(jax.eval_shape(call, np.zeros(len(names))))
-        check_steady_state_names(given, self.variables + self.parameters)
 
         def solver(theta: Float[ArrayLike, " free"]) -> Float[Array, " found"]:
             values = call(theta)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, fields
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from dsgejax.errors import DsgeError, did_you_mean
@@ -55,7 +57,11 @@ def initialize(model: Any, shocks: Declared, parameters: Declared, **given: Any)
     """Set the fields of a frozen model. Shocks have a standard deviation of one unless given."""
     known = {each.name: each for each in fields(model)}
     if unknown := given.keys() - known.keys():
-        raise TypeError(f"{type(model).__name__} has no option {min(unknown)!r}")
+        options = [name for name in known if not name.startswith("_")]
+        raise DsgeError(
+            f"{type(model).__name__} has no option '{min(unknown)}'.",
+            f"{did_you_mean(min(unknown), options)}The options are: {', '.join(options)}.",
+        )
     extra = dict(given.pop("calibration", {}))
     observables = declared(given.pop("observables", ()))
     calibration = dict.fromkeys(declared(parameters), float("nan"))
@@ -75,16 +81,48 @@ def initialize(model: Any, shocks: Declared, parameters: Declared, **given: Any)
         extra = {**parameters, **extra}
     if isinstance(shocks, Mapping):
         extra = {f"stderr {name}": value for name, value in shocks.items()} | extra
-    calibration |= {model.key(name): float(value) for name, value in extra.items()}
+    calibration |= model._by_key(extra)
+    object.__setattr__(model, "estimated", model._checked_estimated(model.estimated))
 
 
-def check_steady_state_names(returned: Sequence[str], known: Sequence[str]) -> None:
-    for name in returned:
+def call_traced(function: Callable[..., Any], *arguments: Values) -> Any:
+    """Call a user's function, which must be written in JAX and return something."""
+    name = getattr(function, "__name__", "of the model")
+    try:
+        result = function(*arguments)
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise DsgeError(
+            f"JAX cannot trace the function {name}.",
+            "Use jax.numpy in place of math and numpy, and jnp.where in place of if.",
+        ) from error
+    if result is None:
+        raise DsgeError(f"The function {name} returns nothing.", "End it with a return statement.")
+    return result
+
+
+def call_steady_state(
+    function: SteadyStateFunction, parameters: Values, known: Sequence[str]
+) -> dict[str, ArrayLike]:
+    """Return the scalars that `function` gives to names among `known`."""
+    returned = call_traced(function, parameters)
+    if not hasattr(returned, "keys"):
+        raise DsgeError(
+            f"The steady-state function returns a {type(returned).__name__}.",
+            "Return a dictionary from names to values.",
+        )
+    given = dict(returned)
+    for name, value in given.items():
+        if shape := jnp.asarray(value).shape:
+            raise DsgeError(
+                f"The steady-state function gives '{name}' the shape {shape}.",
+                "Return a scalar for each name.",
+            )
         if name not in known:
             raise DsgeError(
                 f"The steady-state function returns '{name}', which the model does not have.",
                 f"{did_you_mean(name, known)}Return only variables and parameters.",
             )
+    return given
 
 
 def source_of(function: Callable[..., Any] | None) -> str:

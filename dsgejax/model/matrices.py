@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable
 from dsgejax.model.base import Model
-from dsgejax.model.functions import Declared, Values, declared, initialize, source_of
+from dsgejax.model.functions import Declared, Values, call_traced, declared, initialize, source_of
 from dsgejax.solution import Solution
 from dsgejax.statespace.system import StateSpace
 from dsgejax.status import Status, failure_unless, first_failure
@@ -36,7 +36,7 @@ class StateSpaceModel(Model):
     """
 
     matrices: Matrices
-    state_count: int
+    _state_count: int
 
     def __init__(
         self,
@@ -50,23 +50,23 @@ class StateSpaceModel(Model):
     ) -> None:
         options.setdefault("name", getattr(matrices, "__name__", "model"))
         options.setdefault("variables", declared(states) + declared(observables))
-        options.setdefault("state_count", len(declared(states)))
+        options.setdefault("_state_count", len(declared(states)))
         initialize(self, shocks, parameters, matrices=matrices, observables=observables, **options)
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self.variables[: self.state_count]
+        return self.variables[: self._state_count]
 
     def _describe(self) -> object:
-        return source_of(self.matrices), self.state_count
+        return source_of(self.matrices), self._state_count
 
     @cached_property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        x, y, u = self.state_count, len(self.variables) - self.state_count, len(self.shocks)
+        x, y, u = self._state_count, len(self.variables) - self._state_count, len(self.shocks)
         return {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u), "mean": (y,)}
 
     def _system(self, parameters: Values) -> StateSpace:
-        given = list(self.matrices(parameters))
+        given = list(call_traced(self.matrices, parameters))
         if len(given) not in (4, 5):
             raise DsgeError(
                 f"The model's function returns {len(given)} values.",

@@ -16,7 +16,8 @@ from dsgejax.model.functions import (
     Declared,
     SteadyStateFunction,
     Values,
-    check_steady_state_names,
+    call_steady_state,
+    call_traced,
     declared,
     initialize,
     source_of,
@@ -97,7 +98,7 @@ class ResidualModel(StructuralModel):
             dated = [Values("variables", each) for each in (past, now, ahead)]
             shocks = Values("shocks", dict.fromkeys(self.shocks, scalar))
             parameters = Values("parameters", dict.fromkeys(self.parameters, scalar))
-            result = jnp.asarray(self.residuals(dated[0], dated[1], dated[2], shocks, parameters))
+            result = jnp.asarray(call_traced(self.residuals, *dated, shocks, parameters))
             read.extend(tuple(sorted(map(self.variables.index, x._read))) for x in dated)
             return result
 
@@ -145,8 +146,8 @@ class ResidualModel(StructuralModel):
     def _steady_state(self, theta: Array, names: tuple[str, ...]) -> tuple[Array, Parameters]:
         parameters = dict(self._parameter_values(theta, names)._values)
         if self.steady_state is not None:
-            given = dict(self.steady_state(Values("parameters", parameters)))
-            check_steady_state_names(list(given), self.variables + self.parameters)
+            known = self.variables + self.parameters
+            given = call_steady_state(self.steady_state, Values("parameters", parameters), known)
             values = {**self.guess, **parameters, **given}
             point = jnp.array([values.get(name, 0.0) for name in self.variables], dtype=float)
             return point, {name: jnp.asarray(values[name], float) for name in self.parameters}

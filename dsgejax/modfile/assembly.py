@@ -1,12 +1,13 @@
 """Check what a file has said, and make a model of it."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from dsgejax.errors import DsgeError, Location
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import Assignment, Dynamics, Equation
-from dsgejax.modfile import keywords
+from dsgejax.model.diagnosis import listing
+from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.matlab.values import Unknown
 from dsgejax.modfile.run import Estimation, Run
@@ -41,6 +42,8 @@ class Assembly:
         )
         self.calibration = self._calibration()
         self.notes += self._notes_on_parameters()
+        self.notes += self._notes_on_later_changes()
+        self.notes += notes.unwritten_data(self.estimation.options.datafile, run.passed_over)
 
     def _check_scope(self) -> None:
         for command in self._run.commands:
@@ -150,19 +153,15 @@ class Assembly:
 
     def _calibration(self) -> dict[str, float]:
         state, covariances = self._state, self._state.covariances
-        noisy = {name for pair in covariances.covariances for name in pair} | {
-            *covariances.variances
-        }
-        for name in sorted(noisy):
+        for name in sorted(covariances.names):
             self._require_observed([name], covariances.locations.get(name))
         estimated = [each.name for each in self.estimation.estimated]
         varied = {name for key in estimated for name in split_key(key)[1]}
-        measured = [name for name in self.observables if name in noisy | varied]
         amounts = {p: state.parameter(p) for p in self._symbols.of(Kind.PARAMETER)}
-        for names in self._symbols.of(Kind.SHOCK), measured:
-            amounts |= covariances.calibration(
-                names, estimated=varied if self.estimates_first else ()
-            )
+        amounts |= covariances.calibration(
+            self._symbols.of(Kind.SHOCK), estimated=varied if self.estimates_first else ()
+        )
+        amounts |= self._measurement_errors(varied)
         replaced = {*self._overridden, *(estimated if self.estimates_first else ())}
         replaced |= {line.name for line in self._structure.steady_state_model or ()}
         if self._structure.steady_state_given:  # the function may use any parameter
@@ -176,6 +175,25 @@ class Assembly:
                 )
         values = {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
         return self._without_idle_covariances(values, {*self._overridden, *estimated})
+
+    @property
+    def _later(self) -> State | None:
+        """The state at an estimation that follows the first `stoch_simul`."""
+        follows = self.estimation.estimated and not self.estimates_first
+        return self.estimation.state if follows else None
+
+    def _measurement_errors(self, varied: set[str]) -> dict[str, Amount]:
+        """They bear on the likelihood alone, so those at the estimation hold, if they are known."""
+        if later := self._later:
+            errors = self._errors_in(later, varied, rebuilt=True)
+            if not any(isinstance(value, Unknown) for value in errors.values()):
+                return errors
+        return self._errors_in(self._state, varied, rebuilt=self.estimates_first)
+
+    def _errors_in(self, state: State, varied: set[str], *, rebuilt: bool) -> dict[str, Amount]:
+        noisy = state.covariances.names | varied
+        measured = [name for name in self.observables if name in noisy]
+        return state.covariances.calibration(measured, estimated=varied if rebuilt else ())
 
     def _without_idle_covariances(
         self, values: dict[str, float], changing: Collection[str]
@@ -197,31 +215,48 @@ class Assembly:
                     "sets a MATLAB variable, since it precedes the declaration or follows MATLAB "
                     "code on its line."
                 )
-        for name, (location, inputs) in self._run.assigned.items():
-            changed = sorted(inputs.intersection(self._overridden))
-            if changed and name not in self._overridden:
-                yield (
-                    f"{location}: '{name}' keeps the value computed from the file's "
-                    f"{', '.join(changed)}. Make it a # local if it should follow."
-                )
-        later = self.estimation.state
-        if later and self.estimation.estimated and not self.estimates_first:
-            free = {each.name for each in self.estimation.estimated}
-            free |= {line.name for line in self._structure.steady_state_model or ()}
-            if changed := _differences(self._state.parameters, later.parameters, self._used - free):
-                yield (
-                    f"The file changes {', '.join(changed[:10])} after its first stoch_simul. "
-                    "dsgejax estimates with the earlier values: move the lines above that command."
-                )
+        assigned, lines = self._run.assigned, self._structure.steady_state_model or ()
+        estimated = {each.name for each in self.estimation.estimated}
+        computed = {line.name for line in lines}
+        kept = assigned.keys() - computed
+        for name, sources in notes.stale(assigned, kept, self._overridden).items():
+            yield (
+                f"{assigned[name][0]}: '{name}' keeps the value computed from the file's "
+                f"{sources}. Make it a # local if it should follow."
+            )
+        yield from notes.overwritten(lines, {*self._overridden, *estimated})
+        if self._structure.steady_state_given:  # the function may set any parameter
+            return
+        fixed = (kept & self._used).difference(self._overridden)
+        if frozen := notes.stale(assigned, fixed, estimated):
+            yield (
+                f"{assigned[next(iter(frozen))][0]}: as in Dynare, what is computed here from "
+                "estimated parameters stays fixed while they move: "
+                f"{listing(f'{name} (from {sources})' for name, sources in frozen.items())}. "
+                "Use a # local for what should follow."
+            )
+
+    def _notes_on_later_changes(self) -> Iterator[str]:
+        if (later := self._later) is None:
+            return
+        free = {each.name for each in self.estimation.estimated}
+        free |= {line.name for line in self._structure.steady_state_model or ()}
+        shocks, states = self._symbols.of(Kind.SHOCK), (self._state, later)
+        changed = notes.differences(self._state.parameters, later.parameters)
+        changed = [name for name in changed if name in self._used]
+        changed += notes.differences(
+            *(state.covariances.calibration(shocks, estimated=()) for state in states)
+        )
+        errors = self._errors_in(later, set(), rebuilt=False)
+        changed += [name for name, value in errors.items() if isinstance(value, Unknown)]
+        if changed := [name for name in changed if name not in free]:
+            yield (
+                f"The file changes {', '.join(changed[:10])} after its first stoch_simul. "
+                "dsgejax estimates with the earlier values: move the lines above that command."
+            )
 
 
 def _known(value: Amount) -> float:
     if isinstance(value, Unknown):
         raise value
     return value
-
-
-def _differences(
-    before: Mapping[str, Amount], after: Mapping[str, Amount], names: Collection[str]
-) -> list[str]:
-    return [name for name in after if name in names and repr(before.get(name)) != repr(after[name])]

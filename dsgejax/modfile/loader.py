@@ -11,8 +11,11 @@ from pathlib import Path
 from dsgejax import examples
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
+from dsgejax.files.reading import neighbours
 from dsgejax.model import EquationModel
+from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Source
+from dsgejax.model.diagnosis import listing
 from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
@@ -94,10 +97,12 @@ def _find(path: str | os.PathLike[str]) -> Path:
             return file
     if example := examples.find(given):
         return example
+    file = Path(os.path.expanduser(given))
+    models = [name for name in neighbours(file) if name.endswith((".mod", ".dyn"))]
+    hint = did_you_mean(file.name, models) or did_you_mean(given, examples.names())
     raise DsgeError(
         f"There is no model file or example named '{given}'.",
-        f"{did_you_mean(given, examples.names())}Give the path of a .mod file, or one of: "
-        f"{', '.join(examples.names())}.",
+        f"{hint}Give the path of a .mod file, or one of: {', '.join(examples.names())}.",
     )
 
 
@@ -114,6 +119,9 @@ def _read(
     header = _FIRST_LINE_OPTIONS.match(content)
     flags = header[1].replace(",", " ").split() if header else []
     defined = dict(_definition(flag[2:]) for flag in flags if flag.startswith("-D"))
+    given = {} if parameters is None else numbers_by_name(parameters)
+    if isinstance(include_paths, str | os.PathLike):
+        include_paths = [include_paths]
     folders = [folder, *map(Path, include_paths)]
     folders += [folder / flag[2:] for flag in flags if flag.startswith("-I")]
     text = expand(content, file, {**defined, **(defines or {})}, folders)
@@ -126,7 +134,7 @@ def _read(
     run.follow(statements)
     if unread:
         run.stop_at(unread)
-    parts, symbols = Assembly(structure, run, file, parameters or {}), structure.symbols
+    parts, symbols = Assembly(structure, run, file, given), structure.symbols
     notes = tuple(dict.fromkeys(note.replace("\n", " ") for note in parts.notes))
     model = EquationModel(
         name=name,
@@ -142,7 +150,7 @@ def _read(
         dynamics=parts.dynamics,
         steady_state_function=steady_state,
     )
-    return _started(model, parameters or {}, estimates_first=parts.estimates_first)
+    return _started(model, given, estimates_first=parts.estimates_first)
 
 
 def _started(
@@ -155,7 +163,7 @@ def _started(
         if estimates_first or math.isnan(model.calibration.get(key, 0.0))
     }
     model = model.with_values(start)
-    given = {model.key(name): float(value) for name, value in parameters.items()}
+    given = {model.key(name): value for name, value in parameters.items()}
     return model.with_values(given).with_estimated(
         [replace(each, initial=given.get(each.name, each.initial)) for each in model.estimated]
     )
@@ -201,11 +209,20 @@ def _refuse_steady_state_file(path: Path, structure: Structure) -> None:
     if not is_file(script):
         return
     # Dynare 4 wrote such files itself, from the steady_state_model block.
-    heading = read_text(script, max_bytes=limits.FILE_BYTES)[:500]
-    if structure.steady_state_model is None or "by Dynare preprocessor" not in heading:
-        raise DsgeError(
-            f"The steady state comes from {script.name}, and dsgejax does not run MATLAB.",
-            "Write it as a steady_state_model block, or give guesses in initval, and rename that "
-            "file. From Python, pass load_model(..., steady_state=function) instead.",
-            Location(str(path)),
-        )
+    code = read_text(script, max_bytes=limits.FILE_BYTES)
+    if structure.steady_state_model is not None and "by Dynare preprocessor" in code[:500]:
+        return
+    # With initval in its place, these would silently keep their calibrated values.
+    lines = re.findall(r"(?m)(?:^|;)[ \t]*(\w+) *=(?!=)(?! *M_\.params)", re.sub("%.*", "", code))
+    assigned = listing(name for name in structure.symbols.of(Kind.PARAMETER) if name in lines)
+    way_round = (
+        f"with its lines for the parameters {assigned}"
+        if assigned
+        else "or give guesses in initval"
+    )
+    raise DsgeError(
+        f"The steady state comes from {script.name}, and dsgejax does not run MATLAB.",
+        f"Write it as a steady_state_model block, {way_round}, and rename that file. From Python, "
+        "pass load_model(..., steady_state=function) instead.",
+        Location(str(path)),
+    )

@@ -32,6 +32,11 @@ class Covariances:
         """Return a copy that later statements leave alone."""
         return Covariances(*(dict(part) for part in vars(self).values()))
 
+    @property
+    def names(self) -> set[str]:
+        """The shocks and variables that have been given a variance or a covariance."""
+        return set(self.variances).union(*self.covariances)
+
     def get(self, first: str, second: str) -> Amount:
         """Return an element of the covariance matrix."""
         if first == second:

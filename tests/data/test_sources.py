@@ -167,3 +167,11 @@ def test_a_mode_file_with_names_is_matched_by_them(tmp_path):
     with pytest.warns(DsgeWarning, match="no value for 'new'"):
         found = read_mode_file(tmp_path / "mode.mat", ["rho", "new", "stderr e", "corr e, u"])
     assert found == {"rho": 3, "stderr e": 0, "corr e, u": 1}
+
+
+def test_paths_may_start_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "us.csv").write_text("y\n1\n2\n")
+    (tmp_path / "values.csv").write_text("rho,0.9\n")
+    assert len(load_sample("~/us", ["y"])) == 2
+    assert read_parameters("~/values.csv") == {"rho": 0.9}

@@ -6,11 +6,12 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeError
-from dsgejax.model import ResidualModel, StateSpaceModel
+from dsgejax.model import EstimatedParameter, ResidualModel, StateSpaceModel
 from dsgejax.status import Status
 
 
@@ -100,6 +101,16 @@ def test_variables_may_be_named_like_methods_of_a_dictionary():
     assert model.states == ("values",)
 
 
+def test_values_may_be_a_series():
+    assert ARMA.solve(pd.Series({"rho": 0.25})).transition[0, 0] == 0.25
+
+
+def with_one_state():
+    return StateSpaceModel(
+        arma, states="x", observables="y", shocks="e", parameters="rho theta mean"
+    )
+
+
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
@@ -109,9 +120,19 @@ def test_variables_may_be_named_like_methods_of_a_dictionary():
         (lambda: growth_model(guess={"q": 1}), "guess for 'q'"),
         (lambda: growth_model(observables="y"), "'y' cannot be observed"),
         (lambda: growth_model(steady_state=lambda p: {"c": 1, "k": 1}).solve(), "equation 2: 1"),
-        (lambda: dataclasses.replace(ARMA, state_count=1).solve(), r"A has the shape \(2, 2\)"),
+        (lambda: with_one_state().solve(), r"A has the shape \(2, 2\)"),
         (lambda: ARMA.solve({"rho": math.nan}), "no value for rho"),
         (lambda: ARMA.solve({"rho": 1.25}), "modulus 1.25 and moves x, y"),
+        (lambda: ARMA.solve({"rho": "high"}), "'rho' is not a number"),
+        (lambda: ARMA.solve(np.ones(3)), "values have no names"),
+        (lambda: ARMA.explain(Status.OK), "not that of a failure"),
+        (lambda: ARMA.with_estimated(["rho"]), "does not say how to estimate"),
+        (lambda: growth_model(estimated=[EstimatedParameter("rh")]), "no parameter 'rh'"),
+        (lambda: growth_model(observable="c"), "Did you mean 'observables'"),
+        (lambda: growth_model(steady_state=lambda p: [1, 1, 0]).solve(), "returns a list"),
+        (lambda: growth_model(steady_state=lambda p: {"c": [1, 1]}).solve(), "'c' the shape"),
+        (lambda: growth_model(lambda *_: None).solve(), "returns nothing"),
+        (lambda: growth_model(lambda _, now, *__: [math.log(now.c)]).solve(), "Use jax.numpy"),
     ],
 )
 def test_mistakes_are_explained(mistake, message):
