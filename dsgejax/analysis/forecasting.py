@@ -104,6 +104,11 @@ def _instruments(
 
 
 def _from_data(solved: Solutions, periods: int, uncertain: bool) -> tuple[pd.Index, Origin]:
+    if solved.options.hp_filter:
+        cause = "HP cycles mix past and future, so no forecast can start from them."
+        raise DsgeError(
+            cause, "Use the unfiltered data, or give the levels to start from as initial."
+        )
     data = Observed(solved)
 
     def origin(solution: Solution) -> tuple[Gaussian | None, np.ndarray]:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import scipy.linalg
 import xarray as xr
 from jaxtyping import Bool, Float
 
@@ -35,7 +36,8 @@ def predictive_check(
 
     Pass a `Result` for a posterior check, and `prior_solutions(posterior)` for a prior check. The
     samples have the data's length and gaps. The p-value is the share of them in which a statistic
-    is at least as large as in the data, so one near 0 or 1 marks what the model misses.
+    is at least as large as in the data, so one near 0 or 1 marks what the model misses. If
+    the data are HP cycles, each sample is filtered as well.
 
     The checks are means, standard deviations, first autocorrelations and correlations, with the
     changes of observables that have a unit root. `statistics` replaces them by functions of a
@@ -45,11 +47,12 @@ def predictive_check(
     data, rng = Observed(solved), np.random.default_rng(whole(seed, "seed", 0))
     kinds, labels, measure = _usual(solved, data) if statistics is None else _own(statistics, data)
     periods, gaps = len(data.sample), 0 * data.values
+    hp_filter = solved.options.hp_filter
 
     def replicate(solution: Solution) -> dict[str, np.ndarray]:
         path = draw_path(solution, periods, rng)
-        sample = path.observed(solution, data.baseline(solution, periods)) + gaps
-        return {"replicated": measure(sample)}
+        sample = path.observed(solution, data.baseline(solution, periods))
+        return {"replicated": measure((_cycle(sample, hp_filter) if hp_filter else sample) + gaps)}
 
     outcomes = map(replicate, solved.repeated(draws))
     checks = gather(solved, outcomes, {"replicated": ("check",)}, {"check": labels}, None)
@@ -60,9 +63,19 @@ def predictive_check(
     return checks.assign_attrs(long_name="Predictive checks")
 
 
+def _cycle(sample: Table, hp_filter: float) -> Table:
+    """Return y less the trend (I + λ D'D)⁻¹ y, where D takes second differences."""
+    inner, bands = max(len(sample) - 2, 0), np.zeros((3, len(sample)))
+    for lag, products in enumerate(([1, 4, 1], [-2, -2], [1])):
+        for first, product in enumerate(products):
+            bands[lag, first : first + inner] += hp_filter * product
+    bands[0] += 1
+    return sample - scipy.linalg.solveh_banded(bands, sample, lower=True, check_finite=False)
+
+
 def _usual(solved: Solutions, data: Observed) -> Checks:
-    first = solved.first
-    _, stationary = stationary_system(system_of(first, list(first.observed), False))
+    first, hp_filter = solved.first, solved.options.hp_filter
+    _, stationary = stationary_system(system_of(first, list(first.observed), False), hp_filter)
     pairs = zip(data.sample.names, stationary, strict=True)
     names = [name if is_level else f"diff({name})" for name, is_level in pairs]
     subjects = {
@@ -71,7 +84,7 @@ def _usual(solved: Solutions, data: Observed) -> Checks:
         "autocorrelation": names,
         "correlation": [", ".join(pair) for pair in combinations(names, 2)],
     }
-    if data.likelihood.prefilter:
+    if data.likelihood.prefilter or hp_filter:
         del subjects["mean"]
     kinds = [kind for kind, each in subjects.items() for _ in each]
     labels = [f"{kind} {subject}" for kind, each in subjects.items() for subject in each]

@@ -144,3 +144,23 @@ def test_predictive_check_differences_a_unit_root():
     posterior = dsgejax.Posterior(small.walk(), {"level": np.arange(9.0) ** 2}, lik_init=3)
     checks = analysis.predictive_check(posterior, draws=5)
     assert checks["observed"].sel(check="mean diff(level)") == pytest.approx(8)
+
+
+def test_samples_are_filtered_like_data_that_are_hp_cycles():
+    def samples(**options):
+        own = {str(t): lambda data, t=t: data["y"].iloc[t] for t in range(PERIODS)}
+        posterior = dsgejax.Posterior(small.model(), small.data().fillna(0), **options)
+        return analysis.predictive_check(posterior, statistics=own, draws=3)["replicated"].values.T
+
+    levels, differences = samples(), np.diff(np.eye(PERIODS), 2, axis=0)
+    trend = np.linalg.solve(np.eye(PERIODS) + 100 * differences.T @ differences, levels)
+    assert_allclose(samples(hp_filter=100), levels - trend, atol=1e-10)
+
+
+def test_hp_cycles_have_no_mean_to_check_and_start_no_forecast():
+    posterior = dsgejax.Posterior(small.model(), small.data(), hp_filter=1600)
+    checks = analysis.predictive_check(posterior, draws=3)
+    assert checks["check"].values.tolist() == ["sd y", "autocorrelation y"]
+    with pytest.raises(dsgejax.DsgeError, match="HP cycles"):
+        analysis.forecast(posterior)
+    assert_allclose(analysis.forecast(posterior, initial={})["level"][0, 0], [0, MEAN], atol=1e-12)
