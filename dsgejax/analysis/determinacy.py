@@ -51,7 +51,7 @@ class Determinacy:
 
 
 def determinacy(
-    subject: Result | Posterior,
+    source: Result | Posterior,
     *,
     particles: int = Tempering.particles,
     seed: int = 0,
@@ -63,16 +63,16 @@ def determinacy(
     comes from its own run of SMC with `particles`. That needs no draw to cross between the regions,
     where the likelihood jumps, and it measures probabilities however small.
     """
-    posterior = subject.posterior if isinstance(subject, Result) else subject
+    posterior = source.posterior if isinstance(source, Result) else source
     if not isinstance(posterior, Posterior) or not isinstance(posterior.model, SunspotModel):
         cause = "determinacy takes a Result or a Posterior of a model with sunspots."
         raise DsgeError(cause, "Start from dsgejax.with_sunspots(model, variable).")
-    if not (subject.draws.size if isinstance(subject, Result) else posterior.prior.is_proper):
+    if not (source.draws.size if isinstance(source, Result) else posterior.prior.is_proper):
         cause = "There are no posterior draws from which to find a probability."
         raise DsgeError(cause, "Give every estimated parameter a prior, and sample the posterior.")
     prior = _prior_probability(posterior, whole(seed, "seed", 0))
-    if isinstance(subject, Result):
-        return _from_draws(subject, prior)
+    if isinstance(source, Result):
+        return _from_draws(source, prior)
     if not 0 < prior < 1:
         cause = f"The prior gives determinacy the probability {prior:g}, which no data can change."
         raise DsgeError(cause, "Choose a prior that covers both regions.")
