@@ -127,21 +127,17 @@ def revised(
         raise DsgeError(cause, "Select shocks under independent priors.")
     old, kept = posterior.prior, [name for name in posterior.names if name not in (fixed or {})]
     limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
-    before: tuple[Mapping[str, Any], ...]
-    before = old.distributions, dict(zip(old.names, limits, strict=True))
-    priors, bounds, initial = (
-        {name: values[name] for name in kept} | dict(changes)
-        for values, changes in zip(
-            (*before, posterior.unpack(posterior.initial)), (priors, bounds, initial), strict=True
-        )
-    )
+
+    def changed(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: before[name] for name in kept} | dict(changes)
+
     options = asdict(posterior.options) | {"mode_file": None}
     return Posterior(
         posterior.model,
         posterior.sample,
-        priors=priors,
-        bounds=bounds,
-        initial=initial,
+        priors=changed(old.distributions, priors),
+        bounds=changed(dict(zip(old.names, limits, strict=True)), bounds),
+        initial=changed(posterior.unpack(posterior.initial), initial),
         fixed=fixed,
         **options,
     )
