@@ -45,6 +45,7 @@ _HOMES = {
     "select_shocks": "analysis.selection.shocks",
     "Selection": "analysis.selection.shocks",
     "select_rank": "analysis.selection.rank",
+    "load_ranks": "analysis.selection.rank_results",
     "estimate_batch": "studies.batch",
     "study": "studies.monte_carlo",
     "Study": "studies.result",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.options import ModelOptions
+from dsgejax.cli.options import ModelOptions, row_or_date
 from dsgejax.cli.output import note
 from dsgejax.errors import DsgeError, Location
 
@@ -61,17 +61,13 @@ class DummyOptions:
             return posterior
         from dsgejax.inference.dummy_prior import with_dummy_prior
 
-        first, last = (
-            int(text) if text and text.isdecimal() else text
-            for text in (self.dummy_first_obs, self.dummy_last_obs)
-        )
         posterior = with_dummy_prior(
             posterior,
             self._source(),
             weight=10.0 if self.dummy_weight is None else self.dummy_weight,
             lags=self.dummy_lags,
-            first_obs=first,
-            last_obs=last,
+            first_obs=row_or_date(self.dummy_first_obs),
+            last_obs=row_or_date(self.dummy_last_obs),
             block=self.dummy_block or None,
             joint=self.dummy_joint,
             progress=True,

@@ -4,11 +4,14 @@ import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dsgejax.cli.options import FolderOptions
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
+
+if TYPE_CHECKING:
+    from dsgejax.report.document import Reportable
 
 
 @contextmanager
@@ -36,6 +39,12 @@ def finish(output: Output, folder: Path, write_report: Callable[[], Path] | None
             output.line(f"Open {write_report()} in a browser.")
         except DsgeError as error:
             note(f"Warning: no report was written. {error}")
+
+
+def report_on(result: "Reportable", folder: Path, overwrite: bool, figures: bool = False) -> Path:
+    from dsgejax.report.document import write_report
+
+    return write_report(result, folder, figures=figures, overwrite=overwrite)
 
 
 def _release_memory() -> None:

@@ -19,6 +19,35 @@ if TYPE_CHECKING:
 Json = Annotated[bool, Option("--json", help="Print one JSON object; all else goes to stderr.")]
 Report = Annotated[bool, Option("--report/--no-report", help="Write report.html.")]
 Seed = Annotated[int, Option(metavar="N", help="Seed of all random numbers.")]
+Figures = Annotated[
+    bool, Option("--figures/--no-figures", help="Write each figure as PDF and PNG too.")
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="The folder for results; by default a new one, named after MODEL."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
+Chains = Annotated[int, Option(metavar="N", help="The number of chains.")]
+Warmup = Annotated[int | None, Option(metavar="N", help="Tuning steps of each chain.")]
+Thin = Annotated[int | None, Option(metavar="N", help="Keep every N-th step.")]
+TargetAcceptance = Annotated[
+    float | None, Option(metavar="RATE", help="The acceptance rate to tune for.")
+]
+MaxAr = Annotated[int, Option(metavar="P", help="The largest AR order.")]
+MaxMa = Annotated[int, Option(metavar="Q", help="The largest MA order.")]
+Prefilter = Annotated[bool | None, Option("--prefilter/--no-prefilter", help="Demean the data.")]
+LikInit = Annotated[
+    int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
+]
+
+
+def split_names(given: list[str] | None) -> list[str]:
+    """Return the names of a flag that may be repeated, and may list several with commas."""
+    return ",".join(given or []).replace(",", " ").split()
+
+
+def row_or_date(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
 
 
 @dataclass(frozen=True)
@@ -79,7 +108,7 @@ class ModelOptions:
             include_paths=self.includes or (),
         )
         if self.sunspots:
-            model = with_sunspots(model, self.sunspots).with_values(late)
+            model = with_sunspots(model, split_names(self.sunspots)).with_values(late)
         for message in model.source.notes:
             note(f"Note: {message}")
         for location, text in model.source.passed_over if self.list_skipped else ():
@@ -128,12 +157,8 @@ class DataOptions:
     presample: Annotated[
         int | None, Option(metavar="N", help="First periods that only start the filter.")
     ] = None
-    prefilter: Annotated[
-        bool | None, Option("--prefilter/--no-prefilter", help="Demean the data.")
-    ] = None
-    lik_init: Annotated[
-        int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
-    ] = None
+    prefilter: Prefilter = None
+    lik_init: LikInit = None
     hp_filter: Annotated[
         float | None,
         Option(metavar="LAMBDA", help="The data are HP cycles with this λ: filter the model too."),
@@ -142,26 +167,26 @@ class DataOptions:
         str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
     ] = None
 
-    def posterior(self, model: "Model", **arguments: Any) -> "Posterior":
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were used, as arguments of `Posterior`."""
+        limits = {name: row_or_date(getattr(self, name)) for name in ("first_obs", "last_obs")}
+        return {name: value for name, value in (vars(self) | limits).items() if value is not None}
+
+    def posterior(self, model: "Model") -> "Posterior":
         """Join the model with its data, and echo the sample."""
         from dsgejax.inference.posterior import Posterior
 
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        for name in {"first_obs", "last_obs"} & set(given):
-            given[name] = int(given[name]) if given[name].isdecimal() else given[name]
-        posterior = Posterior(model, **given, **arguments)
+        posterior = Posterior(model, **self.given)
         note(posterior.sample.describe())
         return posterior
 
 
 @dataclass(frozen=True)
 class FolderOptions:
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="The folder for results; by default a new MODEL_results."),
-    ] = None
+    out: Out = None
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False
+    overwrite: Overwrite = False
 
     def folder(self, name: str) -> Path:
         """Return --out; else a new numbered folder or, to resume or overwrite, the latest."""

@@ -42,6 +42,14 @@ class Output:
         """Print a summary of draws, less the columns that are empty."""
         self.frame(title, summary.dropna(axis=1, how="all"), ess_bulk=".0f", r_hat=".3f")
 
+    def verdict(self, converged: bool, summary: Any) -> None:
+        """Say whether the chains behind a summary have converged."""
+        r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
+        self.line(
+            f"{'Converged' if converged else 'NOT converged'}: the largest R-hat is "
+            f"{r_hat:.3f} and the smallest bulk ESS {ess:.0f}."
+        )
+
     def json(self, content: Mapping[str, Any]) -> None:
         """Print `content` if JSON was asked for. NaN and infinities become null."""
         if self._as_json:

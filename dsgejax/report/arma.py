@@ -9,15 +9,15 @@ import pandas as pd
 
 from dsgejax import analysis
 from dsgejax.analysis.arma import arma_solutions
+from dsgejax.inference.arma.criteria import information_criteria
 from dsgejax.inference.arma.result import ArmaResult
 from dsgejax.inference.arma.tables import at_modal_order, choices, likeliest_orders
 from dsgejax.report.blocks import Block, Chart, Details, Notice, Section, attempt
 from dsgejax.report.page import write_page
 from dsgejax.report.plots import arma as plots
-from dsgejax.report.tables import Table
+from dsgejax.report.tables import SUMMARY_FORMATS, Table
 
 _DRAWS = 500
-_SUMMARY = {"ess_bulk": ".0f", "r_hat": ".3f"}
 
 
 def write_arma_report(
@@ -28,7 +28,10 @@ def write_arma_report(
     figures: bool = True,
     overwrite: bool = False,
 ) -> Path:
-    """Write `report.html` with its tables and, with `figures`, its figures as files."""
+    """Write `report.html` with its tables and, with `figures`, its figures as files.
+
+    A plain time series has information `criteria`, which are computed unless they are given.
+    """
     parts: dict[str, Callable[..., Iterator[Block]]] = {
         "Orders": partial(_orders, criteria=criteria),
         "Estimates": _estimates,
@@ -59,6 +62,8 @@ def _orders(result: ArmaResult, criteria: pd.DataFrame | None) -> Iterator[Block
     for name in result.processes:
         table = result.order_probabilities(name)
         yield Table(f"orders_{name}", f"All orders of {name}.", table, shown=False)
+    if criteria is None and result.settings["series"]:
+        criteria = information_criteria(result)
     if criteria is not None:
         caption = "The orders that the posterior and the information criteria choose."
         yield Table("choices", caption, choices(result, criteria))
@@ -66,10 +71,10 @@ def _orders(result: ArmaResult, criteria: pd.DataFrame | None) -> Iterator[Block
 
 
 def _estimates(result: ArmaResult) -> Iterator[Block]:
-    yield Table("parameters", "The parameters, over all orders.", result.summary(), _SUMMARY)
+    yield Table("parameters", "The parameters, over all orders.", result.summary(), SUMMARY_FORMATS)
     for name in result.labels:
         caption = f"Given that {name} is an ARMA{result.modal_order(name)}."
-        yield Table(f"coefficients_{name}", caption, at_modal_order(result, name), _SUMMARY)
+        yield Table(f"coefficients_{name}", caption, at_modal_order(result, name), SUMMARY_FORMATS)
 
 
 def _responses(result: ArmaResult) -> Iterator[Block]:
@@ -114,6 +119,6 @@ def _convergence(result: ArmaResult) -> Iterator[Block]:
         yield Notice("The chains have converged.", "good")
     yield Chart("convergence", "Chains should agree.", plots.convergence(result))
     caption = "Quantities that mean the same at every order."
-    yield Table("diagnostics", caption, result.diagnostics(), _SUMMARY)
+    yield Table("diagnostics", caption, result.diagnostics(), SUMMARY_FORMATS)
     rates = ", ".join(f"{move} {rate:.0%}" for move, rate in result.acceptance.items())
     yield f"Accepted moves: {rates}."

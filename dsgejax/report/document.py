@@ -1,4 +1,4 @@
-"""The report of an estimation."""
+"""The report of an estimation, and the choice of a page for any other result."""
 
 import importlib
 import math
@@ -7,41 +7,63 @@ import pkgutil
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from dsgejax import analysis
-from dsgejax.analysis.arguments import Names, choose, whole
+from dsgejax.analysis.arguments import Names, choose, smoothing, whole
+from dsgejax.analysis.selection.rank_results import RankSelection
+from dsgejax.analysis.selection.shocks import Selection
 from dsgejax.errors import DsgeError
+from dsgejax.inference.arma.result import ArmaResult
 from dsgejax.inference.inputs import stored_sample
 from dsgejax.inference.parallel import single_threaded_blas
 from dsgejax.inference.result import Result
 from dsgejax.model import Model
 from dsgejax.report import sections as added
+from dsgejax.report.arma import write_arma_report
 from dsgejax.report.blocks import Block, Notice, Section, attempt, failure
 from dsgejax.report.folder import refuse_existing, untouched_files
 from dsgejax.report.page import PAGE_NAME, write_page
 from dsgejax.report.parts import dynamics, estimation, history
 from dsgejax.report.parts.scope import Scope
+from dsgejax.report.ranks import write_rank_report
+from dsgejax.report.studies import write_study_report
+from dsgejax.studies.result import Study
 
-DRAWS = 400
+Reportable: TypeAlias = Result | Selection | ArmaResult | RankSelection | Study
+
+DRAWS, PERIODS = 400, 40
 HORIZONS = (1, 2, 4, 8, 16, 40, math.inf)
 _FEW_VARIABLES = 12
+_ON_CYCLES = (
+    "The data are HP cycles, which mix past and future, so there are no smoothed series, "
+    "historical decomposition or forecasts."
+)
+_OTHER_PAGES: dict[type, Callable[..., Path]] = {
+    ArmaResult: write_arma_report,
+    RankSelection: write_rank_report,
+    Study: write_study_report,
+}
 
 
 def write_report(
-    result: Result,
+    result: Reportable,
     folder: str | os.PathLike[str],
     *,
     variables: Names = None,
     shocks: Names = None,
-    periods: int = 40,
+    periods: int = PERIODS,
     draws: int = DRAWS,
     identification: bool = False,
     figures: bool = True,
     overwrite: bool = False,
 ) -> Path:
     """Write `report.html` into `folder`, with its tables as CSV and LaTeX. Return the page's path.
+
+    `result` comes from `estimate` or `select_shocks`; or from `estimate_arma`, `select_rank` or
+    `study`, whose pages take only `figures` and `overwrite`.
 
     Parameters
     ----------
@@ -59,9 +81,17 @@ def write_report(
     overwrite
         Whether to replace files other than the unchanged ones of an earlier report.
     """
+    if write_other := _OTHER_PAGES.get(type(result)):
+        if variables or shocks or identification or (periods, draws) != (PERIODS, DRAWS):
+            raise DsgeError(
+                "Only the report of an estimation has a choice of what it shows.",
+                "Leave out --variable, --shock, --irf, --draws and --identification.",
+            )
+        return write_other(result, folder, figures=figures, overwrite=overwrite)
+    result = result.result if isinstance(result, Selection) else result
     if not isinstance(result, Result):
-        cause = f"write_report takes a Result, not {type(result).__name__}."
-        raise DsgeError(cause, "Pass what dsgejax.estimate or load_result returns.")
+        remedy = "Pass what estimate, estimate_arma, select_shocks, select_rank or study returns."
+        raise DsgeError(f"There is no report of a {type(result).__name__}.", remedy)
     title = f"Estimation of {result.inputs['name']}"
     # Without the model, the new page could be poorer than the one that it replaces.
     replaceable = PAGE_NAME in untouched_files(Path(folder), title) and _has_model(result)
@@ -91,7 +121,7 @@ def report_sections(
     *,
     variables: Names = None,
     shocks: Names = None,
-    periods: int = 40,
+    periods: int = PERIODS,
     forecast: int = 12,
     draws: int = DRAWS,
     identification: bool = False,
@@ -110,10 +140,15 @@ def report_sections(
     def of_model(*parts: Callable[[Scope], Iterator[Block]]) -> list[Block]:
         return attempt(*(partial(part, scope) for scope in scopes for part in parts))
 
+    def of_levels(part: Callable[[Scope], Iterator[Block]]) -> list[Block]:
+        return [] if hp_filter else of_model(part)
+
     def of_result(part: Callable[[Result], Iterator[Block]]) -> list[Block]:
         return attempt(partial(part, result))
 
+    hp_filter = _hp_filter(result)
     responses = partial(dynamics.responses, periods=periods)
+    variances = partial(dynamics.variances, hp_filter=hp_filter)
     by_horizon = partial(dynamics.variances_by_horizon, horizons=HORIZONS)
     with single_threaded_blas():
         solving = attempt(solve)
@@ -122,12 +157,12 @@ def report_sections(
             Section("Estimates", of_result(estimation.estimates)),
             *_added_sections(result),
             Section("Impulse responses", solving + (of_model(responses) if periods else [])),
-            Section("Variance decomposition", of_model(dynamics.variances, by_horizon)),
-            Section("Historical decomposition", of_model(history.decomposition)),
+            Section("Variance decomposition", of_model(variances, by_horizon)),
+            Section("Historical decomposition", of_levels(history.decomposition)),
             Section("Evidence", of_result(estimation.evidence)),
-            Section("Smoothed series", of_model(history.smoothed)),
-            Section("Forecasts", of_model(partial(history.forecast, periods=forecast))),
-            Section("Moments", of_model(dynamics.moments)),
+            Section("Smoothed series", [_ON_CYCLES] if hp_filter else of_model(history.smoothed)),
+            Section("Forecasts", of_levels(partial(history.forecast, periods=forecast))),
+            Section("Moments", of_model(partial(dynamics.moments, hp_filter=hp_filter))),
             Section("Predictive checks", of_model(history.predictive)),
             Section("Identification", of_result(history.identification) if identification else []),
             Section("Model and data", of_result(estimation.inputs)),
@@ -179,9 +214,15 @@ def _has_model(result: Result) -> bool:
         return False
 
 
+def _hp_filter(result: Result) -> float | None:
+    return smoothing(result.inputs["options"].get("hp_filter"))
+
+
 def _subtitle(result: Result) -> str:
     sample = stored_sample(result.inputs)
     span = "" if sample.dates is None else f", {sample.dates[0]} to {sample.dates[-1]}"
+    if hp_filter := _hp_filter(result):
+        span += f", as HP cycles (λ = {hp_filter:g})"
     count = len(result.names)
     return (
         f"{count} parameter{'s' * (count != 1)}, from {len(sample)} periods of "

@@ -144,6 +144,13 @@ def _fixed_margins(
     }
 
 
+def hide_heights(panel: Axes) -> None:
+    """Remove a histogram's vertical axis, but keep the gap to the next panel that it made."""
+    panel.set_yticks([])
+    panel.set_ylabel(" ")
+    panel.spines["left"].set_visible(False)
+
+
 def legend(figure: Figure, entries: Mapping[str, Artist] | None = None) -> None:
     """Put one legend below the panels: of `entries`, or of all that was drawn with a label."""
     if entries is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from dsgejax.report.blocks import Block, Chart, Notice, Section, attempt
 from dsgejax.report.page import write_page
 from dsgejax.report.plots.studies import coverage, estimates, ranks, selections
-from dsgejax.report.tables import Table
+from dsgejax.report.tables import SUMMARY_FORMATS, Table
 from dsgejax.studies.plan import shortfalls
 from dsgejax.studies.result import Study
 
@@ -48,7 +48,9 @@ def _outcomes(study: Study) -> Iterator[Block]:
         yield Notice("All estimations converged.", "good")
     yield Table("outcomes", "Estimations by prior and outcome", study.outcomes())
     if problem:
-        yield Table("problems", "Those that did not converge, or failed", study.problems())
+        yield Table(
+            "problems", "Those that did not converge, or failed", study.problems(), SUMMARY_FORMATS
+        )
     fields = [name for name, each in study.results.items() if each.dims[2:] == ("parameter",)]
     rows = study.results[[*fields, "outcome"]].to_dataframe(["prior", "replication", "parameter"])
     yield Table("replications", "Every replication", rows, shown=False)

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+SUMMARY_FORMATS = {"ess_bulk": ".0f", "r_hat": ".3f"}
+
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dsgejax
+from dsgejax.cli.options import split_names
 from tests.cli.running import run
 from tests.inference import autoregression as ar
 
@@ -73,10 +74,19 @@ def test_failures_are_messages(command, message, capsys):
     assert printed.out == ""
 
 
+def test_names_may_be_repeated_or_listed():
+    assert split_names(["y, infl", "r"]) == ["y", "infl", "r"]
+    assert split_names(None) == []
+
+
 def test_example_is_copied_with_its_data(tmp_path, capsys):
     assert "smets_wouters" in run("example", capsys).out
     run("example smets_wouters --out copy", capsys)
     assert {path.suffix for path in (tmp_path / "copy").iterdir()} == {".mod", ".csv"}
+
+
+def test_the_list_of_commands_cuts_no_description_short(capsys):
+    assert "..." not in run("--help", capsys).out.partition("Commands:")[2]
 
 
 def test_help_imports_no_numerical_library():

@@ -15,7 +15,7 @@ from dsgejax.modfile import parse_model
 from dsgejax.report.blocks import Chart, Notice, flatten
 from dsgejax.report.document import report_sections, scope_of, write_report
 from dsgejax.report.parts import history
-from dsgejax.report.parts.estimation import verdict
+from dsgejax.report.parts.estimation import estimates, verdict
 from dsgejax.report.tables import Table
 from tests.cli.running import run
 from tests.report import toy
@@ -112,6 +112,22 @@ def test_maximum_likelihood_with_a_unit_root():
     assert list(tables["estimates"].frame.loc["stderr e"])[1:3] == pytest.approx([0.6, 0.05])
     assert "unit root" in tables["variance_decomposition"].caption
     assert "historical_decomposition" in {chart.name for chart in blocks_of(sections, Chart)}
+
+
+def test_a_page_on_hp_cycles_has_their_moments_and_nothing_that_needs_levels():
+    posterior = dsgejax.Posterior(parse_model(toy.MODEL + toy.PRIORS), toy.data(), hp_filter=1600)
+    sections = report_sections(toy.result_of(posterior, draws=0), periods=0)
+    assert not failures(sections)
+    tables = {table.name: table for table in blocks_of(sections, Table)}
+    assert "HP cycle" in tables["moments"].caption
+    assert "HP cycle" in tables["variance_decomposition"].caption
+    assert not tables.keys() & {"forecasts", "smoothed_shocks", "historical_decomposition"}
+
+
+def test_the_estimates_name_a_prior_from_dummy_observations(toy_result):
+    inputs = {**toy_result.inputs, "dummy_prior": {"moving": ["rho"]}}
+    priors = next(estimates(replace(toy_result, inputs=inputs))).frame["prior"]
+    assert priors.to_dict() == {"rho": "dummy observations", "stderr e": "inv gamma"}
 
 
 def test_forecasts_follow_the_data_as_they_are_under_prefilter(toy_result):

@@ -129,3 +129,10 @@ def test_the_null_space_is_reported_by_name_and_stored(tmp_path):
 def test_bad_settings_are_explained(arguments, message):
     with pytest.raises(DsgeError, match=message):
         select_rank(Posterior(parse_model(MODEL), simulate(8), lik_init=2), **arguments)
+
+
+def test_a_folder_that_cannot_take_the_result_is_refused_before_the_work(tmp_path):
+    (tmp_path / "ranks.nc").touch()
+    for out, message in ((tmp_path, "would be lost"), (tmp_path / "ranks.nc", "not a folder")):
+        with pytest.raises(DsgeError, match=message):
+            select_rank(Posterior(parse_model(MODEL), simulate(8)), out=out)

@@ -1,9 +1,11 @@
 """`select_rank`: correlated shocks, and how many independent sources lie behind them."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import scipy.linalg
 
 from dsgejax.analysis.selection import priors
 from dsgejax.analysis.selection.factor import GIBBS, FactorData, FactorLikelihood, OpenTarget
-from dsgejax.analysis.selection.rank_results import RankSelection, ReducedRank
+from dsgejax.analysis.selection.rank_results import RankSelection, ReducedRank, require_room
 from dsgejax.analysis.selection.sampling import Sampling, require_proper
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks, diagnostics, evidence
@@ -42,6 +44,8 @@ def select_rank(
     chains: int = 4,
     warmup: int | None = None,
     seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
     progress: bool | None = None,
 ) -> RankSelection:
     """Estimate the covariance of `shocks` at each of `ranks`, by default all, and compare them.
@@ -56,10 +60,14 @@ def select_rank(
         in its own unit: the smaller of its prior mean and its initial value.
     sampler
         "nuts", on a factor of the covariance, or "gibbs", with the simulation smoother.
+    out, overwrite
+        A folder for `ranks.nc`, which `load_ranks` reads, and whether to replace one that is there.
     """
     if sampler not in _SAMPLERS:
         raise DsgeError(f"There is no sampler '{sampler}' for ranks.", "Choose nuts or gibbs.")
     Sampling("nuts", draws, chains, warmup, seed=seed)  # checks the counts
+    if out is not None:
+        require_room(Path(out), overwrite)
     problem = RankProblem.build(posterior, shocks, scale, error_mean)
     allowed = range(1, len(problem.shocks) + 1)
     if wrong := [rank for rank in ranks or () if rank not in allowed]:
@@ -72,10 +80,12 @@ def select_rank(
     run = Run(_SAMPLERS[sampler], chains, draws, warmup, seed=seed)
     with single_threaded_blas():
         fits = {r: problem.fit(r, run, Progress(progress)) for r in sorted(set(ranks or allowed))}
-    added = set(problem.posterior.model.measurement_errors) - set(
-        posterior.model.measurement_errors
-    )
-    return RankSelection(fits, tuple(y for y in posterior.model.observables if y in added))
+    model, errors = posterior.model, problem.posterior.model.measurement_errors
+    added = (y for y in model.observables if y in errors and y not in model.measurement_errors)
+    selection = RankSelection(fits, tuple(added), model.name)
+    if out is not None:
+        selection.save(out, overwrite=overwrite)
+    return selection
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
-"""What `select_rank` returns."""
+"""What `select_rank` returns, and `ranks.nc`, which stores it."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.special import softmax
 
+from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
 from dsgejax.files import atomic_write
 from dsgejax.inference import diagnostics
@@ -47,12 +49,14 @@ class ReducedRank:
         draws = np.concatenate([self.draws, sd, correlations.round(12)], axis=-1)
         return diagnostics.summarize(draws, [*self.names, *names])
 
-    def to_xarray(self) -> xr.Dataset:
+    def _to_xarray(self) -> xr.Dataset:
         variables = {
             "theta": (("chain", "draw", "parameter"), self.draws),
             "factor": (("chain", "draw", "shock", "source"), self.factors),
         }
-        return xr.Dataset(variables, {"parameter": list(self.names), "shock": list(self.shocks)})
+        labels = {"parameter": np.array(self.names, dtype=str), "shock": list(self.shocks)}
+        records = {"evidence": self.evidence._asdict(), "warnings": self.warnings}
+        return xr.Dataset(variables, labels, {k: json.dumps(v) for k, v in records.items()})
 
     def null_space(self) -> pd.DataFrame:
         """Summarise a basis of the null space: each `shock` left over, in terms `of` the leading.
@@ -78,6 +82,7 @@ class RankSelection:
 
     fits: Mapping[int, ReducedRank]
     added_errors: tuple[str, ...]
+    model_name: str = "model"
 
     def __repr__(self) -> str:
         tables = (self.ranks, self.best.null_space()[["median", "q05", "q95"]])
@@ -100,15 +105,67 @@ class RankSelection:
     def best(self) -> ReducedRank:
         return self.fits[self.rank]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(message for fit in self.fits.values() for message in fit.warnings)
+
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `ranks.nc`, with a group of draws for each rank, and return its path."""
         path = Path(folder, FILE_NAME)
-        if path.exists() and not overwrite:
-            remedy = "Choose another folder, or replace it with --overwrite (overwrite=True)."
-            raise DsgeError("This file exists, and would be lost.", remedy, Location(str(path)))
-        root = self.ranks.to_xarray().assign_attrs(format_version=FORMAT_VERSION)
-        groups = {f"rank_{rank}": fit.to_xarray() for rank, fit in self.fits.items()}
+        require_room(Path(folder), overwrite)
+        root = self.ranks.to_xarray().assign_attrs(
+            format_version=FORMAT_VERSION,
+            inference_library_version=__version__,
+            model=self.model_name,
+            added_errors=json.dumps(self.added_errors),
+        )
+        groups = {f"rank_{rank}": fit._to_xarray() for rank, fit in self.fits.items()}
         content = xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(engine="h5netcdf")
         with atomic_write(path) as temporary:
             temporary.write_bytes(content)
         return path
+
+
+def require_room(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder in which `ranks.nc` cannot be written, or would replace a result."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        cause = "This is not a folder that can be written to."
+        raise DsgeError(cause, "Choose another place for the results.", Location(str(nearest)))
+    if (path := folder / FILE_NAME).exists() and not overwrite:
+        remedy = "Choose another folder, or replace it with --overwrite (overwrite=True)."
+        raise DsgeError("This file exists, and would be lost.", remedy, Location(str(path)))
+
+
+def load_ranks(path: str | os.PathLike[str]) -> RankSelection:
+    """Read what `select_rank` found from its folder or its `ranks.nc`."""
+    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
+    where = Location(str(path))
+    if not path.exists():
+        remedy = "Name the folder that select-rank wrote."
+        raise DsgeError("There is no selection of a rank here.", remedy, where)
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
+                cause = f"The file has format {version}; this dsgejax reads up to {FORMAT_VERSION}."
+                raise DsgeError(cause, "Upgrade dsgejax.", where)
+            ranks = tree.dataset["rank"].values.tolist()
+            fits = {rank: _read_fit(tree[f"rank_{rank}"].to_dataset()) for rank in ranks}
+            added = tuple(json.loads(tree.attrs["added_errors"]))
+            return RankSelection(fits, added, str(tree.attrs["model"]))
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        cause = f"The file is damaged, or is no result of select-rank ({error})."
+        raise DsgeError(
+            cause, "Restore it from a copy, or run select-rank again.", where
+        ) from error
+
+
+def _read_fit(stored: xr.Dataset) -> ReducedRank:
+    return ReducedRank(
+        shocks=tuple(stored["shock"].values.tolist()),
+        names=tuple(stored["parameter"].values.tolist()),
+        draws=stored["theta"].values,
+        factors=stored["factor"].values,
+        evidence=Evidence(**json.loads(stored.attrs["evidence"])),
+        warnings=tuple(json.loads(stored.attrs["warnings"])),
+    )

@@ -107,8 +107,8 @@ class Selection:
         else:
             yield "Every shock is more likely to exist than not."
         if self.unidentified:
-            names = "; ".join(self.unidentified)
-            yield f"Without them these are not identified, whatever their estimates: {names}."
+            names, them = "; ".join(self.unidentified), "it" if len(self.absent) == 1 else "them"
+            yield f"Without {them} these are not identified, whatever their estimates: {names}."
 
     @property
     def _existence(self) -> xr.Dataset:

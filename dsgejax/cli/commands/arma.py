@@ -7,7 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
+from dsgejax.cli.options import (
+    Chains,
+    DataOptions,
+    FolderOptions,
+    Json,
+    MaxAr,
+    MaxMa,
+    ModelOptions,
+    Report,
+    Seed,
+    Thin,
+    Warmup,
+    split_names,
+)
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
 
@@ -30,8 +43,8 @@ class ProcessOptions:
             help="A process to set free; repeat it, or list several with commas.",
         ),
     ]
-    max_ar: Annotated[int, Option(metavar="P", help="The largest AR order.")] = 10
-    max_ma: Annotated[int, Option(metavar="Q", help="The largest MA order.")] = 10
+    max_ar: MaxAr = 10
+    max_ma: MaxMa = 10
     partial_sd: Annotated[
         float, Option(metavar="SD", help="The prior sd of partial autocorrelations.")
     ] = 0.5
@@ -47,21 +60,20 @@ class ProcessOptions:
         from dsgejax.inference.arma.posterior import ArmaPosterior
 
         settings = asdict(self)
-        names = [name.strip() for text in settings.pop("processes") for name in text.split(",")]
+        names = split_names(settings.pop("processes"))
         if Path(source.model).suffix.lower() not in _TABLES:
             return ArmaPosterior(sample.posterior(source.load()), names, **settings)
 
         from dsgejax.data import load_sample
 
-        given = {k: v for k, v in vars(sample).items() if v is not None}
+        given = sample.given
         demean, sheet = given.pop("prefilter", True), given.pop("xls_sheet", None)
         window = {k: given.pop(k) for k in ("first_obs", "last_obs", "nobs") if k in given}
-        if given or len(names) > 1 or source != ModelOptions(source.model):
+        if given or len(names) != 1 or source != ModelOptions(source.model):
             raise DsgeError(
                 "A data file in place of a model is a plain time series.",
                 "Name one column with --process, and leave out the options that need a model.",
             )
-        window = {k: int(v) if str(v).isdecimal() else v for k, v in window.items()}
         series = load_sample(Path(source.model), names, sheet=sheet, **window)
         note(series.describe())
         return ArmaPosterior.of_series(series, demean=demean, **settings)
@@ -69,16 +81,16 @@ class ProcessOptions:
 
 @dataclass(frozen=True)
 class JumpOptions:
-    sampler: Annotated[str, Option(metavar="newton|paper", help="The kernel.")] = "newton"
+    sampler: Annotated[str, Option(metavar="newton|paper", help="How to draw.")] = "newton"
     draws: Annotated[
         int | None, Option(metavar="N", help="Draws of each chain. By default, until precise.")
     ] = None
     tolerance: Annotated[
         float, Option(metavar="SE", help="The standard error wanted of the probabilities.")
     ] = 0.004
-    chains: Annotated[int, Option(metavar="N", help="The number of chains.")] = 4
-    warmup: Annotated[int | None, Option(metavar="N", help="Tuning moves of each chain.")] = None
-    thin: Annotated[int | None, Option(metavar="N", help="Keep every N-th move.")] = None
+    chains: Chains = 4
+    warmup: Warmup = None
+    thin: Thin = None
     prior_only: Annotated[bool, Option("--prior-only", help="Switch the likelihood off.")] = False
     seed: Seed = 0
 
@@ -92,7 +104,7 @@ def arma(
     report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Find the ARMA orders of exogenous processes; or, given a data file, of one of its columns."""
+    """Find the ARMA orders of exogenous processes. MODEL may also be a data file."""
     from dsgejax.inference.arma.criteria import information_criteria
     from dsgejax.inference.arma.estimation import estimate_arma
 
@@ -129,10 +141,8 @@ def _print(result: "ArmaResult", criteria: "pd.DataFrame | None", output: Output
         output.summary(title, tables.at_modal_order(result, name))
     table = result.diagnostics()
     output.summary("Over all orders", table)
-    output.line(
-        f"\n{'Converged' if result.converged else 'NOT converged'}: the largest R-hat is "
-        f"{table['r_hat'].max():.3f} and the smallest bulk ESS {table['ess_bulk'].min():.0f}."
-    )
+    output.line()
+    output.verdict(result.converged, table)
 
 
 def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:

@@ -2,14 +2,24 @@
 
 from dataclasses import asdict, dataclass
 from functools import lru_cache, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from dsgejax.cli.dummy_options import DummyOptions
-from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
+from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.options import (
+    Chains,
+    DataOptions,
+    FolderOptions,
+    Json,
+    ModelOptions,
+    Report,
+    Seed,
+    TargetAcceptance,
+    Thin,
+    Warmup,
+)
 from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
@@ -26,12 +36,10 @@ class SamplerOptions:
         int | None,
         Option(metavar="N", help="Draws of each chain; 0 for none. By default, until converged."),
     ] = None
-    chains: Annotated[int, Option(metavar="N", help="The number of chains.")] = 4
-    warmup: Annotated[int | None, Option(metavar="N", help="Tuning steps of each chain.")] = None
-    thin: Annotated[int | None, Option(metavar="N", help="Keep every N-th step.")] = None
-    target_acceptance: Annotated[
-        float | None, Option(metavar="RATE", help="The acceptance rate to tune for.")
-    ] = None
+    chains: Chains = 4
+    warmup: Warmup = None
+    thin: Thin = None
+    target_acceptance: TargetAcceptance = None
     starts: Annotated[int, Option(metavar="N", help="Searches for the mode.")] = 4
     evidence: Annotated[
         bool, Option("--evidence/--no-evidence", help="Estimate the marginal likelihood.")
@@ -48,7 +56,7 @@ def estimate(
     report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Estimate a model: its posterior or, without priors, its maximum likelihood."""
+    """Estimate a model's posterior. Without priors, maximise its likelihood."""
     from dsgejax.inference import estimation
 
     posterior = dummy.apply(sample.posterior(source.load()))
@@ -57,14 +65,9 @@ def estimate(
         result = estimation.estimate(posterior, **asdict(sampling), **saving)
     output = Output(as_json)
     print_result(result, output)
-    finish(output, folder, partial(report_on, result, folder, results) if report else None)
+    write_report = partial(report_on, result, folder, results.overwrite)
+    finish(output, folder, write_report if report else None)
     output.json(describe_result(result) | {"out": str(folder)})
-
-
-def report_on(result: "Result", folder: Path, results: FolderOptions) -> Path:
-    from dsgejax.report.document import write_report
-
-    return write_report(result, folder, figures=False, overwrite=results.overwrite)
 
 
 def print_result(result: "Result", output: Output) -> None:
@@ -90,11 +93,7 @@ def print_result(result: "Result", output: Output) -> None:
     if (verdict := _determinacy(result)) is not None:
         output.line(str(verdict))
     if result.draws.size:
-        r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
-        output.line(
-            f"{'Converged' if result.converged else 'NOT converged'}: the largest R-hat is "
-            f"{r_hat:.3f} and the smallest bulk ESS {ess:.0f}."
-        )
+        output.verdict(result.converged, summary)
 
 
 @lru_cache(maxsize=1)

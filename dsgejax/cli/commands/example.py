@@ -17,7 +17,7 @@ def example(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to copy it into.")] = Path(),
     as_json: Json = False,
 ) -> None:
-    """Copy a bundled model and its data, as a starting point for your own."""
+    """List the bundled models, or copy one with its data."""
     output = Output(as_json)
     if name is None:
         listed = {each: examples.description(each) for each in examples.names()}

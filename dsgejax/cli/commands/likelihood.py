@@ -6,7 +6,7 @@ from dsgejax.errors import DsgeError, warn
 
 
 def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False) -> None:
-    """Evaluate the log likelihood, its gradient and the log prior at the initial values."""
+    """Evaluate the likelihood at the initial values. Also give its gradient and the prior."""
     import jax
 
     from dsgejax.inference import checks

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from dsgejax.cli.dummy_options import DummyOptions
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Seed
+from dsgejax.cli.options import (
+    DataOptions,
+    FolderOptions,
+    Json,
+    ModelOptions,
+    Out,
+    Overwrite,
+    Seed,
+)
 from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
@@ -24,13 +32,11 @@ def prior(
     draws: Annotated[int, Option(metavar="N", min=1, help="Draws from each prior.")] = 4000,
     samples: Annotated[int, Option(metavar="N", min=1, help="Data sets to simulate.")] = 200,
     seed: Seed = 0,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="For the report; by default MODEL_prior_results.")
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing report.")] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Draw from a prior, and set what it predicts against the data."""
+    """Set what a prior predicts against the data."""
     from dsgejax.analysis.prior_survey import survey_priors
 
     others = [ModelOptions(name, includes=source.includes) for name in also or []]
@@ -40,9 +46,9 @@ def prior(
     for label, each in survey.items():
         output.summary(f"Prior of {label}", each.summary)
         output.line(each.mass.describe())
-    name = next(iter(posteriors.values())).model.name
-    page = _write(survey, name, FolderOptions(out, overwrite=overwrite))
-    output.line(f"\nThe draws, and what they predict, are in {page.parent}.")
+    names = list(dict.fromkeys(each.model.name for each in posteriors.values()))
+    page = _write(survey, names, FolderOptions(out, overwrite=overwrite))
+    output.line(f"\nThe draws are in {page.parent}.\nOpen {page} in a browser.")
     described = {label: _describe(each) for label, each in survey.items()}
     output.json(next(iter(described.values())) | {"priors": described, "out": str(page.parent)})
 
@@ -73,7 +79,7 @@ def _describe(prior: "PriorDraws") -> dict[str, Any]:
     }
 
 
-def _write(survey: "PriorSurvey", name: str, results: FolderOptions) -> Path:
+def _write(survey: "PriorSurvey", names: list[str], results: FolderOptions) -> Path:
     from dsgejax.report.blocks import Chart, Section
     from dsgejax.report.page import write_page
     from dsgejax.report.plots import plot
@@ -91,5 +97,6 @@ def _write(survey: "PriorSurvey", name: str, results: FolderOptions) -> Path:
             Table(f"draws{suffix}", "Draws from the prior", draws, shown=False),
         ]
         sections.append(Section(label, [each.mass.describe(), *tables]))
-    folder = results.folder(f"{name}_prior")
-    return write_page(folder, f"Prior of {name}", sections, overwrite=results.overwrite)
+    folder = results.folder(f"{names[0]}_prior")
+    title = f"Prior{'s' * (len(survey) > 1)} of {', '.join(names)}"
+    return write_page(folder, title, sections, overwrite=results.overwrite)

@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.options import DataOptions, Json, ModelOptions
+from dsgejax.cli.options import (
+    DataOptions,
+    Json,
+    ModelOptions,
+    split_names,
+)
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
 
@@ -47,7 +52,8 @@ class RecoveryOptions:
     package: Annotated[
         str | None,
         Option(
-            metavar="E1[=W],E2[=W]", help="Respond to a sum of shocks; by default the best known."
+            metavar="E1[=W],E2[=W]",
+            help="Respond to a sum of shocks; without weights, the one that the data reveal best.",
         ),
     ] = None
     irf: Annotated[int, Option(metavar="N", min=1, max=10_000, help="Periods of responses.")] = 20
@@ -78,14 +84,14 @@ def recover(
     _print(output, recovery, diagnostics, remedies, package)
     if out:
         page = _write(out, overwrite, model, recovery, diagnostics, remedies, package, choices.irf)
-        output.line(f"The page is {page}.")
+        output.line(f"Open {page} in a browser.")
     summary = recovery.summary()
     output.json(
         {kind: summary[kind].to_dict() for kind in ("filtered", "smoothed", "verdict")}
         | {"shocks": summary, "filtered_covariance": recovery.filtered}
         | {"smoothed_covariance": recovery.smoothed, "remedies": remedies}
         | {"data": diagnostics and {k: getattr(diagnostics, k) for k in diagnostics.CAPTIONS}}
-        | {"package": package and _describe_package(package)}
+        | {"package": package and _describe_package(package), "out": out and str(out)}
     )
 
 
@@ -104,7 +110,7 @@ def _subject(
         return result, result.posterior.model, source.values or None
     model = source.load_calibrated()
     if choices.observe:
-        model = model.with_observables(",".join(choices.observe).replace(",", " ").split())
+        model = model.with_observables(split_names(choices.observe))
     model = model.with_estimated(())
     if choices.use_data and sample != DataOptions():
         return sample.posterior(model), model, None

@@ -1,20 +1,24 @@
 """`dsgejax report`."""
 
 import gc
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from dsgejax.cli.options import Json
+from dsgejax.cli.options import Figures, Json, split_names
 from dsgejax.cli.output import Output
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, Location
 
-_ARMA = "arma.nc"
+if TYPE_CHECKING:
+    from dsgejax.report.document import Reportable
 
 
 def report(
-    result: Annotated[Path, Argument(metavar="DIR", help="The folder of an estimation.")],
+    result: Annotated[
+        Path, Argument(metavar="DIR", help="What estimate, arma, select-* or study wrote.")
+    ],
     variables: Annotated[
         list[str] | None, Option("--variable", metavar="NAME", help="Show this variable.")
     ] = None,
@@ -28,9 +32,7 @@ def report(
     identification: Annotated[
         bool, Option("--identification", help="Also check local identification.")
     ] = False,
-    figures: Annotated[
-        bool, Option("--figures/--no-figures", help="Write each figure as PDF and PNG too.")
-    ] = True,
+    figures: Figures = True,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where to write; by default beside the result.")
     ] = None,
@@ -39,45 +41,50 @@ def report(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Write a result's report.html, with tables as CSV and LaTeX and figures as PDF and PNG."""
+    """Write a result's report.html. Export tables as CSV and LaTeX, figures as PDF and PNG."""
     from dsgejax.inference.progress import Progress
-    from dsgejax.inference.storage import FILE_NAME, load_result
     from dsgejax.report.document import write_report
 
     gc.freeze()  # figures make many objects, and each collection would scan the libraries again
-    folder, output = out or (result if result.is_dir() else result.parent), Output(as_json)
-    if result.name == _ARMA or ((result / _ARMA).exists() and not (result / FILE_NAME).exists()):
-        if variables or shocks or identification:
-            cause = "The report on ARMA orders has no choice of variables, shocks or analyses."
-            raise DsgeError(cause, "Leave out --variable, --shock and --identification.")
-        _say_where(_report_on_orders(result, folder, figures, overwrite), output)
-        return
-    loaded = load_result(result)
+    folder, loaded = out or (result if result.is_dir() else result.parent), _load(result)
     with Progress().stage("Writing the report"):
         page = write_report(
             loaded,
             folder,
-            variables=variables or None,
-            shocks=shocks or None,
+            variables=split_names(variables) or None,
+            shocks=split_names(shocks) or None,
             periods=irf,
             draws=draws,
             identification=identification,
             figures=figures,
             overwrite=overwrite,
         )
-    _say_where(page, output)
+    output = Output(as_json)
+    output.line(f"Open {page} in a browser. What it exports is in the folders beside it.")
+    output.json({"report": str(page), "out": str(folder)})
 
 
-def _report_on_orders(path: Path, folder: Path, figures: bool, overwrite: bool) -> Path:
-    from dsgejax.inference.arma.criteria import information_criteria
-    from dsgejax.inference.arma.storage import load_arma_result
-    from dsgejax.report.arma import write_arma_report
+def _load(path: Path) -> "Reportable":
+    """Read whichever kind of result `path` is or holds, going by the file's name."""
+    from dsgejax.analysis.selection import rank_results
+    from dsgejax.inference import storage
+    from dsgejax.inference.arma import storage as arma_storage
+    from dsgejax.studies import batch
+    from dsgejax.studies import result as study_result
 
-    result = load_arma_result(path)
-    criteria = information_criteria(result) if result.settings["series"] else None
-    return write_arma_report(result, folder, criteria, figures=figures, overwrite=overwrite)
+    def holds(name: str) -> bool:
+        return path.name == name or (path / name).is_file()
 
-
-def _say_where(page: Path, output: Output) -> None:
-    output.line(f"The report is {page}; what it exports is in the folders beside it.")
-    output.json({"report": str(page)})
+    loaders: dict[str, Callable[[Path], Reportable]] = {
+        storage.FILE_NAME: storage.load_result,
+        arma_storage.FILE_NAME: arma_storage.load_arma_result,
+        rank_results.FILE_NAME: rank_results.load_ranks,
+        study_result.FILE_NAME: study_result.load_study,
+    }
+    for name, load in loaders.items():
+        if holds(name):
+            return load(path)
+    if holds(batch.FILE_NAME):
+        remedy = f"Read {batch.FILE_NAME} with xarray.load_dataset, and pass it to dsgejax.plot."
+        raise DsgeError("A batch of estimations has no report.", remedy, Location(str(path)))
+    return storage.load_result(path)

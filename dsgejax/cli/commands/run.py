@@ -2,13 +2,20 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
 
-from typer import Exit, Option
+from typer import Exit
 
 from dsgejax.cli.commands.estimate import SamplerOptions, describe_result
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions
+from dsgejax.cli.long_runs import resumable
+from dsgejax.cli.options import (
+    DataOptions,
+    Figures,
+    FolderOptions,
+    Json,
+    ModelOptions,
+)
 from dsgejax.cli.output import Output, note
 
 if TYPE_CHECKING:
@@ -26,12 +33,10 @@ def run(
     sample: DataOptions,
     sampling: SamplerOptions,
     results: FolderOptions,
-    figures: Annotated[
-        bool, Option("--figures/--no-figures", help="Write each figure as PDF and PNG too.")
-    ] = True,
+    figures: Figures = True,
     as_json: Json = False,
 ) -> None:
-    """Carry out the file's own commands, and say which commands and options were passed over."""
+    """Carry out the file's own commands. Say which commands and options were passed over."""
     from dsgejax.inference.estimation import estimate
     from dsgejax.report.blocks import Notice, Section
     from dsgejax.report.folder import refuse_existing
@@ -48,14 +53,9 @@ def run(
 
     def estimate_next(posterior: "Posterior", with_draws: bool) -> "Result":
         draws = sampling.draws if with_draws or sampling.draws is not None else 0
-        settings = asdict(sampling) | {"resume": results.resume, "overwrite": results.overwrite}
-        try:
-            return estimate(
-                posterior, **settings | {"draws": draws}, out=next(folders), progress=True
-            )
-        except KeyboardInterrupt:
-            note(f"Interrupted. To continue, repeat the command with: --resume --out {folder}")
-            raise
+        with resumable(folder, results) as saving:
+            saving["out"] = next(folders)
+            return estimate(posterior, **asdict(replace(sampling, draws=draws)), **saving)
 
     held = {model.key(name) for name in source.values}
     state, steps = State(model, sample.posterior, estimate_next, held, sampling.seed), []
@@ -75,7 +75,7 @@ def run(
         overwrite=results.overwrite,
         refresh=results.resume,
     )
-    output.line(f"\nThe report is {page}, with all tables in the folder beside it.")
+    output.line(f"\nOpen {page} in a browser. All tables are in the folder beside it.")
     estimated = describe_result(state.result) if state.result else {}
     output.json(estimated | _describe(steps) | {"out": str(folder)})
     if any(step.status == "failed" for step in steps):

@@ -1,13 +1,23 @@
 """`dsgejax select-rank`."""
 
 from dataclasses import asdict
-from pathlib import Path
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 from dsgejax.cli.commands.select_shocks import ChainOptions, ErrorMean, Shocks
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions
+from dsgejax.cli.long_runs import finish, report_on
+from dsgejax.cli.options import (
+    DataOptions,
+    FolderOptions,
+    Json,
+    ModelOptions,
+    Out,
+    Overwrite,
+    Report,
+    split_names,
+)
 from dsgejax.cli.output import Output
 
 
@@ -24,32 +34,26 @@ def select_rank(
     ] = None,
     error_mean: ErrorMean = None,
     sampler: Annotated[str, Option(metavar="nuts|gibbs", help="How to draw.")] = "nuts",
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="The folder for results; by default a new MODEL_rank_results."),
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing result.")] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Let the shocks be correlated, and find the rank and null space of their covariance."""
-    from dsgejax.analysis.selection import rank, rank_results
-    from dsgejax.report.blocks import Section
-    from dsgejax.report.folder import refuse_existing
-    from dsgejax.report.page import PAGE_NAME, write_page
-    from dsgejax.report.sections.selection import rank_blocks
+    """Find the rank of the shocks' covariance. Its null space shows which are redundant."""
+    from dsgejax.analysis.selection import rank
 
     posterior = sample.posterior(source.load())
     folder = FolderOptions(out, overwrite=overwrite).folder(f"{posterior.model.name}_rank")
-    for name in () if overwrite else (PAGE_NAME, rank_results.FILE_NAME):
-        refuse_existing(folder / name)
     selection = rank.select_rank(
         posterior,
         ranks=ranks,
-        shocks=shocks,
+        shocks=split_names(shocks) or None,
         scale=scale,
         error_mean=error_mean,
         sampler=sampler,
         **asdict(sampling),
+        out=folder,
+        overwrite=overwrite,
         progress=True,
     )
     output, best = Output(as_json), selection.best
@@ -63,10 +67,7 @@ def select_rank(
     output.line()
     if selection.added_errors:
         output.line(f"Measurement errors were added to {', '.join(selection.added_errors)}.")
-    selection.save(folder, overwrite=overwrite)
-    sections = [Section("The rank of the shocks' covariance", list(rank_blocks(selection)))]
-    write_page(folder, posterior.model.name, sections, figures=False, overwrite=overwrite)
-    output.line(f"The result is in {folder}.")
+    finish(output, folder, partial(report_on, selection, folder, overwrite) if report else None)
     output.json(
         {
             "rank": selection.rank,
@@ -74,7 +75,7 @@ def select_rank(
             "parameters": best.summary(),
             "null_space": {shock: relations.loc[shock] for shock, _ in relations.index},
             "added_errors": selection.added_errors,
-            "warnings": [message for fit in selection.fits.values() for message in fit.warnings],
+            "warnings": selection.warnings,
             "out": str(folder),
         }
     )

@@ -1,21 +1,33 @@
 """`dsgejax select-shocks`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from dsgejax.cli.commands.estimate import describe_result, print_result, report_on
-from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, Seed
+from dsgejax.cli.commands.estimate import describe_result, print_result
+from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.options import (
+    Chains,
+    DataOptions,
+    FolderOptions,
+    Json,
+    ModelOptions,
+    Report,
+    Seed,
+    TargetAcceptance,
+    Warmup,
+    split_names,
+)
 from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
     from dsgejax.analysis.selection.shocks import Selection
 
 Shocks = Annotated[
-    list[str] | None, Option("--shock", metavar="NAME", help="A shock to include; by default all.")
+    list[str] | None,
+    Option("--shock", metavar="NAME", help="A shock to select among; by default all."),
 ]
 ErrorMean = Annotated[
     float | None, Option(metavar="X", help="The prior mean of an added measurement error.")
@@ -40,9 +52,7 @@ class SelectionOptions:
         bool, Option("--compare/--no-compare", help="Also estimate under inverse gamma priors.")
     ] = True
     sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh", help="How to draw.")] = "nuts"
-    target_acceptance: Annotated[
-        float | None, Option(metavar="RATE", help="The acceptance rate to tune for.")
-    ] = None
+    target_acceptance: TargetAcceptance = None
 
 
 @dataclass(frozen=True)
@@ -50,8 +60,8 @@ class ChainOptions:
     draws: Annotated[
         int | None, Option(metavar="N", help="Draws of each chain. By default, until converged.")
     ] = None
-    chains: Annotated[int, Option(metavar="N", help="The number of chains.")] = 4
-    warmup: Annotated[int | None, Option(metavar="N", help="Tuning steps of each chain.")] = None
+    chains: Chains = 4
+    warmup: Warmup = None
     seed: Seed = 0
 
 
@@ -71,22 +81,22 @@ def select_shocks(
     report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Say which shocks the data support, under priors that include zero."""
+    """Say which shocks the data support. Their priors are made to include zero."""
     from dsgejax.analysis.selection import shocks
 
     posterior = sample.posterior(source.load())
-    folder = results.folder(posterior.model.name)
+    folder = results.folder(f"{posterior.model.name}_shocks")
     with resumable(folder, results) as saving:
         selection = shocks.select_shocks(
             posterior,
-            **asdict(choices),
+            **asdict(replace(choices, shocks=split_names(choices.shocks) or None)),
             **asdict(sampling),
             **saving,
-            errors=[name.strip() for name in errors.split(",")] if "," in errors else errors,
+            errors=split_names([errors]) if "," in errors else errors,
         )
     output = Output(as_json)
     _print(selection, output)
-    write_report = partial(report_on, selection.result, folder, results)
+    write_report = partial(report_on, selection.result, folder, results.overwrite)
     finish(output, folder, write_report if report else None)
     output.json(
         describe_result(selection.result)

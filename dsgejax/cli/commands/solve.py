@@ -20,7 +20,7 @@ def solve(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Solve a model to first order: steady state and impulse responses."""
+    """Solve a model to first order. Give its steady state and impulse responses."""
     # The solver runs once, so compiling it quickly matters more than compiling it well.
     os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
     import jax

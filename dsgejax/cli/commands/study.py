@@ -7,8 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import FolderOptions, Json, ModelOptions, Report, Seed
+from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.options import (
+    FolderOptions,
+    Json,
+    LikInit,
+    MaxAr,
+    MaxMa,
+    ModelOptions,
+    Prefilter,
+    Report,
+    Seed,
+    split_names,
+)
 from dsgejax.cli.output import Output
 from dsgejax.errors import DsgeError
 
@@ -42,12 +53,8 @@ class DesignOptions:
         list[str] | None,
         Option("--process", metavar="VARIABLE", help="Select this process's ARMA order."),
     ] = None
-    prefilter: Annotated[
-        bool | None, Option("--prefilter/--no-prefilter", help="Demean the data.")
-    ] = None
-    lik_init: Annotated[
-        int | None, Option(metavar="1|2|3", help="Start the filter stationary, wide or diffuse.")
-    ] = None
+    prefilter: Prefilter = None
+    lik_init: LikInit = None
     hp_filter: Annotated[
         float | None, Option(metavar="LAMBDA", help="Simulate and estimate on HP cycles.")
     ] = None
@@ -63,7 +70,7 @@ class DesignOptions:
         given["priors"] = {
             name: other(name) if name.endswith(".mod") else name for name in self.priors or ["file"]
         }
-        given["processes"] = [x.strip() for text in self.processes or [] for x in text.split(",")]
+        given["processes"] = split_names(self.processes)
         return given
 
 
@@ -75,8 +82,8 @@ class MethodOptions:
     select: Annotated[
         bool, Option("--select/--no-select", help="Select the shocks whose priors include zero.")
     ] = True
-    max_ar: Annotated[int, Option(metavar="P", help="The largest AR order.")] = 10
-    max_ma: Annotated[int, Option(metavar="Q", help="The largest MA order.")] = 10
+    max_ar: MaxAr = 10
+    max_ma: MaxMa = 10
     starts: Annotated[int, Option(metavar="N", help="Searches for each mode.")] = 1
     chains: Annotated[int, Option(metavar="N", help="Chains of each posterior.")] = 4
     ess: Annotated[int, Option(metavar="N", help="The bulk ESS at which chains stop.")] = 100
@@ -104,7 +111,7 @@ def study(
     report: Report = True,
     as_json: Json = False,
 ) -> None:
-    """Simulate many data sets, estimate on each, and report bias, RMSE and coverage."""
+    """Estimate on many simulated data sets. Report bias, RMSE and coverage."""
     from dsgejax.studies import monte_carlo
     from dsgejax.studies.running import connect
 
@@ -115,14 +122,9 @@ def study(
     output = Output(as_json)
     print_study(found, output)
     output.line()
-    finish(output, folder, partial(_report_on, found, folder, results) if report else None)
+    write_report = partial(report_on, found, folder, results.overwrite, figures=True)
+    finish(output, folder, write_report if report else None)
     output.json(describe_study(found) | {"out": str(folder)})
-
-
-def _report_on(found: "Study", folder: Path, results: FolderOptions) -> Path:
-    from dsgejax.report.studies import write_study_report
-
-    return write_study_report(found, folder, overwrite=results.overwrite)
 
 
 def print_study(found: "Study", output: Output) -> None:

@@ -47,7 +47,7 @@ def variances(scope: Scope, hp_filter: float | None = None) -> Iterator[Block]:
     )
     yield export("variance_shares", array)
     caption = f"Each shock's share of the variance{_of_cycle(hp_filter)}"
-    if plotted := scope.plotted(_MOST_BARS):
+    if (plotted := scope.plotted(_MOST_BARS)) and array.sizes["shock"] > 1:
         text = scope.caption(f"{caption}.", bands=False, most=_MOST_BARS)
         yield Chart("variance_decomposition", text, shares.variances(array, variables=plotted))
     text = scope.caption(f"{caption}, in percent.", bands=False)
@@ -62,7 +62,7 @@ def variances_by_horizon(scope: Scope, horizons: Sequence[float]) -> Iterator[Bl
     )
     yield export("forecast_error_shares", array)
     caption = "Each shock's share of the variance of forecast errors; horizon 1 is the impact."
-    if plotted := scope.plotted(MOST_VARIABLES):
+    if (plotted := scope.plotted(MOST_VARIABLES)) and array.sizes["shock"] > 1:
         text = scope.caption(caption, bands=False, most=MOST_VARIABLES)
         yield Chart("variance_by_horizon", text, shares.variances(array, variables=plotted))
     frames = {f"{each:g}": wide(array.sel(horizon=each), "variable") for each in horizons}

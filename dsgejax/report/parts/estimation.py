@@ -23,6 +23,7 @@ _SAMPLERS = {
     "hmc": "Hamiltonian Monte Carlo",
     "rwmh": "random-walk Metropolis",
     "smc": "sequential Monte Carlo",
+    "smc-modes": "sequential Monte Carlo from the modes",
 }
 _METHODS = {
     "laplace": "Laplace approximation",
@@ -41,8 +42,9 @@ def convergence(result: Result) -> Iterator[Block]:
         return
     chains, draws, _ = result.draws.shape
     sampler = result.settings.get("sampler")
+    unit = "run" if str(sampler).startswith("smc") else "chain"
     facts = [
-        f"{_counted(chains, 'run' if sampler == 'smc' else 'chain')} of {draws:,} draws",
+        f"{_counted(chains, unit)} of {draws:,} draws",
         f" by {_SAMPLERS.get(sampler, sampler)}" if sampler else "",
         f", with seed {result.settings['seed']}" if "seed" in result.settings else "",
         f", in {result.settings['seconds']:,.0f} s" if "seconds" in result.settings else "",
@@ -105,10 +107,7 @@ def _estimates_frame(result: Result) -> pd.DataFrame:
     summary, prior = result.summary(), prior_of(result)
     frame = pd.DataFrame({"description": _descriptions(result)}, summary.index)
     if not _is_flat(result):
-        families = [result.inputs["priors"].get(name, {}).get("family") for name in result.names]
-        frame["prior"] = [
-            family and family.replace("_", " ").replace("gamma1", "gamma") for family in families
-        ]
+        frame["prior"] = [_family(result, name) for name in result.names]
         frame["prior mean"], frame["prior sd"] = np.asarray(prior.mean), np.asarray(prior.sd)
     columns = {"mean": "estimate", "sd": "std. error", "q05": "5%", "q95": "95%"}
     if result.draws.size:
@@ -117,6 +116,13 @@ def _estimates_frame(result: Result) -> pd.DataFrame:
         columns |= {"ess_bulk": "ESS", "r_hat": "R-hat"}
     frame = frame.dropna(axis=1, how="all")
     return frame.join(summary[list(columns)].rename(columns=columns))
+
+
+def _family(result: Result, name: str) -> str | None:
+    if name in (result.inputs.get("dummy_prior") or {}).get("moving", ()):
+        return "dummy observations"
+    family = result.inputs["priors"].get(name, {}).get("family")
+    return family and family.replace("_", " ").replace("gamma1", "gamma")
 
 
 def _descriptions(result: Result) -> list[str | None]:
@@ -177,7 +183,8 @@ def inputs(result: Result) -> Iterator[Block]:
 
 
 def _is_flat(result: Result) -> bool:
-    return all(each["kind"] == "flat" for each in result.inputs["priors"].values())
+    flat = all(each["kind"] == "flat" for each in result.inputs["priors"].values())
+    return flat and not result.inputs.get("dummy_prior")
 
 
 def _counted(count: int, noun: str) -> str:

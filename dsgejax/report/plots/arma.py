@@ -13,18 +13,16 @@ from dsgejax.analysis.arguments import Names
 from dsgejax.errors import DsgeError
 from dsgejax.inference.arma.result import ArmaResult
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend
-from dsgejax.report.plots import _call, plot
+from dsgejax.report.plots.registry import call, drawing, of_kind
 
 _LABELLED = 0.005  # smaller probabilities get no number in their cell
 _MOST_VARIABLES = 12
 
 
-@plot.register
+@drawing.register
 def _of_arma(result: ArmaResult, kind: str = "orders", **options: Any) -> Figure:
     kinds: dict[str, Any] = {"orders": orders, "convergence": convergence, "responses": responses}
-    if kind not in kinds:
-        raise DsgeError(f"There is no plot '{kind}'.", f"Choose among {', '.join(kinds)}.")
-    return _call(kinds[kind], result, options)
+    return call(of_kind(kinds, kind), result, options)
 
 
 def orders(result: ArmaResult) -> Figure:

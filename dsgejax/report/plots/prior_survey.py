@@ -1,6 +1,6 @@
 """Prior predictive moments of several models or priors, against the data's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -11,13 +11,13 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from dsgejax.analysis.prior_survey import PriorDraws, PriorSurvey
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.report.figures import INK, PALETTE, WIDTH, grid, legend, shorten
-from dsgejax.report.plots import plot
+from dsgejax.report.plots.registry import drawing
 
 _MARKERS = "o+s^xv"
 _MOST_PANELS, _MOST_CORRELATIONS, _MOST_POINTS = 12, 45, 400
 
 
-@plot.register
+@drawing.register
 def prior_moments(survey: PriorSurvey, *, pairs: Sequence[tuple[str, str]] | None = None) -> Figure:
     """Each observable's standard deviation against its autocorrelation, and the correlations.
 
@@ -70,15 +70,17 @@ def _scatter(panel: Axes, survey: PriorSurvey, pair: tuple[str, str]) -> None:
             ]
             remedy = f"{did_you_mean(name, known)}Name a parameter, or a statistic such as 'sd y'."
             raise DsgeError(f"There is no '{name}' to plot.", remedy)
+    data: list[tuple[Callable[..., object], float]] = []
     looks = zip(survey.items(), cycle(PALETTE), cycle(_MARKERS), strict=False)
     for (label, prior), colour, marker in looks:
         if (x := _values(prior, pair[0])) and (y := _values(prior, pair[1])):
             count = min(len(x[0]), len(y[0]))
-            look = {"c": colour, "mfc": "none", "ms": 3.2, "mew": 0.7, "alpha": 0.65}
+            look = {"c": colour, "mfc": "none", "ms": 3.2, "mew": 0.7, "alpha": 0.85}
             panel.plot(x[0][:count], y[0][:count], marker, label=f" {label}", **look)  # type: ignore[arg-type]
-            for line, observed in ((panel.axvline, x[1]), (panel.axhline, y[1])):
-                if np.isfinite(observed):
-                    line(observed, color=INK, lw=0.8, label="data")
+            data += [(panel.axvline, x[1]), (panel.axhline, y[1])]
+    for line, observed in data:  # after the priors, and so last in the legend
+        if np.isfinite(observed):
+            line(observed, color=INK, lw=0.8, label="data")
     for name, axis, rescale in zip(
         pair, (panel.xaxis, panel.yaxis), (panel.set_xscale, panel.set_yscale), strict=True
     ):

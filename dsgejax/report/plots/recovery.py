@@ -12,10 +12,10 @@ from dsgejax.analysis.recovery.estimates import Diagnostics
 from dsgejax.analysis.recovery.recovery import Recovery
 from dsgejax.analysis.recovery.responses import Package
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend, shorten
-from dsgejax.report.plots import plot
+from dsgejax.report.plots.registry import drawing
 
 
-@plot.register
+@drawing.register
 def error_shares(recovery: Recovery) -> Figure:
     """Return bars of each shock's unknown variance; over a posterior, with 90% intervals."""
     summary = recovery.summary().dropna(subset="smoothed")
@@ -39,7 +39,7 @@ def error_shares(recovery: Recovery) -> Figure:
     return figure
 
 
-@plot.register
+@drawing.register
 def estimated_shocks(diagnostics: Diagnostics) -> Figure:
     """Return the filtered and smoothed shocks over the sample."""
     names, index = list(diagnostics.autocorrelations.index), diagnostics.smoothed.index
@@ -53,7 +53,7 @@ def estimated_shocks(diagnostics: Diagnostics) -> Figure:
     return figure
 
 
-@plot.register
+@drawing.register
 def package_responses(package: Package, variables: Names = None) -> Figure:
     """Return the responses to a package of shocks."""
     names = choose(variables, list(package.responses.columns), "variable")[0]

@@ -8,15 +8,15 @@ from matplotlib.patches import Patch
 
 from dsgejax.analysis.selection.rank_results import RankSelection
 from dsgejax.analysis.selection.shocks import Selection
-from dsgejax.report.figures import BLUE, GREY, ORANGE, grid, legend
-from dsgejax.report.plots import plot
+from dsgejax.report.figures import BLUE, GREY, ORANGE, grid, hide_heights, legend
 from dsgejax.report.plots.curves import draw_bands, draw_zero
 from dsgejax.report.plots.labelled import Names, pick
+from dsgejax.report.plots.registry import drawing
 
 _BINS = 25  # on each side of zero
 
 
-@plot.register
+@drawing.register
 def existence(selection: Selection, *, shocks: Names = None) -> Figure:
     """The posterior of each signed standard deviation: two modes if it exists, and one if not."""
     names = pick(tuple(selection.scales), shocks)
@@ -33,8 +33,7 @@ def existence(selection: Selection, *, shocks: Names = None) -> Figure:
         heights = np.histogram(draws, edges, density=True)[0]
         entries[f"probably {label}"] = panel.stairs(heights, edges, fill=True, color=colour)
         panel.axvline(0, color=GREY, lw=0.6)
-        panel.set_yticks([])
-        panel.spines["left"].set_visible(False)
+        hide_heights(panel)
     legend(figure, entries)
     return figure
 
@@ -65,7 +64,7 @@ def compared_responses(selection: Selection, shock: str, *, variables: Names = N
     return figure
 
 
-@plot.register
+@drawing.register
 def ranks(selection: RankSelection) -> Figure:
     """The log marginal likelihood of each rank, and the shocks' sizes at the best one."""
     titles = ["Log marginal likelihood", f"Standard deviations at rank {selection.rank}"]

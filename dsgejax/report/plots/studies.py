@@ -8,17 +8,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsgejax.errors import DsgeError
-from dsgejax.report.figures import BLUE, GREY, INK, PALETTE, RED, grid, legend, shorten
-from dsgejax.report.plots import plot
+from dsgejax.report.figures import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    RED,
+    grid,
+    hide_heights,
+    legend,
+    shorten,
+)
 from dsgejax.report.plots.labelled import Names, pick
+from dsgejax.report.plots.registry import drawing
 from dsgejax.studies.result import Study
 
 _NOMINAL = 0.9
-_MOST_TICKS = 5
+_MOST_TICKS, _MOST_MARKERS = 5, 12
 
 
-@plot.register
-def of_study(study: Study, *, kind: str | None = None, parameters: Names = None) -> Figure:
+@drawing.register
+def _of_study(study: Study, *, kind: str | None = None, parameters: Names = None) -> Figure:
     """Draw "estimates", "coverage", "shocks", "orders" or, by default if calibrating, "ranks"."""
     kind = kind or ("ranks" if "draws" in study.results else "estimates")
     if kind in ("shocks", "orders"):
@@ -41,12 +51,11 @@ def estimates(study: Study, names: list[str]) -> Figure:
         for place, own in enumerate(values):
             heights, colour = np.histogram(own.dropna("replication"), edges)[0], _colour(place)
             panel.stairs(heights, edges, fill=True, color=colour, alpha=0.25)
-            panel.stairs(heights, edges, color=colour, label=str(own["prior"].item()))
+            panel.stairs(heights, edges, color=colour, label=f"prior: {own['prior'].item()}")
         truth = np.unique(study.results["truth"].sel(parameter=name))
         if len(truth := truth[np.isfinite(truth)]) == 1:
             panel.axvline(truth[0], color=INK, ls="--", lw=1, label="true value")
-        panel.set_yticks([])
-        panel.spines["left"].set_visible(False)
+        hide_heights(panel)
     legend(figure)
     return figure
 
@@ -91,7 +100,7 @@ def _dots(table: pd.DataFrame, column: str, names: list[str], title: str) -> tup
             ms=3.5,
             lw=1,
             color=_colour(place),
-            label=str(prior),
+            label=f"prior: {prior}",
         )
     panel.set_yticks(range(len(names)), [shorten(name, 30) for name in names])
     panel.set(xlim=(-0.03, 1.03), ylim=(len(names) - 0.5, -0.5))
@@ -121,12 +130,13 @@ def batch(results: xr.Dataset, *, parameters: Names = None) -> Figure:
     lines = [results.isel(prior=i) for i in range(results.sizes["prior"])] if several else [results]
     centre, labels = "median" if "median" in results else "mode", results[along].values
     x = labels if labels.dtype.kind in "iuf" else np.arange(len(labels))
+    style = "o-" if len(x) <= _MOST_MARKERS else "-"
     figure, panels = grid(names, title="Estimates with 90% bands", xlabel=along)
     for name, panel in zip(names, panels, strict=True):
         for place, line in enumerate(lines):
             own, label = line.sel(parameter=name), str(line["prior"].item()) if several else centre
             panel.fill_between(x, own["q05"], own["q95"], color=_colour(place), alpha=0.2, lw=0)
-            panel.plot(x, own[centre], color=_colour(place), label=label)
+            panel.plot(x, own[centre], style, ms=3, color=_colour(place), label=label)
             if (short := own["outcome"].values == "unconverged").any():
                 panel.plot(x[short], own[centre][short], "x", color=RED, label="not converged")
         if x is not labels:

@@ -22,7 +22,9 @@ def blocks(result: Result) -> Iterator[Block]:
         yield Notice(f"It was not checked whether the shocks are recoverable. {error.cause}")
         return
     yield from verdicts(recovery)
-    if not recovery.recoverable:
+    if result.posterior.options.hp_filter:
+        yield "This is so for the observables before the HP filter."
+    elif not recovery.recoverable:
         summary = "The estimated shocks, at a central estimate of the parameters"
         yield Details(summary, list(with_data(recovery.diagnostics())))
 

@@ -1,10 +1,9 @@
-"""The report on a selection of shocks, or of the rank of their covariance."""
+"""The report on a selection of shocks."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from dsgejax.analysis.selection.rank_results import RankSelection
 from dsgejax.analysis.selection.shocks import Selection
 from dsgejax.inference.result import Result
 from dsgejax.report.blocks import Block, Chart, Details, Notice
@@ -61,16 +60,3 @@ def _comparison(selection: Selection) -> Iterator[Block]:
         for shock in selection.responses["shock"].values.tolist()
     ]
     yield Details("Responses under each kind of prior", charts)
-
-
-def rank_blocks(selection: RankSelection) -> Iterator[Block]:
-    for fit in selection.fits.values():
-        yield from map(Notice, fit.warnings)
-    yield Table("ranks", "The evidence for each rank, at equal prior odds.", selection.ranks, ".3f")
-    yield Chart("ranks", "The evidence, and the shocks at the best rank.", plots.ranks(selection))
-    if len(null_space := selection.best.null_space()):
-        caption = "The null space: each shock as a combination of the leading ones."
-        yield Table("null_space", caption, null_space[["median", "q05", "q95"]], ".3f")
-    for rank, fit in selection.fits.items():
-        table = Table(f"estimates_rank_{rank}", f"Estimates at rank {rank}.", fit.summary(), ".3f")
-        yield table if rank == selection.rank else Details(f"Rank {rank}", [table])
