@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,7 +42,8 @@ def with_sunspots(model: Model, variables: Iterable[str] | str) -> Model:
             shocks.append(shock)
     if model.estimated and not any(each.prior for each in model.estimated):  # maximum likelihood
         added = [replace(each, prior=None) for each in added]
-    inherited = {each.name: getattr(model, each.name) for each in fields(Model)} | {
+    inherited: dict[str, Any] = {each.name: getattr(model, each.name) for each in fields(Model)}
+    inherited |= {
         "shocks": tuple(shocks),
         "labels": labels,
         "calibration": {**model.calibration, **{each.name: each.initial for each in added}},

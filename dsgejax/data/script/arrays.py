@@ -6,6 +6,7 @@ structure. What MATLAB would refuse, or answer with complex numbers, raises `Val
 
 import math
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,14 @@ def _range(*ends: Any) -> np.ndarray:
     return (first + step * np.arange(max(count, 0)))[None, :]
 
 
+def _divide(a: Any, b: Any) -> np.ndarray:
+    return numeric(a) / _scalar(b)
+
+
+def _scalar_power(a: Any, b: Any) -> np.ndarray:
+    return _power(_scalar(a), _scalar(b))
+
+
 _power = _elementwise(np.power, real=True)
 OPERATORS: dict[str, Callable[..., np.ndarray]] = {
     "+": _elementwise(np.add),
@@ -81,8 +90,8 @@ OPERATORS: dict[str, Callable[..., np.ndarray]] = {
     "./": _elementwise(np.divide),
     ".^": _power,
     "*": _times,
-    "/": lambda a, b: numeric(a) / _scalar(b),
-    "^": lambda a, b: _power(_scalar(a), _scalar(b)),
+    "/": _divide,
+    "^": _scalar_power,
     "<": _elementwise(np.less),
     "<=": _elementwise(np.less_equal),
     ">": _elementwise(np.greater),
@@ -92,7 +101,7 @@ OPERATORS: dict[str, Callable[..., np.ndarray]] = {
     "&": _elementwise(np.logical_and),
     "|": _elementwise(np.logical_or),
     ":": _range,
-    "'": lambda a: a.T,
+    "'": attrgetter("T"),
     "unary +": numeric,
     "unary -": _elementwise(np.negative),
     "unary ~": _elementwise(np.logical_not),

@@ -143,7 +143,7 @@ def _built_in(name: str) -> Callable[..., float]:
     return _numeric(call)
 
 
-def _is_of_type(kind: type) -> Callable[[Value], bool]:
+def _is_of_type(kind: type) -> Callable[..., Value]:
     return lambda value: isinstance(value, kind)
 
 
