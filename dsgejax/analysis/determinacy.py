@@ -32,7 +32,7 @@ class Determinacy:
     """The probability of a unique stable solution, among the parameters that have a solution."""
 
     probability: float
-    std_error: float  # of simulation
+    standard_error: float  # of simulation
     log_odds: float  # for determinacy; infinite if no draw is in one of the regions
     prior_probability: float
     caveat: str = ""
@@ -43,7 +43,9 @@ class Determinacy:
         return self.log_odds - float(logit(self.prior_probability))
 
     def __str__(self) -> str:
-        error = f" (std. error {self.std_error:.2g})" if math.isfinite(self.std_error) else ""
+        error = (
+            f" (std. error {self.standard_error:.2g})" if math.isfinite(self.standard_error) else ""
+        )
         return (
             f"The posterior probability of determinacy is {self.probability:.3g}{error}; the "
             f"prior's is {self.prior_probability:.2f}. {self.caveat}"

@@ -2,6 +2,6 @@
 
 from dsgejax.files.matlab import read_mat
 from dsgejax.files.reading import decode, read_bytes, read_text
-from dsgejax.files.writing import atomic_write
+from dsgejax.files.writing import atomic_write, require_writable
 
-__all__ = ["atomic_write", "decode", "read_bytes", "read_mat", "read_text"]
+__all__ = ["atomic_write", "decode", "read_bytes", "read_mat", "read_text", "require_writable"]

@@ -38,6 +38,14 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
+def require_writable(folder: Path) -> None:
+    """Refuse, before a long run, a folder that can be neither made nor written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        cause = "This is not a folder that can be written to."
+        raise DsgeError(cause, "Choose another place for the results.", Location(str(nearest)))
+
+
 def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # Windows and some network drives cannot sync a folder
         descriptor = os.open(folder, os.O_RDONLY)

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,7 +12,7 @@ import jax
 import numpy as np
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write
+from dsgejax.files import atomic_write, require_writable
 
 Piece = TypeVar("Piece")
 
@@ -39,7 +38,7 @@ class Checkpoints:
         self._identity = {"format version": FORMAT_VERSION, **(identity or {})}
         if folder is None:
             return
-        _require_writable(folder)
+        require_writable(folder)
         if (folder / _MANIFEST).exists() and resume:
             require_same_run(_read_manifest(folder / _MANIFEST), self._identity, folder.parent)
             self._begun = True
@@ -95,13 +94,6 @@ class Checkpoints:
                 path.unlink()
         with contextlib.suppress(OSError):  # it is absent, or a user keeps something there
             self.folder.rmdir()
-
-
-def _require_writable(folder: Path) -> None:
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        cause = "This is not a folder that can be written to."
-        raise DsgeError(cause, "Choose another place for the results.", Location(str(nearest)))
 
 
 def require_same_run(

@@ -72,7 +72,7 @@ def convergence_problems(summary: pd.DataFrame, stats: Mapping[str, np.ndarray])
     if len(disagree):
         problems.append(
             f"The chains disagree: R-hat is above {MAX_R_HAT} for {_worst(disagree, '.3f')}. "
-            "Take more draws; if that does not help there may be several modes, so try SMC."
+            "Take more draws. If that does not help, the posterior may have several modes."
         )
     scarce = summary["ess_bulk"][~(summary["ess_bulk"] >= MIN_ESS)].sort_values()
     if len(scarce):

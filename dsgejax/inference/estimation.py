@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,8 +12,9 @@ import xarray as xr
 
 from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, evidence, inputs, storage
+from dsgejax.inference import checks, diagnostics, evidence, inputs, netcdf, storage
 from dsgejax.inference.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference.counts import require_whole_numbers
 from dsgejax.inference.kernels import SAMPLERS
 from dsgejax.inference.mcmc import Run
 from dsgejax.inference.mixture import Mixture
@@ -54,10 +55,7 @@ class Settings:
         if self.sampler not in (*SAMPLERS, *_PARTICLE_SAMPLERS):
             remedy = f"Choose among {', '.join((*SAMPLERS, *_PARTICLE_SAMPLERS))}."
             raise DsgeError(f"There is no sampler '{self.sampler}'.", remedy)
-        for name, smallest in _SMALLEST.items():
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int) and smallest <= value < 2**63):
-                raise DsgeError(f"{name} is {value}.", f"Give a whole number from {smallest} up.")
+        require_whole_numbers(self, _SMALLEST)
         if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
             cause = f"The target acceptance rate is {self.target_acceptance}."
             raise DsgeError(cause, "Give a number between 0 and 1.")
@@ -126,26 +124,45 @@ def estimate(
     if not posterior.names:
         remedy = "List parameters in an estimated_params block, or pass priors to Posterior."
         raise DsgeError("There is nothing to estimate.", remedy)
-    counts = [int(n) if isinstance(n, np.integer) else n for n in (draws, chains, warmup, thin)]
-    settings = Settings(sampler, *counts, target_acceptance, int(starts), int(seed), bool(evidence))  # type: ignore[arg-type, call-arg]
-    identity = inputs.identity(posterior) | asdict(settings)
+    settings = Settings(
+        sampler, draws, chains, warmup, thin, target_acceptance, starts, seed, bool(evidence)
+    )
+    return run_into(
+        None if out is None else Path(out),
+        posterior,
+        asdict(settings),
+        partial(_estimate, posterior, settings, Progress(progress)),
+        resume=resume,
+        overwrite=overwrite,
+    )
 
-    folder = None if out is None else Path(out)
+
+def run_into(
+    folder: Path | None,
+    posterior: Posterior,
+    settings: Mapping[str, object],
+    run: Callable[[Checkpoints], Result],
+    *,
+    resume: bool,
+    overwrite: bool,
+) -> Result:
+    """Return the result of `run` and keep it in `folder`, unless `resume` finds it there."""
+    identity = {**inputs.identity(posterior), **settings}
     if folder is None:
         if resume:
             raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
     elif not overwrite:
-        if resume and (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
+        if not resume:
+            netcdf.require_absent(folder / storage.FILE_NAME)
+        elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
             finished = storage.load_result(folder, posterior)
             require_same_run(finished.settings, identity, folder)
             return finished
-        if not resume:
-            storage.refuse_to_overwrite(folder)
     checkpoints = Checkpoints(folder and folder / "chains", identity, resume, overwrite)
 
     started = time.monotonic()
     with single_threaded_blas():
-        result = _estimate(posterior, settings, checkpoints, Progress(progress))
+        result = run(checkpoints)
     result = replace(result, settings=identity | {"seconds": time.monotonic() - started})
     if folder:
         result.save(folder, overwrite=True)
@@ -154,7 +171,7 @@ def estimate(
 
 
 def _estimate(
-    posterior: Posterior, settings: Settings, checkpoints: Checkpoints, progress: Progress
+    posterior: Posterior, settings: Settings, progress: Progress, checkpoints: Checkpoints
 ) -> Result:
     target, names = posterior.target, posterior.names
     method = settings.method(len(names))
@@ -167,6 +184,8 @@ def _estimate(
             warnings.append(message)
             warn(message)
 
+    if settings.draws and len(posterior.prior.flat) == len(names):
+        tell(["No draws are taken: no parameter has a prior, so the likelihood is maximised."])
     initial = starting_point(posterior)
     checks.check_prior(posterior, initial)
     with progress.stage("Compiling and checking"):

@@ -94,7 +94,8 @@ class Result:
     def summary(self) -> pd.DataFrame:
         """Return mean, sd, median, 5% and 95% quantiles, bulk ESS and R-hat, by parameter.
 
-        Without draws these are the mode, its standard errors and the normal interval around it.
+        Without draws these are the mode, its standard errors and the normal interval around it,
+        cut at the bounds.
         """
         return self._summary.copy()
 
@@ -121,5 +122,7 @@ class Result:
             return diagnostics.summarize(self.draws, self.names)
         theta, errors = self.mode.theta, self.mode.standard_errors
         reach, nothing = _NORMAL_95 * errors, np.full(len(theta), np.nan)
-        columns = (theta, errors, theta, theta - reach, theta + reach, nothing, nothing)
+        lower, upper = np.transpose([self.inputs["priors"][name]["bounds"] for name in self.names])
+        low, high = np.maximum(theta - reach, lower), np.minimum(theta + reach, upper)
+        columns = (theta, errors, theta, low, high, nothing, nothing)
         return diagnostics.summary_table(columns, self.names)

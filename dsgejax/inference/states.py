@@ -10,7 +10,7 @@ from dsgejax.errors import DsgeError
 from dsgejax.inference.likelihood import Likelihood, Observations, wide_rows
 from dsgejax.inference.spectral import SpectralLikelihood
 from dsgejax.solution import Solution
-from dsgejax.statespace import Gaussian, smoothing
+from dsgejax.statespace import smoothing
 
 
 class States(NamedTuple):
@@ -33,13 +33,6 @@ def draw_states(
 ) -> States:
     """Return one draw given all the data."""
     return _estimate(partial(smoothing.draw, key), likelihood, solution, observations)
-
-
-def final_state(likelihood: Likelihood, solution: Solution, observations: Observations) -> Gaussian:
-    """Return the distribution of the states in the last period, given all the data."""
-    _refuse_cycles(likelihood)
-    deviations = observations - likelihood.mean_at(solution, len(observations))
-    return likelihood.filter(likelihood.setup(solution), deviations)[1]
 
 
 def _refuse_cycles(likelihood: Likelihood) -> None:

@@ -26,10 +26,6 @@ _GROUPS = ("posterior", "sample_stats", "observed_data", "modes")
 _MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
 
 
-def refuse_to_overwrite(folder: Path) -> None:
-    netcdf.require_absent(folder / FILE_NAME)
-
-
 def save_result(result: Result, folder: Path, overwrite: bool) -> Path:
     return netcdf.write(to_tree(result), folder / FILE_NAME, overwrite)
 

@@ -43,6 +43,7 @@ def truncated_normal(
 
 
 def uniform(
+    *,  # so that uniform(0, 1) is not misread: elsewhere the first two are mean and sd
     mean: float | None = None,
     sd: float | None = None,
     lower: float | None = None,

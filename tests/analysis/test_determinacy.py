@@ -71,7 +71,7 @@ def test_evidence_and_draws_give_the_probability_that_quadrature_does(posterior,
     exact = density[grid > 1].sum() / density.sum()
     estimate(posterior, sampler="smc", out=tmp_path)
     for found in (determinacy(posterior), determinacy(load_result(tmp_path, posterior))):
-        assert abs(found.probability - exact) < 4 * found.std_error < 0.1
+        assert abs(found.probability - exact) < 4 * found.standard_error < 0.1
 
 
 @pytest.mark.slow

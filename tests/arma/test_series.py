@@ -37,7 +37,7 @@ def result(posterior):
 
 
 def test_the_probabilities_are_those_of_quadrature(result):
-    assert result.converged and result.order_table()["std_error"].max() <= 0.01
+    assert result.converged and result.order_table()["standard_error"].max() <= 0.01
     expected = exact.probabilities(SERIES, points=16)
     np.testing.assert_allclose(result.order_probabilities(), expected, atol=0.03)
 

@@ -241,7 +241,6 @@ def test_maximum_likelihood_has_the_textbook_standard_errors():
     model = parse_model(
         ar.TEXT.replace("gamma_pdf, 1, 0.5", "1").replace("beta_pdf, 0.5, 0.2", "0.5")
     )
-    result = dsgejax.estimate(dsgejax.Posterior(model, {"y": y}), starts=2)
     best = scipy.optimize.minimize(
         lambda theta: -ar.log_likelihood(*theta, y),
         [1, 0.5],
@@ -249,7 +248,11 @@ def test_maximum_likelihood_has_the_textbook_standard_errors():
         tol=1e-13,
     )
     sigma, rho = best.x
+    posterior = dsgejax.Posterior(model, {"y": y}, bounds={"rho": (0, rho + 0.03)})
+    with pytest.warns(dsgejax.DsgeWarning, match="No draws are taken"):
+        result = dsgejax.estimate(posterior, starts=2, draws=100)
     summary = result.summary()
+    assert summary.loc["rho", "q95"] == rho + 0.03
     assert result.draws.size == 0
     np.testing.assert_allclose(summary["mean"], best.x, atol=1e-5)
     np.testing.assert_allclose(summary["sd"], [sigma / 20, np.sqrt((1 - rho**2) / 200)], rtol=0.1)
@@ -284,6 +287,8 @@ def test_the_likelihood_works_inside_a_numpyro_model():
         ({"sampler": "gibbs"}, "Choose among"),
         ({"chains": 0}, "from 1 up"),
         ({"draws": 1.5}, "whole"),
+        ({"seed": 1.5}, "seed is 1.5"),
+        ({"chains": None}, "chains is None"),
     ],
 )
 def test_impossible_settings_are_refused(settings, message):

@@ -23,7 +23,7 @@ AGAINST_SCIPY = {
     "truncated": (priors.truncated_normal(1, 2, 0, 5), stats.truncnorm(-0.5, 2, 1, 2)),
     "far tail": (priors.truncated_normal(0, 1, 9), stats.truncnorm(9, np.inf)),
     "uniform": (priors.uniform(lower=1, upper=4), stats.uniform(1, 3)),
-    "uniform by moments": (priors.uniform(0, 3**-0.5), stats.uniform(-1, 2)),
+    "uniform by moments": (priors.uniform(mean=0, sd=3**-0.5), stats.uniform(-1, 2)),
     "inv_gamma2": (priors.inv_gamma2(1, 1), stats.invgamma(3, scale=2)),
     "inv_gamma1": (priors.inv_gamma1_s_nu(8, 6), stats.gengamma(3, -2, scale=2)),
     "weibull": (priors.weibull(2, 2, 0), stats.weibull_min(1, scale=2)),

@@ -39,7 +39,7 @@ def test_stored_ranks_are_read_whole(ranks, tmp_path):
 
 
 def test_ranks_that_cannot_be_read(ranks, tmp_path):
-    with pytest.raises(dsgejax.DsgeError, match="no selection"):
+    with pytest.raises(dsgejax.DsgeError, match="no result here"):
         dsgejax.load_ranks(tmp_path)
     xr.Dataset(attrs={"format_version": 99}).to_netcdf(tmp_path / "ranks.nc", engine="h5netcdf")
     with pytest.raises(dsgejax.DsgeError, match="Upgrade"):

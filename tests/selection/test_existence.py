@@ -48,8 +48,10 @@ def test_the_ratio_is_the_exact_bayes_factor(name, sigma):
     draws, log_factor = draws_and_factor(target, reference.pdf)
     row = existence_probabilities(target, draws, SCALES, prior_odds=2).loc["e"]
     assert row["log_bayes_factor"] == pytest.approx(log_factor, abs=0.2)
-    assert abs(row["probability"] - expit(log_factor + np.log(2))) < 4 * row["std_error"] + 1e-4
-    assert 0 < row["std_error"] < 0.02
+    assert (
+        abs(row["probability"] - expit(log_factor + np.log(2))) < 4 * row["standard_error"] + 1e-4
+    )
+    assert 0 < row["standard_error"] < 0.02
 
 
 def test_a_shock_that_is_certain_has_probability_one():

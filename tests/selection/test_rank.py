@@ -101,7 +101,7 @@ def test_the_command_chooses_the_true_rank(tmp_path, capsys):
     assert printed["rank"] == 2
     medians = [printed["null_space"]["c"][name]["median"] for name in "ab"]
     np.testing.assert_allclose(medians, LOADINGS[2], atol=0.1)
-    assert "would be lost" in run(command, capsys, status=1).err
+    assert "already holds a result" in run(command, capsys, status=1).err
 
 
 def test_the_null_space_is_reported_by_name_and_stored(tmp_path):

@@ -46,7 +46,7 @@ def test_each_sampler_matches_quadrature(model, sampler, prior):
         assert abs(summary.loc[name, "mean"] - mean) < 4 * error
         assert summary.loc[name, "sd"] == pytest.approx(truth.sds[name], rel=0.06)
     assert (selection.signed_draws("e") > 0).mean() == pytest.approx(truth.positive, abs=0.025)
-    assert abs(row["probability"] - expit(truth.log_bayes_factor)) < 4 * row["std_error"] < 0.1
+    assert abs(row["probability"] - expit(truth.log_bayes_factor)) < 4 * row["standard_error"] < 0.1
     assert selection.result.evidence["bridge"].value == pytest.approx(truth.log_evidence, abs=0.05)
 
 

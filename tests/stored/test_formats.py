@@ -52,3 +52,12 @@ def test_format_1_of_a_batch():
     assert (found.attrs["format_version"], found["mode"].dims) == (1, ("sample", "parameter"))
     exact = [ar.log_likelihood(*found["mode"].values[i], ar.simulate(seed=i)) for i in range(2)]
     np.testing.assert_allclose(found["log_likelihood"], exact)
+
+
+def test_format_1_of_a_selection_of_the_rank():
+    chosen = dsgejax.load_ranks(Path(__file__).with_name("ranks_1.nc"))
+    assert (chosen.rank, chosen.added_errors, chosen.model_name) == (1, ("y",), "toy")
+    assert chosen.ranks["probability"][1] == pytest.approx(1 / (1 + np.exp(-3)))
+    for rank, fit in chosen.fits.items():
+        assert (np.linalg.matrix_rank(fit.covariances) == rank).all()
+        assert (fit.draws.shape, len(fit.warnings)) == ((2, 20, 1), 1)

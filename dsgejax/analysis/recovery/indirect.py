@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-8
 class SlopeTest(NamedTuple):
     slope: float
     implied: float
-    std_error: float
+    standard_error: float
     t: float
     p_value: float
 

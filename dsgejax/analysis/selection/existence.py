@@ -39,7 +39,7 @@ def existence_probabilities(
     prior_odds: float = 1.0,
     count: int = 1000,
 ) -> pd.DataFrame:
-    """Return `probability`, its Monte Carlo `std_error`, and `log_bayes_factor`, by shock.
+    """Return `probability`, its Monte Carlo `standard_error`, and `log_bayes_factor`, by shock.
 
     `scales` names the parameter that scales each shock; the draws' signs do not matter. About
     `count` evenly spaced draws are used, at some twenty likelihoods each for a doubtful shock and
@@ -55,7 +55,7 @@ def existence_probabilities(
         log_factor = _log_prior_ordinate(target.prior, index) - log_mean
         probability = expit(log_factor + np.log(prior_odds))
         rows[shock] = (probability, probability * (1 - probability) * error, log_factor)
-    columns = ["probability", "std_error", "log_bayes_factor"]
+    columns = ["probability", "standard_error", "log_bayes_factor"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("shock")
 
 

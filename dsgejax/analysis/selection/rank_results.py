@@ -15,10 +15,8 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.special import softmax
 
-from dsgejax import __version__
-from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write
-from dsgejax.inference import diagnostics
+from dsgejax.files import require_writable
+from dsgejax.inference import diagnostics, netcdf
 from dsgejax.inference.evidence import Evidence
 
 FILE_NAME, FORMAT_VERSION = "ranks.nc", 1
@@ -92,7 +90,7 @@ class RankSelection:
     def ranks(self) -> pd.DataFrame:
         """Each rank's log marginal likelihood, by bridge sampling, and probability at even odds."""
         rows = {rank: fit.evidence[:2] for rank, fit in self.fits.items()}
-        columns = ["log_marginal_likelihood", "std_error"]
+        columns = ["log_marginal_likelihood", "standard_error"]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("rank")
         return table.assign(probability=softmax(table[columns[0]].fillna(-np.inf).to_numpy()))
 
@@ -111,53 +109,33 @@ class RankSelection:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `ranks.nc`, with a group of draws for each rank, and return its path."""
-        path = Path(folder, FILE_NAME)
-        require_room(Path(folder), overwrite)
         root = self.ranks.to_xarray().assign_attrs(
-            format_version=FORMAT_VERSION,
-            inference_library_version=__version__,
+            netcdf.header(FORMAT_VERSION),
             model=self.model_name,
             added_errors=json.dumps(self.added_errors),
         )
         groups = {f"rank_{rank}": fit._to_xarray() for rank, fit in self.fits.items()}
-        content = xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(engine="h5netcdf")
-        with atomic_write(path) as temporary:
-            temporary.write_bytes(content)
-        return path
+        tree = xr.DataTree.from_dict({"/": root, **groups})
+        return netcdf.write(tree, Path(folder, FILE_NAME), overwrite)
 
 
 def require_room(folder: Path, overwrite: bool) -> None:
     """Refuse a folder in which `ranks.nc` cannot be written, or would replace a result."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        cause = "This is not a folder that can be written to."
-        raise DsgeError(cause, "Choose another place for the results.", Location(str(nearest)))
-    if (path := folder / FILE_NAME).exists() and not overwrite:
-        remedy = "Choose another folder, or replace it with --overwrite (overwrite=True)."
-        raise DsgeError("This file exists, and would be lost.", remedy, Location(str(path)))
+    require_writable(folder)
+    if not overwrite:
+        netcdf.require_absent(folder / FILE_NAME)
 
 
 def load_ranks(path: str | os.PathLike[str]) -> RankSelection:
     """Read what `select_rank` found from its folder or its `ranks.nc`."""
-    path = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
-    where = Location(str(path))
-    if not path.exists():
-        remedy = "Name the folder that select-rank wrote."
-        raise DsgeError("There is no selection of a rank here.", remedy, where)
-    try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
-            if (version := int(tree.attrs["format_version"])) > FORMAT_VERSION:
-                cause = f"The file has format {version}; this dsgejax reads up to {FORMAT_VERSION}."
-                raise DsgeError(cause, "Upgrade dsgejax.", where)
-            ranks = tree.dataset["rank"].values.tolist()
-            fits = {rank: _read_fit(tree[f"rank_{rank}"].to_dataset()) for rank in ranks}
-            added = tuple(json.loads(tree.attrs["added_errors"]))
-            return RankSelection(fits, added, str(tree.attrs["model"]))
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-        cause = f"The file is damaged, or is no result of select-rank ({error})."
-        raise DsgeError(
-            cause, "Restore it from a copy, or run select-rank again.", where
-        ) from error
+    return netcdf.read(path, FILE_NAME, FORMAT_VERSION, _read_selection)
+
+
+def _read_selection(tree: xr.DataTree) -> RankSelection:
+    ranks = tree.dataset["rank"].values.tolist()
+    fits = {rank: _read_fit(tree[f"rank_{rank}"].to_dataset()) for rank in ranks}
+    added = tuple(json.loads(tree.attrs["added_errors"]))
+    return RankSelection(fits, added, str(tree.attrs["model"]))
 
 
 def _read_fit(stored: xr.Dataset) -> ReducedRank:

@@ -1,6 +1,5 @@
 """Estimation for posteriors in which shocks and measurement errors stand in for one another."""
 
-import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,12 +12,14 @@ from jaxtyping import Bool, Float
 from dsgejax.analysis.selection import signed_evidence
 from dsgejax.analysis.selection.priors import variation
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, inputs, storage
-from dsgejax.inference.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference import checks, diagnostics, inputs
+from dsgejax.inference.checkpoints import Checkpoints
+from dsgejax.inference.counts import require_whole_numbers
+from dsgejax.inference.estimation import run_into
 from dsgejax.inference.kernels import SAMPLERS
 from dsgejax.inference.mode import Mode, Vector, find_modes
 from dsgejax.inference.multimodal import MOST_CHARTS, JumpingRun
-from dsgejax.inference.parallel import in_background, map_on_cores, single_threaded_blas
+from dsgejax.inference.parallel import in_background, map_on_cores
 from dsgejax.inference.peaks import Peak, find_peaks
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
@@ -55,10 +56,7 @@ class Sampling:
         if self.sampler not in SAMPLERS:
             remedy = f"Choose among {', '.join(SAMPLERS)}."
             raise DsgeError(f"There is no sampler '{self.sampler}' with sign switches.", remedy)
-        for name, least in {"draws": 10, "chains": 1, "warmup": 0, "seed": 0}.items():
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int) and least <= value < 2**63):
-                raise DsgeError(f"{name} is {value}.", f"Give a whole number from {least} up.")
+        require_whole_numbers(self, {"draws": 10, "chains": 1, "warmup": 0, "seed": 0})
         if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
             cause = f"The target acceptance rate is {self.target_acceptance}."
             raise DsgeError(cause, "Give a number between 0 and 1.")
@@ -78,23 +76,10 @@ class Sampling:
 
     def run(self, posterior: Posterior, scales: Collection[str], folder: Path | None) -> Result:
         """Estimate, with the absolute values of `scales` as draws and their signs as an extra."""
-        identity = inputs.identity(posterior) | self.identity
-        if folder and not self.overwrite:
-            if not self.resume:
-                storage.refuse_to_overwrite(folder)
-            elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
-                finished = storage.load_result(folder, posterior)
-                require_same_run(finished.settings, identity, folder)
-                return finished
-        pieces = Checkpoints(folder and folder / "chains", identity, self.resume, self.overwrite)
-        started = time.monotonic()
-        with single_threaded_blas():
-            result = self._estimate(posterior, scales, pieces)
-        result = replace(result, settings=identity | {"seconds": time.monotonic() - started})
-        if folder:
-            result.save(folder, overwrite=True)
-            pieces.discard()
-        return result
+        run = partial(self._estimate, posterior, scales)
+        return run_into(
+            folder, posterior, self.identity, run, resume=self.resume, overwrite=self.overwrite
+        )
 
     def _estimate(
         self, posterior: Posterior, scales: Collection[str], pieces: Checkpoints

@@ -48,8 +48,8 @@ class Selection:
 
     @property
     def shocks(self) -> pd.DataFrame:
-        """Each shock's `probability` of existing, its `std_error`, and the `log_bayes_factor`."""
-        return self._existence[["probability", "std_error", "log_bayes_factor"]].to_dataframe()
+        """Each shock's `probability` of existing, `standard_error` and `log_bayes_factor`."""
+        return self._existence[["probability", "standard_error", "log_bayes_factor"]].to_dataframe()
 
     @property
     def scales(self) -> dict[str, str]:

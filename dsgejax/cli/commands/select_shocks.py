@@ -118,7 +118,7 @@ def _print(selection: "Selection", output: Output) -> None:
         output.frame("Beside inverse gamma priors", estimates.set_axis(columns, axis=1))
     title = f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}"
     output.frame(
-        title, selection.shocks, probability=".3f", std_error=".3f", log_bayes_factor=".1f"
+        title, selection.shocks, probability=".3f", standard_error=".3f", log_bayes_factor=".1f"
     )
     output.line()
     for remark in selection.remarks():

@@ -158,7 +158,7 @@ _parameter_density = jax.jit(parameter_density)
 
 def _shortfall(result: ArmaResult, tolerance: float) -> float:
     """Return how many times longer the run should be."""
-    table, errors = result.diagnostics(), result.order_table()["std_error"]
+    table, errors = result.diagnostics(), result.order_table()["standard_error"]
     factors = [(errors.max() / tolerance) ** 2, diagnostics.MIN_ESS / table["ess_bulk"].min()]
     return float(np.nanmax([*factors, 0 if result.converged else 1.3]))
 
@@ -208,7 +208,7 @@ def _sampling_problems(result: ArmaResult, run: JumpRun) -> Iterator[str]:
             f"bulk ESS {table['ess_bulk'].min():.0f}, where at most {diagnostics.MAX_R_HAT} and at "
             f"least {diagnostics.MIN_ESS} are wanted. Take more draws."
         )
-    error = result.order_table()["std_error"].max()
+    error = result.order_table()["standard_error"].max()
     if run.draws is None and error > result.settings["tolerance"]:
         yield (
             f"The run ended at its limit, with standard errors of up to {error:.3f} in the "

@@ -80,7 +80,7 @@ class ArmaResult:
         probability, sizes = visits.mean(axis=(0, 1)), diagnostics.ess(visits, "mean")
         errors = np.where(probability < 1, np.sqrt(probability * (1 - probability) / sizes), 0)
         index = pd.MultiIndex.from_tuples(keys, names=["process", "p", "q"])
-        return pd.DataFrame({"probability": probability, "std_error": errors}, index=index)
+        return pd.DataFrame({"probability": probability, "standard_error": errors}, index=index)
 
     def visits(self, order: Order) -> Bool[np.ndarray, "chain draw"]:
         """Return which draws have this order. Raise an error if none has."""

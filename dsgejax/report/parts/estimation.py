@@ -84,7 +84,7 @@ def estimates(result: Result) -> Iterator[Block]:
     caption = (
         "Priors, and the posterior with its quantiles, bulk effective sample size and R-hat."
         if result.draws.size
-        else "Standard errors are from the inverse Hessian, and intervals are normal."
+        else "Standard errors are from the inverse Hessian, and intervals are normal within bounds."
     )
     formats = {"ESS": ".0f", "R-hat": ".3f", "prior mean": ".4g", "prior sd": ".4g"}
     yield Table("estimates", caption, frame, formats)

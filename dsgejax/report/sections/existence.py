@@ -24,7 +24,7 @@ def blocks(result: Result) -> Iterator[Block]:
         "its Monte Carlo error. A wider prior would lower it. A log Bayes factor above 6 says only "
         "that the evidence is strong.",
         selection.shocks,
-        {"probability": ".3f", "std_error": ".3f", "log_bayes_factor": ".1f"},
+        {"probability": ".3f", "standard_error": ".3f", "log_bayes_factor": ".1f"},
     )
     yield Chart(
         "shock_existence",

@@ -13,6 +13,14 @@ from dsgejax.report.tables import Table
 TITLE = "Recoverability of the shocks"
 
 _DRAWS = 50
+_HEADINGS = {
+    "filtered_q05": "filtered, 5%",
+    "filtered_q95": "filtered, 95%",
+    "smoothed_q05": "smoothed, 5%",
+    "smoothed_q95": "smoothed, 95%",
+    "p_invertible": "P(invertible)",
+    "p_recoverable": "P(recoverable)",
+}
 
 
 def blocks(result: Result) -> Iterator[Block]:
@@ -32,7 +40,7 @@ def blocks(result: Result) -> Iterator[Block]:
 def verdicts(recovery: Recovery) -> Iterator[Block]:
     yield Notice(recovery.conclusion, "good" if recovery.recoverable else "warning")
     caption = "The share of each shock's variance that an infinitely long sample leaves unknown"
-    yield Table("recoverability", caption, recovery.summary(), ".3f")
+    yield Table("recoverability", caption, recovery.summary().rename(columns=_HEADINGS), ".3f")
     if not recovery.recoverable:
         yield Chart(
             "recoverability", "The shares, with any 90% intervals", plots.error_shares(recovery)
