@@ -27,7 +27,9 @@ def redo_if(
     needed: Bool[Array, ""], outcome: Outcome, method: Callable[..., Outcome], *operands: Any
 ) -> Outcome:
     """Return `method(*operands)` if it is needed anywhere in the batch, else `outcome`."""
-    return lax.cond(_anywhere(needed), lambda: method(*operands), lambda: outcome)
+    # Without the checkpoint, every gradient would clear the room for the method's history.
+    redo = jax.checkpoint(method, prevent_cse=False)
+    return lax.cond(_anywhere(needed), lambda: redo(*operands), lambda: outcome)
 
 
 def guarded(method: Method, *operands: Any) -> tuple[Any, ...]:

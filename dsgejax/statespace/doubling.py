@@ -17,14 +17,14 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import inverse_and_log_det
 from dsgejax.linalg.shortcut import redo_if, shortcut
 from dsgejax.statespace.inversion import filter_by_inversion
-from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular
+from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
 
 Square = Float[Array, "state state"]
 
-# Where a block's data shrink a variance of P by a large factor, P + H cancels. The trace of W
-# measures that factor, and up to this one the log likelihood is good to about 1e-6.
-_LARGEST_SHRINKAGE = 3e3
+# Digits are lost where a block's data shrink a variance of P by a large factor, which the trace of
+# W measures, and where the start is far wider than what the data leave unknown.
+_LARGEST_SHRINKAGE, _WIDEST_START = 500.0, 3e5
 
 
 class _Blocks(NamedTuple):
@@ -53,23 +53,24 @@ def filter_by_doubling(
 def _double(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
 ) -> Filtered:
-    blocks, total, regular = _single_periods(system, deviations, start.covariance)
-    prefix = Gaussian(start.mean, jnp.zeros_like(start.covariance))
-    shrinkage = jnp.ones(())
+    # Any P gives the same likelihood. That after one period is near those of the rest.
+    first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:1], start)))
+    blocks, total, regular = _single_periods(system, deviations, P)
+    prefix, accurate = Gaussian(start.mean, start.covariance - P), jnp.array(True)
     while len(blocks.b):
         if len(blocks.b) % 2:
+            accurate &= jnp.abs((prefix.covariance * blocks.G).sum()) < _WIDEST_START
             prefix, gain, W = _absorb_first(prefix, blocks)
             blocks = blocks._replace(b=blocks.b[1:], eta=blocks.eta[1:])
         else:
             blocks, gain, W = _join_pairs(blocks)
         total += gain
-        shrinkage = jnp.maximum(shrinkage, jnp.abs(jnp.trace(lax.stop_gradient(W))))
-    end = Gaussian(prefix.mean, start.covariance + prefix.covariance)
-    outcome = total, end, regular & jnp.isfinite(total)
-    inaccurate = jnp.isfinite(total) & (shrinkage > _LARGEST_SHRINKAGE)
-    # Without the checkpoint, every gradient would clear the room for this filter's history.
-    sequential = jax.checkpoint(filter_sequentially)
-    return redo_if(inaccurate, outcome, sequential, system, deviations, start)
+        accurate &= jnp.abs(jnp.trace(W)) < len(W) + _LARGEST_SHRINKAGE
+    end = Gaussian(prefix.mean, P + prefix.covariance)
+    usable = first.regular.all() & regular & jnp.isfinite(total)
+    return redo_if(
+        usable & ~accurate, (total, end, usable), filter_sequentially, system, deviations, start
+    )
 
 
 def _single_periods(
@@ -77,12 +78,13 @@ def _single_periods(
 ) -> tuple[_Blocks, Float[Array, ""], Bool[Array, ""]]:
     """Return a block for each period, the sum of their c, and whether F is positive definite."""
     A, B, C, D, _ = system
-    AP = A @ P
-    F, S = C @ P @ C.T + D @ D.T, AP @ C.T + B @ D.T
+    PC = P @ C.T
+    F, S = C @ PC + D @ D.T, A @ PC + B @ D.T
     F_inverse, log_det = inverse_and_log_det(F)
     K, weighted = S @ F_inverse, y @ F_inverse
-    H = AP @ A.T + B @ B.T - K @ S.T - P
-    blocks = _Blocks(A - K @ C, H, C.T @ F_inverse @ C, y @ K.T, weighted @ C)
+    Phi, surprise = A - K @ C, B - K @ D
+    H = Phi @ P @ Phi.T + surprise @ surprise.T - P
+    blocks = _Blocks(Phi, H, C.T @ F_inverse @ C, y @ K.T, weighted @ C)
     total = -(len(y) * log_det + y.size * math.log(2 * math.pi) + (weighted * y).sum()) / 2
     return blocks, total, is_regular(F, F_inverse)
 

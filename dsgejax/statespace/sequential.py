@@ -81,11 +81,13 @@ def _update(
 ) -> tuple[Gaussian, Steps]:
     (A, B, C, D, _), (mean, P) = system, state
     C, D, unseen = seen[:, None] * C, seen[:, None] * D, jnp.diag(1 - seen)
-    AP = A @ P
-    F, S = C @ P @ C.T + D @ D.T + unseen, AP @ C.T + B @ D.T
+    PC = P @ C.T
+    F, S = C @ PC + D @ D.T + unseen, A @ PC + B @ D.T
     F_inverse, log_det = inverse_and_log_det(F)
     error, K = y - C @ mean, S @ F_inverse
-    P = AP @ A.T + B @ B.T - K @ S.T
+    # In Joseph's form, the rounding error of K enters only squared.
+    Phi, surprise = A - K @ C, B - K @ D
+    P = Phi @ P @ Phi.T + surprise @ surprise.T
     log_density = -(seen.sum() * math.log(2 * math.pi) + log_det + error @ F_inverse @ error) / 2
     step = Steps(state, error, F_inverse - unseen, K, log_density, is_regular(F, F_inverse))
     return Gaussian(A @ mean + K @ error, (P + P.T) / 2), step

@@ -8,6 +8,7 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 from dsgejax.statespace import Gaussian, StateSpace
 from dsgejax.statespace.doubling import filter_by_doubling
 from dsgejax.statespace.inversion import filter_by_inversion
+from dsgejax.statespace.sequential import filter_sequentially
 
 doubling, inversion = jax.jit(filter_by_doubling), jax.jit(filter_by_inversion)
 
@@ -25,16 +26,17 @@ def problem(innovations, periods, seed=0, feedback=0.2, roots=(0.9, 0.5, -0.3)):
 def by_statsmodels(system, data, start):
     """Filter the stacked state [x(t), y(t)]."""
     A, B, C, D, _ = system
-    T, R = np.pad(np.vstack([A, C]), ((0, 0), (0, 2))), np.vstack([B, D])
-    model = KalmanFilter(2, 5, k_posdef=5, tolerance=0)
+    n, size = len(A), len(A) + len(C)
+    T, R = np.pad(np.vstack([A, C]), ((0, 0), (0, len(C)))), np.vstack([B, D])
+    model = KalmanFilter(len(C), size, k_posdef=size, tolerance=0)
     model.bind(np.array(data))
-    model["design"], model["transition"] = np.eye(5)[3:], T
-    model["selection"], model["state_cov"] = np.eye(5), R @ R.T
+    model["design"], model["transition"] = np.eye(size)[n:], T
+    model["selection"], model["state_cov"] = np.eye(size), R @ R.T
     model.initialize_known(
-        T[:, :3] @ start.mean, T[:, :3] @ start.covariance @ T[:, :3].T + R @ R.T
+        T[:, :n] @ start.mean, T[:, :n] @ start.covariance @ T[:, :n].T + R @ R.T
     )
     run = model.filter()
-    return run.llf, run.filtered_state[:3, -1], run.filtered_state_cov[:3, :3, -1]
+    return run.llf, run.filtered_state[:n, -1], run.filtered_state_cov[:n, :n, -1]
 
 
 def assert_matches(filtered, *inputs, atol=1e-9):
@@ -100,3 +102,26 @@ def test_a_state_far_wider_than_its_forecast_errors_keeps_its_digits():
     value, _, ok = doubling(*inputs)
     assert ok
     np.testing.assert_allclose(value, by_statsmodels(*inputs)[0], rtol=0, atol=1e-6)
+
+
+def test_persistent_states_seen_with_small_errors_need_no_sequential_filter(monkeypatch):
+    def spoilt(system, deviations, start):
+        return jnp.full((), jnp.nan), start, jnp.array(False)
+
+    monkeypatch.setattr("dsgejax.statespace.doubling.filter_sequentially", spoilt)
+    A, B = np.diag([0.9999, 0.99]), np.eye(2, 4)
+    system = StateSpace(A, B, A, B + 0.08 * np.eye(2, 4, 2), np.zeros(2))
+    start = Gaussian(np.zeros(2), scipy.linalg.solve_discrete_lyapunov(A, B @ B.T))
+    data = np.random.default_rng(0).normal(size=(23, 2)).cumsum(axis=0)
+    value = jax.jit(lambda *inputs: filter_by_doubling(*inputs)[0])(system, data, start)
+    np.testing.assert_allclose(value, by_statsmodels(system, data, start)[0], rtol=0, atol=1e-9)
+
+
+def test_nearly_collinear_observables_keep_their_digits():
+    system, data, start = problem(innovations=3, periods=23, feedback=1.0)
+    mix = np.array([[1, 0], [1, 1e-4]])
+    mixed = system._replace(C=mix @ system.C, D=mix @ system.D)
+    expected = by_statsmodels(system, data, start)[0] - len(data) * np.log(1e-4)
+    value = filter_sequentially(mixed, data @ mix.T, start)[0]
+    np.testing.assert_allclose(value, expected, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(doubling(mixed, data @ mix.T, start)[0], expected, rtol=0, atol=1e-4)
