@@ -2,7 +2,7 @@
 
 import atexit
 import gc
-import importlib
+import importlib.metadata
 import os
 import pkgutil
 import sys
@@ -71,6 +71,9 @@ def _configure_libraries() -> None:
     # Importing and tracing make millions of objects that live on, and scanning them is wasted.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # These emitters compile in a quarter of the memory. Later versions abort on the flag.
+    if importlib.metadata.version("jaxlib").startswith("0.10."):
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsgejax")
     try:
         cache.mkdir(parents=True, exist_ok=True)
