@@ -62,7 +62,8 @@ def without_errors():
 def with_errors(starts=2):
     """Table 5: with measurement errors too. Rows: the shocks' prior mean; columns: the errors'."""
     model = dsgejax.load_model("smets_wouters_errors")
-    posterior = dsgejax.Posterior(model, first_obs="1966Q1")
+    # Large errors push the adjustment cost to the file's bound of 2, where Laplace has no value.
+    posterior = dsgejax.Posterior(model, first_obs="1966Q1", bounds={"csadjcost": (0.1, 15)})
     pairs = {
         "inverse gamma": product(LOCATIONS, repeat=2),
         "normal": product((0.08, 1.5), repeat=2),

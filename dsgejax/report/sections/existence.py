@@ -23,8 +23,8 @@ def blocks(result: Result) -> Iterator[Block]:
         f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}, with "
         "its Monte Carlo error. A wider prior would lower it. A log Bayes factor above 6 says only "
         "that the evidence is strong.",
-        selection.shocks,
-        {"probability": ".3f", "standard_error": ".3f", "log_bayes_factor": ".1f"},
+        selection.shocks.set_axis(["probability", "std. error", "log Bayes factor"], axis=1),
+        {"probability": ".3f", "std. error": ".3f", "log Bayes factor": ".1f"},
     )
     yield Chart(
         "shock_existence",
@@ -39,7 +39,8 @@ def blocks(result: Result) -> Iterator[Block]:
 def _comparison(selection: Selection) -> Iterator[Block]:
     estimates = selection.estimates()
     estimates.columns = [f"{statistic}, {kind}" for kind, statistic in estimates.columns]
-    estimates["identified"] = ["no" * (n in selection.unidentified) for n in estimates.index]
+    if selection.unidentified:
+        estimates["identified"] = ["no" * (n in selection.unidentified) for n in estimates.index]
     caption = "Medians and 90% intervals, beside those with every shock forced to exist."
     yield Table("selection_estimates", caption, estimates, ".3f")
 
