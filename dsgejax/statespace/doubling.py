@@ -9,7 +9,6 @@ matrix products, and about log₂ T such levels cover the sample.
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
