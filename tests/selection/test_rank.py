@@ -113,7 +113,7 @@ def test_the_null_space_is_reported_by_name_and_stored(tmp_path):
     selection = RankSelection({2: fit}, ())
     with xr.open_datatree(selection.save(tmp_path), engine="h5netcdf") as tree:
         np.testing.assert_array_equal(tree["rank_2"]["factor"], factors)
-    with pytest.raises(DsgeError, match="would be lost"):
+    with pytest.raises(DsgeError, match="already holds a result"):
         selection.save(tmp_path)
 
 
@@ -133,6 +133,6 @@ def test_bad_settings_are_explained(arguments, message):
 
 def test_a_folder_that_cannot_take_the_result_is_refused_before_the_work(tmp_path):
     (tmp_path / "ranks.nc").touch()
-    for out, message in ((tmp_path, "would be lost"), (tmp_path / "ranks.nc", "not a folder")):
+    for out, message in ((tmp_path, "already holds a result"), (tmp_path / "ranks.nc", "not a folder")):
         with pytest.raises(DsgeError, match=message):
             select_rank(Posterior(parse_model(MODEL), simulate(8)), out=out)
