@@ -133,6 +133,9 @@ def test_bad_settings_are_explained(arguments, message):
 
 def test_a_folder_that_cannot_take_the_result_is_refused_before_the_work(tmp_path):
     (tmp_path / "ranks.nc").touch()
-    for out, message in ((tmp_path, "already holds a result"), (tmp_path / "ranks.nc", "not a folder")):
+    for out, message in (
+        (tmp_path, "already holds a result"),
+        (tmp_path / "ranks.nc", "not a folder"),
+    ):
         with pytest.raises(DsgeError, match=message):
             select_rank(Posterior(parse_model(MODEL), simulate(8)), out=out)
