@@ -61,7 +61,9 @@ def test_densities_match_the_closed_form():
     ],
 )
 def test_sampler_matches_the_exact_posterior(sampler):
-    result = estimate_quietly(ar.posterior(), sampler=sampler, chains=2, starts=2)
+    # HMC's draws are antithetic, so it would stop before the skewed tail has settled the sd.
+    draws = 4000 if sampler == "hmc" else None
+    result = estimate_quietly(ar.posterior(), sampler=sampler, draws=draws, chains=2, starts=2)
     assert_moments(result, *ar.exact_moments())
     first = result.draws[0, 0]
     assert result.stats["lp"][0, 0] == pytest.approx(float(ar.posterior().log_posterior(first)))
