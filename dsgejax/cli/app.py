@@ -2,7 +2,7 @@
 
 import atexit
 import gc
-import importlib.metadata
+import importlib
 import os
 import pkgutil
 import sys
@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from dsgejax import __version__
-from dsgejax.cli import commands
+from dsgejax.cli import commands, compiler
 from dsgejax.cli.groups import expand_groups
 from dsgejax.errors import DsgeError, DsgeWarning
 
@@ -46,6 +46,7 @@ def _introduce(
 
     Try: dsgejax estimate smets_wouters
     """
+    compiler.save_memory()
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -71,9 +72,6 @@ def _configure_libraries() -> None:
     # Importing and tracing make millions of objects that live on, and scanning them is wasted.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # These emitters compile in a quarter of the memory. Later versions abort on the flag.
-    if importlib.metadata.version("jaxlib").startswith("0.10."):
-        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsgejax")
     try:
         cache.mkdir(parents=True, exist_ok=True)

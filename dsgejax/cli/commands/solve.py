@@ -1,10 +1,10 @@
 """`dsgejax solve`."""
 
-import os
 from typing import Annotated
 
 from typer import Option
 
+from dsgejax.cli.compiler import default_flag
 from dsgejax.cli.options import Json, ModelOptions
 from dsgejax.cli.output import Output
 
@@ -22,7 +22,7 @@ def solve(
 ) -> None:
     """Solve a model to first order. Give its steady state and impulse responses."""
     # The solver runs once, so compiling it quickly matters more than compiling it well.
-    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+    default_flag("xla_backend_optimization_level", "0")
     import jax
     import numpy as np
 
