@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference import diagnostics
-from dsgejax.inference.counts import whole_number
+from dsgejax.inference.counts import require_whole_numbers
 from dsgejax.inference.curvature import flat_parameters
 from dsgejax.studies.climbing import Climb, Mode, Peak
 from dsgejax.studies.devices import map_in_batches
@@ -202,8 +202,7 @@ class Method:
             raise DsgeError(
                 f"There is no method '{self.method}'.", f"Choose {' or '.join(METHODS)}."
             )
-        for name, least in _SMALLEST.items():
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+        require_whole_numbers(self, _SMALLEST)
         if self.keep > (most := self.chains * self.max_draws):
             raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")
 

@@ -18,7 +18,7 @@ from dsgejax.inference.arma.state import JumpState, Position
 from dsgejax.inference.arma.target import ArmaTarget, climb, evaluate
 from dsgejax.inference.chains import Chains, join
 from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.counts import whole_number
+from dsgejax.inference.counts import require_whole_numbers
 from dsgejax.inference.progress import Progress
 
 KERNELS = {"newton": kernel.build_kernel(), "paper": random_walk.build_kernel()}
@@ -87,9 +87,7 @@ class JumpRun:
         if self.sampler not in KERNELS:
             remedy = f"Choose among {', '.join(KERNELS)}."
             raise DsgeError(f"There is no sampler '{self.sampler}' for orders.", remedy)
-        for name, smallest in _SMALLEST.items():
-            if (value := getattr(self, name)) is not None or name in ("chains", "seed"):
-                object.__setattr__(self, name, whole_number(name, value, smallest))
+        require_whole_numbers(self, _SMALLEST)
 
     def compile(self, target: ArmaTarget, position: Position) -> None:
         """Compile the chains' program, which needs only the shapes of a position."""
