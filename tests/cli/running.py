@@ -1,3 +1,4 @@
+import json
 import os
 import shlex
 from unittest import mock
@@ -5,6 +6,7 @@ from unittest import mock
 import pytest
 
 from dsgejax.cli import main
+from tests.released.surface import releases
 
 
 def run(command, capsys, status=0):
@@ -16,4 +18,8 @@ def run(command, capsys, status=0):
         main(shlex.split(command))
     printed = capsys.readouterr()
     assert stopped.value.code == status, printed.err
+    name, *words = shlex.split(command) or [""]
+    if "--json" in words and not status:
+        released = {key for each in releases().values() for key in each["json"].get(name, ())}
+        assert released <= json.loads(printed.out).keys()
     return printed
