@@ -17,9 +17,9 @@ from scipy.signal import lfilter
 
 import dsgejax
 from dsgejax.data import load_sample
-from dsgejax.inference.arma.criteria import CRITERIA, information_criteria
-from dsgejax.inference.arma.estimation import estimate_arma
-from dsgejax.inference.arma.posterior import ArmaPosterior
+from dsgejax.methods.arma.criteria import CRITERIA, information_criteria
+from dsgejax.methods.arma.estimation import estimate_arma
+from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.studies.estimators import by_field, to_records
 from dsgejax.studies.plan import Plan, digest
 from dsgejax.studies.running import connect

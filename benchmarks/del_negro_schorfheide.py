@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import dsgejax
-from dsgejax.inference.dummy_prior import with_dummy_prior
+from dsgejax.inference.dummy_priors.building import with_dummy_prior
 
 WEIGHTS = {"standard": None, "weight_4": 4, "weight_10": 10}
 PAPER = {

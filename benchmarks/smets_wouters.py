@@ -12,12 +12,12 @@ from benchmarks import dynare
 from benchmarks.baseline import Baseline
 from benchmarks.timing import compiled, seconds_per_call
 from dsgejax.cli.output import Output
-from dsgejax.inference import diagnostics
-from dsgejax.inference.chains import Chains
-from dsgejax.inference.kernels import SAMPLERS, Point, random_walk_kernel
-from dsgejax.inference.mcmc import Run, scatter_starts
-from dsgejax.inference.mode import find_modes, gaussian_approximation
-from dsgejax.inference.target import constrain_draws, evaluate, evaluate_unconstrained
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc.chains import Chains
+from dsgejax.sampling.mcmc.kernels import SAMPLERS, Point, random_walk_kernel
+from dsgejax.sampling.mcmc.unimodal import Run, scatter_starts
+from dsgejax.sampling.search.modes import find_modes, gaussian_approximation
+from dsgejax.sampling.target import constrain_draws, evaluate, evaluate_unconstrained
 
 BATCH = 64
 JUMP_SCALE = 0.35  # Dynare's mh_jscale, for an acceptance rate near a quarter

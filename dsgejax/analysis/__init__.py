@@ -15,21 +15,21 @@ from typing import Any
 
 _HOMES = {
     "Identification": "identifiability",
-    "Solutions": "solved",
-    "arma_solutions": "arma",
+    "Solutions": "draws.solutions",
+    "arma_solutions": ".methods.arma.solutions",
     "filtered": "history",
     "forecast": "forecasting",
     "historical_decomposition": "history",
     "identification": "identifiability",
     "impulse_responses": "responses",
     "moments": "second_moments",
-    "over_draws": "bands",
+    "over_draws": "draws.bands",
     "predictive_check": "predictive",
-    "prior_solutions": "solved",
+    "prior_solutions": "draws.solutions",
     "simulate": "simulation",
     "simulation_smoother": "history",
     "smoothed": "history",
-    "solutions": "solved",
+    "solutions": "draws.solutions",
     "spectrum": "second_moments",
     "variance_decomposition": "variances",
 }
@@ -39,7 +39,7 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

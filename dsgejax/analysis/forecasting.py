@@ -8,12 +8,12 @@ import xarray as xr
 from jaxtyping import Float
 
 from dsgejax.analysis.arguments import Names, choose, named_series, whole
-from dsgejax.analysis.bands import QUANTILES, Quantiles, gather
-from dsgejax.analysis.labels import periods_after
+from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, gather
+from dsgejax.analysis.draws.labels import periods_after
+from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.paths import baseline, error_loading
 from dsgejax.analysis.prediction import Prediction, predict
-from dsgejax.analysis.solved import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian

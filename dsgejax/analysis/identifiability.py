@@ -9,8 +9,8 @@ import scipy.sparse.csgraph
 from jaxtyping import Bool, Float
 
 from dsgejax.analysis.arguments import Names, whole
+from dsgejax.analysis.draws.solutions import Solutions, Source, Values, solutions
 from dsgejax.analysis.moment_jacobian import moment_jacobian
-from dsgejax.analysis.solved import Solutions, Source, Values, solutions
 from dsgejax.errors import DsgeError
 
 Matrix = Float[np.ndarray, "moment parameter"]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.analysis.solved import Solutions
+from dsgejax.analysis.draws.solutions import Solutions
 from dsgejax.analysis.systems import has_unit_root, stationary_system, system_of
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution

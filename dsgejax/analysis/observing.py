@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from dsgejax.analysis.draws.solutions import Solutions
 from dsgejax.analysis.paths import baseline
-from dsgejax.analysis.solved import Solutions
-from dsgejax.inference.likelihood import Likelihood, Observations
-from dsgejax.inference.states import States, draw_states, filter_states, smooth_states
+from dsgejax.likelihood.kalman import KalmanLikelihood, Observations
+from dsgejax.likelihood.states import States, draw_states, filter_states, smooth_states
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian
 from dsgejax.status import Status, failure_unless, first_failure
@@ -70,7 +70,7 @@ class Observed:
 
 @partial(jax.jit, static_argnums=0)
 def _final_state(
-    likelihood: Likelihood, solution: Solution, observations: Observations
+    likelihood: KalmanLikelihood, solution: Solution, observations: Observations
 ) -> tuple[Gaussian, Int[Array, ""]]:
     setup = likelihood.setup(solution)
     deviations = observations - likelihood.mean_at(solution, len(observations))
@@ -80,6 +80,6 @@ def _final_state(
 
 @partial(jax.jit, static_argnums=1)
 def _draw_states(
-    seed: int, likelihood: Likelihood, solution: Solution, observations: Observations
+    seed: int, likelihood: KalmanLikelihood, solution: Solution, observations: Observations
 ) -> States:
     return draw_states(jax.random.key(seed), likelihood, solution, observations)

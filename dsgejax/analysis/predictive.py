@@ -10,11 +10,11 @@ import xarray as xr
 from jaxtyping import Bool, Float
 
 from dsgejax.analysis.arguments import whole
-from dsgejax.analysis.bands import gather
-from dsgejax.analysis.labels import sample_periods
+from dsgejax.analysis.draws.bands import gather
+from dsgejax.analysis.draws.labels import sample_periods
+from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.simulation import draw_path
-from dsgejax.analysis.solved import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.systems import stationary_system, system_of
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis.arguments import whole
+from dsgejax.analysis.draws.solutions import Solutions
 from dsgejax.analysis.predictive import predictive_check
-from dsgejax.analysis.solved import Solutions
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
-from dsgejax.inference import diagnostics
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.model import Model
 from dsgejax.priors.dummy import DummyPrior
+from dsgejax.sampling import diagnostics
 
 _NO_DATA, _PERIODS, _SHOWN_VARIABLES = "no data", 100, 4
 

@@ -59,7 +59,7 @@ class DummyOptions:
         """Return `posterior` with the prior asked for, if any."""
         if not self.given:
             return posterior
-        from dsgejax.inference.dummy_prior import with_dummy_prior
+        from dsgejax.inference.dummy_priors.building import with_dummy_prior
 
         posterior = with_dummy_prior(
             posterior,

@@ -1,1 +1,1 @@
-"""From a model and data to a posterior: densities, modes, samplers and the stored result."""
+"""From a model and data to a posterior, its evidence and the stored result."""

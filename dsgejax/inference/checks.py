@@ -7,7 +7,7 @@ from jaxtyping import ArrayLike, Bool, Float
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
-from dsgejax.inference.spectral import SpectralLikelihood
+from dsgejax.likelihood.spectral import SpectralLikelihood
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import StateSpace
 from dsgejax.status import Status

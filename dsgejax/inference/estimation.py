@@ -10,24 +10,26 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from dsgejax.arguments import require_whole_numbers
 from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, diagnostics, evidence, inputs, netcdf, storage
-from dsgejax.inference.checkpoints import Checkpoints, require_same_run
-from dsgejax.inference.counts import require_whole_numbers
-from dsgejax.inference.kernels import SAMPLERS
-from dsgejax.inference.mcmc import Run
-from dsgejax.inference.mixture import Mixture
-from dsgejax.inference.mode import Mode, Vector, find_modes
-from dsgejax.inference.parallel import in_background, single_threaded_blas
+from dsgejax.inference import checks, evidence, inputs, storage
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
-from dsgejax.inference.progress import Progress
 from dsgejax.inference.result import Result
-from dsgejax.inference.sampling import run_chains, run_particles
-from dsgejax.inference.smc import Tempering
-from dsgejax.inference.smc_start import find_peaks
-from dsgejax.inference.target import constrain_draws, evaluate
+from dsgejax.runs import netcdf
+from dsgejax.runs.checkpoints import Checkpoints, require_same_run
+from dsgejax.runs.progress import Progress
+from dsgejax.runs.threads import in_background, single_threaded_blas
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.drawing import run_chains, run_particles
+from dsgejax.sampling.mcmc.kernels import SAMPLERS
+from dsgejax.sampling.mcmc.unimodal import Run
+from dsgejax.sampling.mixture import Mixture
+from dsgejax.sampling.search.modes import Mode, Vector, find_modes
+from dsgejax.sampling.smc.peak_start import find_peaks
+from dsgejax.sampling.smc.tempering import Tempering
+from dsgejax.sampling.target import constrain_draws, evaluate
 
 # Another mode matters for the posterior when it is within this many log points of the best.
 _RIVAL = 3.0
@@ -209,7 +211,8 @@ def _estimate(
             drawn = run_chains(method, target, modes[0].theta, checkpoints, progress)
         else:
             layout = settings.chains, settings.draws
-            drawn, found["smc"] = run_particles(method, target, *layout, checkpoints, progress)
+            drawn, particles = run_particles(method, target, *layout, checkpoints, progress)
+            found["smc"] = evidence.Evidence(particles.log_evidence, particles.standard_error)
         draws, log_jacobian = constrain_draws(target.prior, drawn.positions)
         stats = drawn.stats | {"lp": drawn.log_density - log_jacobian}
         tell(diagnostics.convergence_problems(diagnostics.summarize(draws, names), stats))

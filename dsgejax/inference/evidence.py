@@ -12,12 +12,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtri, expit, logsumexp
 
-from dsgejax.inference import diagnostics
-from dsgejax.inference.mcmc import Draws
-from dsgejax.inference.mixture import fit_mixture
-from dsgejax.inference.mode import Mode
-from dsgejax.inference.prior_mass import PriorMass, evaluate_many
-from dsgejax.inference.target import Target, constrain_draws
+from dsgejax.inference.prior_mass import PriorMass
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc.unimodal import Draws
+from dsgejax.sampling.mixture import fit_mixture
+from dsgejax.sampling.search.modes import Mode
+from dsgejax.sampling.target import Target, constrain_draws, evaluate_many
 
 Positions = Float[np.ndarray, "chain draw n"]
 ByDraw = Float[np.ndarray, "chain draw"]

@@ -14,7 +14,7 @@ from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference.dummy_prior import describe_dummy_prior, restore_dummy_prior
+from dsgejax.inference.dummy_priors.building import describe_dummy_prior, restore_dummy_prior
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.sunspots import with_sunspots

@@ -15,14 +15,14 @@ from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.inference.likelihood import Likelihood
-from dsgejax.inference.spectral import spectral
-from dsgejax.inference.target import Target, log_prior_of
+from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.likelihood.spectral import spectral
 from dsgejax.model import Model
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions
 from dsgejax.priors import Prior
 from dsgejax.priors.constructors import from_spec
+from dsgejax.sampling.target import Target, log_prior_of
 from dsgejax.status import require_float64
 
 Parameters = Float[ArrayLike, " parameter"] | Mapping[str, ArrayLike]
@@ -75,7 +75,7 @@ class Posterior:
         self.sample = _load_sample(self.model, data, self.options)
         bounds = {model.key(name): pair for name, pair in (bounds or {}).items()}
         self.prior = _build_prior(self.model.estimated, priors, bounds)
-        self.likelihood = Likelihood.build(self.model, self.names, self.sample, self.options)
+        self.likelihood = KalmanLikelihood.build(self.model, self.names, self.sample, self.options)
         if self.options.hp_filter is not None:
             self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
         self.observations = self.likelihood.prepare(self.sample.values)

@@ -3,16 +3,12 @@
 import math
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
-from dsgejax.inference.parallel import cores, map_on_cores
-from dsgejax.inference.target import Target, evaluate
 from dsgejax.priors.joint import Prior
+from dsgejax.sampling.target import Target, evaluate_many, prior_draws
 from dsgejax.status import Status
-
-Thetas = Float[np.ndarray, "draw parameter"]
 
 _BLOCK, _MOST_BLOCKS = 512, 20
 # Drawing stops once the log of the share that is kept has this standard error.
@@ -74,24 +70,3 @@ def prior_mass(target: Target, seed: int = 0) -> PriorMass:
         if mass.standard_error <= _PRECISION:
             break
     return mass
-
-
-def prior_draws(rng: np.random.Generator, prior: Prior, count: int) -> Thetas:
-    """Return draws within the bounds, made in blocks so that any count shares one program."""
-    seeds = rng.integers(2**63, size=math.ceil(count / _BLOCK))
-    return np.concatenate([prior.sample(jax.random.key(seed), _BLOCK) for seed in seeds])[:count]
-
-
-def evaluate_many(
-    target: Target, thetas: Thetas
-) -> tuple[Float[np.ndarray, " draw"], Int[np.ndarray, " draw"]]:
-    """Return log posteriors and statuses, on all cores, from the program that found the mode."""
-    target = jax.device_put(target)
-
-    def run(part: Thetas) -> list[tuple[float, int]]:
-        outcomes = (evaluate(target, theta) for theta in part)
-        return [(float(value), int(status)) for value, _, status in outcomes]
-
-    parts = map_on_cores(run, np.array_split(thetas, 4 * cores()))
-    values, statuses = zip(*(outcome for part in parts for outcome in part), strict=True)
-    return np.where(np.isnan(values), -np.inf, values), np.array(statuses)

@@ -12,11 +12,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from dsgejax.errors import DsgeError, did_you_mean
-from dsgejax.inference import diagnostics
 from dsgejax.inference.evidence import Evidence
-from dsgejax.inference.mode import Mode
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import PriorMass
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.search.modes import Mode
 
 _NORMAL_95 = 1.6448536269514722
 

@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.inference import netcdf
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import rebuild
-from dsgejax.inference.mode import Mode
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
+from dsgejax.runs import netcdf
+from dsgejax.sampling.search.modes import Mode
 
 FORMAT_VERSION = 1
 FILE_NAME = "posterior.nc"

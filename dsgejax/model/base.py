@@ -19,8 +19,8 @@ from dsgejax.model.covariance import covariance_factor, split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
 from dsgejax.model.diagnosis import describe_not_positive, describe_persistence, listing
 from dsgejax.model.functions import Values, declared
-from dsgejax.model.graph import Graph, Node
-from dsgejax.model.program import Program, nodes
+from dsgejax.model.symbolic.graph import Graph, Node
+from dsgejax.model.symbolic.program import Program, nodes
 from dsgejax.solution.types import Solution
 from dsgejax.status import Status, require_float64
 

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from dsgejax.model.graph import ONE, ZERO, Graph, Node
-from dsgejax.model.program import Nodes
+from dsgejax.model.symbolic.graph import ONE, ZERO, Graph, Node
+from dsgejax.model.symbolic.program import Nodes
 
 _KEY = re.compile(r"(stderr|corr|cov)\s+([^\s,]+)(?:\s*,\s*([^\s,]+))?")
 _ZERO_PIVOT = 1e-14

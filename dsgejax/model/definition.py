@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dsgejax.errors import Location
-from dsgejax.model.expression import Expression
+from dsgejax.model.symbolic.expression import Expression
 from dsgejax.priors.spec import PriorSpec
 
 

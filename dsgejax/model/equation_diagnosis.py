@@ -10,12 +10,12 @@ from itertools import compress
 import numpy as np
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.model.binding import Binding
 from dsgejax.model.definition import Assignment, Equation
 from dsgejax.model.diagnosis import describe_residuals, listing, null_spaces
-from dsgejax.model.graph import Node
-from dsgejax.model.search import Vector, fading, shortest_solution
-from dsgejax.model.static import StaticProblem
+from dsgejax.model.steady_state.search import Vector, fading, shortest_solution
+from dsgejax.model.steady_state.static import StaticProblem
+from dsgejax.model.symbolic.binding import Binding
+from dsgejax.model.symbolic.graph import Node
 from dsgejax.status import Status
 
 

@@ -17,16 +17,16 @@ from jaxtyping import Array, ArrayLike, Float
 from dsgejax.errors import DsgeError, warn
 from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
-from dsgejax.model.binding import Binding
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
-from dsgejax.model.graph import ZERO, Graph
-from dsgejax.model.newton import RESIDUAL_TOLERANCE
-from dsgejax.model.program import Program, nodes
-from dsgejax.model.search import Outcome, Vector, is_regular
-from dsgejax.model.static import StaticProblem
+from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE
+from dsgejax.model.steady_state.search import Outcome, Vector, is_regular
+from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
-from dsgejax.model.system import System
+from dsgejax.model.symbolic.binding import Binding
+from dsgejax.model.symbolic.graph import ZERO, Graph
+from dsgejax.model.symbolic.program import Program, nodes
+from dsgejax.model.symbolic.system import System
 from dsgejax.solution import Jacobians, Solution
 from dsgejax.status import Status
 

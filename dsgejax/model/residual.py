@@ -22,8 +22,8 @@ from dsgejax.model.functions import (
     initialize,
     source_of,
 )
-from dsgejax.model.newton import RESIDUAL_TOLERANCE, Start, find_root
-from dsgejax.model.search import Outcome, Vector, search
+from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE, Start, find_root
+from dsgejax.model.steady_state.search import Outcome, Vector, search
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.solution import Jacobians
 from dsgejax.status import Status, failure_unless

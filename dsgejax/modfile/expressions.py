@@ -8,7 +8,7 @@ from typing import Any
 from lark import Token, Tree
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.model.expression import (
+from dsgejax.model.symbolic.expression import (
     ARITY,
     Expectation,
     Expression,

@@ -12,7 +12,7 @@ from lark import Tree
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
-from dsgejax.model.expression import Expression, Number, evaluate, walk
+from dsgejax.model.symbolic.expression import Expression, Number, evaluate, walk
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated

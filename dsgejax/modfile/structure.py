@@ -8,7 +8,7 @@ from lark import Tree
 
 from dsgejax.errors import Location
 from dsgejax.model.definition import Assignment, Equation, Label
-from dsgejax.model.expression import Expression, Symbol
+from dsgejax.model.symbolic.expression import Expression, Symbol
 from dsgejax.modfile import keywords
 from dsgejax.modfile.commands import read_options, read_selection
 from dsgejax.modfile.expressions import (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dsgejax.errors import Location
-from dsgejax.model.expression import Expression, Number, Symbol
+from dsgejax.model.symbolic.expression import Expression, Number, Symbol
 from dsgejax.modfile.expressions import Shifter, apply, rewrite
 
 

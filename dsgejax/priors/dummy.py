@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from numpyro.distributions import Distribution
 
-from dsgejax.linalg.shortcut import guarded
+from dsgejax.linalg.fallback import guarded
 from dsgejax.priors.joint import Prior
 from dsgejax.priors.quasi import Moments, log_quasi_likelihood
 from dsgejax.statespace import StateSpace

@@ -13,23 +13,23 @@ import numpy as np
 
 from dsgejax import analysis
 from dsgejax.analysis.arguments import Names, choose, smoothing, whole
-from dsgejax.analysis.selection.rank_results import RankSelection
-from dsgejax.analysis.selection.shocks import Selection
 from dsgejax.errors import DsgeError
-from dsgejax.inference.arma.result import ArmaResult
 from dsgejax.inference.inputs import stored_sample
-from dsgejax.inference.parallel import single_threaded_blas
 from dsgejax.inference.result import Result
+from dsgejax.methods.arma.result import ArmaResult
+from dsgejax.methods.rank.result import RankSelection
+from dsgejax.methods.shock_selection.selection import Selection
 from dsgejax.model import Model
-from dsgejax.report import sections as added
-from dsgejax.report.arma import write_arma_report
 from dsgejax.report.blocks import Block, Notice, Section, attempt, failure
 from dsgejax.report.folder import refuse_existing, untouched_files
 from dsgejax.report.page import PAGE_NAME, write_page
-from dsgejax.report.parts import dynamics, estimation, history
-from dsgejax.report.parts.scope import Scope
-from dsgejax.report.ranks import write_rank_report
-from dsgejax.report.studies import write_study_report
+from dsgejax.report.views import dynamics, estimation, history
+from dsgejax.report.views import sections as added
+from dsgejax.report.views.arma import write_arma_report
+from dsgejax.report.views.ranks import write_rank_report
+from dsgejax.report.views.scope import Scope
+from dsgejax.report.views.studies import write_study_report
+from dsgejax.runs.threads import single_threaded_blas
 from dsgejax.studies.result import Study
 
 Reportable: TypeAlias = Result | Selection | ArmaResult | RankSelection | Study

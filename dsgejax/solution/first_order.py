@@ -21,7 +21,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
-from dsgejax.linalg.shortcut import redo_if
+from dsgejax.linalg.fallback import redo_if
 from dsgejax.linalg.stability import powers_vanish, squared_norm
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure

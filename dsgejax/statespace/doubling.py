@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg import inverse_and_log_det
-from dsgejax.linalg.shortcut import redo_if, shortcut
+from dsgejax.linalg.fallback import redo_if, with_fallback
 from dsgejax.statespace.inversion import filter_by_inversion
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
@@ -40,13 +40,13 @@ def filter_by_doubling(
     """Return the log likelihood, the state at the end, and whether the filter succeeded.
 
     `deviations` are the observations net of their mean, and `start` is the distribution of x(0).
-    A square system takes the shortcut of `filter_by_inversion` wherever that gives the same number.
+    A square system takes the faster `filter_by_inversion` wherever that gives the same number.
     Where doubling would lose digits, the sequential filter takes over.
     """
     observables, innovations = system.D.shape
     if observables != innovations or not len(system.A):
         return _double(system, deviations, start)
-    return shortcut(filter_by_inversion, _double, system, deviations, start)
+    return with_fallback(filter_by_inversion, _double, system, deviations, start)
 
 
 def _double(

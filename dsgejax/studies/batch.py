@@ -12,14 +12,15 @@ import pandas as pd
 import xarray as xr
 from numpyro.distributions import Distribution
 
+from dsgejax.arguments import whole_number
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks, inputs
-from dsgejax.inference.counts import whole_number
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
+from dsgejax.sampling.batched.member import Member, size, stack, take
 from dsgejax.studies.estimators import Estimator, Method, to_records
-from dsgejax.studies.members import Member, member_of, shock_scales, size, stack, take
+from dsgejax.studies.members import member_of, shock_scales
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.running import Records
 from dsgejax.studies.samples import load_samples, stacked, windows

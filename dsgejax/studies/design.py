@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
-from dsgejax.analysis.selection.priors import exclude_zero, include_zero
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import checks
 from dsgejax.inference.posterior import Posterior
+from dsgejax.methods.shock_selection.priors import exclude_zero, include_zero
 from dsgejax.model import Model
+from dsgejax.sampling.batched.member import stack
 from dsgejax.studies.devices import map_in_batches
-from dsgejax.studies.members import member_of, shock_scales, stack
+from dsgejax.studies.members import member_of, shock_scales
 from dsgejax.studies.simulation import Simulator
 
 Alternative = str | Model | Mapping[str, Distribution | None]

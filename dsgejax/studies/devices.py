@@ -12,9 +12,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from dsgejax.inference.likelihood import Likelihood
-from dsgejax.inference.parallel import cores, on_accelerator
-from dsgejax.studies.members import size, take
+from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.runs.threads import cores, on_accelerator
+from dsgejax.sampling.batched.member import size, take
 
 # A core is fastest while a batch stays in its cache, and gains little beyond a few dozen lanes.
 _CACHE_BYTES, _MOST_ON_A_CORE = 6e6, 64
@@ -41,7 +41,7 @@ class Capacity(NamedTuple):
     chunks: int
 
 
-def capacity(likelihood: Likelihood) -> Capacity:
+def capacity(likelihood: KalmanLikelihood) -> Capacity:
     if not on_accelerator():
         room, most = _CACHE_BYTES, _MOST_ON_A_CORE
     else:
@@ -57,7 +57,7 @@ def chunks_at_a_time() -> int:
     return 1 if on_accelerator() or jax.local_device_count() > 1 else cores()
 
 
-def gradient_bytes(likelihood: Likelihood) -> int:
+def gradient_bytes(likelihood: KalmanLikelihood) -> int:
     """Return about how much memory one gradient takes: what the filter keeps for its way back."""
     model = likelihood.model
     width = len(model.states) + len(model.observables)

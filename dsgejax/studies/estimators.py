@@ -11,14 +11,14 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import ndtri
 
+from dsgejax.arguments import require_whole_numbers
 from dsgejax.errors import DsgeError
-from dsgejax.inference import diagnostics
-from dsgejax.inference.counts import require_whole_numbers
-from dsgejax.inference.curvature import flat_parameters
-from dsgejax.studies.climbing import Climb, Mode, Peak
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.batched.hmc import SEGMENT, BatchedHmc
+from dsgejax.sampling.batched.member import Member, size, take
+from dsgejax.sampling.batched.search import Climb, Mode, Peak
+from dsgejax.sampling.search.curvature import flat_parameters
 from dsgejax.studies.devices import map_in_batches
-from dsgejax.studies.lockstep import SEGMENT, Lockstep
-from dsgejax.studies.members import Member, size, take
 
 Fields = dict[str, np.ndarray]  # each with a first axis of members
 Draws = Float[np.ndarray, "chain draw parameter"]
@@ -95,7 +95,7 @@ class Posteriors:
     """Summaries of chains that grow until each parameter has a bulk ESS of `ess`."""
 
     batch: int
-    sampler: Lockstep = Lockstep()  # noqa: RUF009  (it is immutable)
+    sampler: BatchedHmc = BatchedHmc()  # noqa: RUF009  (it is immutable)
     ess: int = 100
     max_draws: int = 2000  # of each chain
     keep: int = 0  # evenly spaced draws to keep
@@ -107,14 +107,14 @@ class Posteriors:
         """Return the fields, and each member's draws. Only members that fall short go on."""
         sampler = self.sampler
         searches = min(self.batch * max(sampler.chains // sampler.starts, 1), 2 * self.batch)
-        chains, peak = map_in_batches(Lockstep.start, sampler, searches, members)
+        chains, peak = map_in_batches(BatchedHmc.start, sampler, searches, members)
         runs = [_Run(self, len(position)) for position in peak.position]
         active = np.flatnonzero(np.isfinite(peak.value))
         while len(active):
             # Those with like steps go together, so that few wait for a longer trajectory.
             active = active[np.argsort(chains.log_step[active])]
             moved, segments = map_in_batches(
-                Lockstep.advance, sampler, self.batch, take(members, active), take(chains, active)
+                BatchedHmc.advance, sampler, self.batch, take(members, active), take(chains, active)
             )
             for leaf, new in zip(jax.tree.leaves(chains), jax.tree.leaves(moved), strict=True):
                 leaf[active] = new
@@ -214,7 +214,7 @@ class Method:
     def estimator(self, batch: int) -> Estimator:
         if self.method == "mode":
             return Modes(batch, self.starts)
-        sampler = Lockstep(self.chains, starts=self.starts)
+        sampler = BatchedHmc(self.chains, starts=self.starts)
         return Posteriors(batch, sampler, self.ess, self.max_draws, self.keep)
 
 

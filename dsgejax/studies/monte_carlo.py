@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dsgejax.arguments import whole_number
 from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference import inputs
-from dsgejax.inference.arma.posterior import ArmaPosterior
-from dsgejax.inference.counts import whole_number
 from dsgejax.inference.posterior import Posterior
+from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.model import Model
 from dsgejax.studies import design
 from dsgejax.studies.design import Alternative

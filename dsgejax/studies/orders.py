@@ -7,16 +7,16 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from dsgejax.inference import diagnostics
-from dsgejax.inference.arma.posterior import ArmaPosterior
-from dsgejax.inference.arma.sampling import JumpRun, find_start, first_position
-from dsgejax.inference.arma.state import Position
-from dsgejax.inference.arma.target import ArmaTarget, evaluate
-from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.progress import Progress
-from dsgejax.inference.target import constrain_draws, unconstrain
+from dsgejax.methods.arma.posterior import ArmaPosterior
+from dsgejax.methods.arma.sampling import JumpRun, find_start, first_position
+from dsgejax.methods.arma.target import ArmaTarget, evaluate
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.progress import Progress
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.batched.member import Member, size, take
+from dsgejax.sampling.reversible_jump.state import Position
+from dsgejax.sampling.target import constrain_draws, unconstrain
 from dsgejax.studies.estimators import Fields, Method, Outcome, by_field, max_r_hat, summarised
-from dsgejax.studies.members import Member, size, take
 
 _WARMUP = 200  # moves for each process
 _DRAWS_PER_EFFECTIVE = 6

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dsgejax.arguments import whole_number
 from dsgejax.errors import DsgeError, Location
-from dsgejax.inference import netcdf
-from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.counts import whole_number
-from dsgejax.inference.likelihood import Likelihood
-from dsgejax.inference.progress import Progress
+from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.runs import netcdf
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.progress import Progress
 from dsgejax.status import Status
 from dsgejax.studies.devices import Capacity, capacity
 from dsgejax.studies.estimators import Outcome
@@ -73,7 +73,7 @@ class Plan:
         """Resuming replaces a result only if its chunks show that it is of the same run."""
         return self.overwrite or (self.resume and Path(self.out or "", "chunks").is_dir())
 
-    def sizes(self, likelihood: Likelihood, lanes: int, count: int) -> tuple[int, int]:
+    def sizes(self, likelihood: KalmanLikelihood, lanes: int, count: int) -> tuple[int, int]:
         """Return the members in a batch and in a chunk, if each of `count` takes `lanes`."""
         room = self._capacity(likelihood)
         share = math.ceil(count / room.chunks / room.devices)
@@ -82,7 +82,7 @@ class Plan:
         chunk = self.chunk_size or batch * room.devices * batches
         return min(batch, math.ceil(chunk / room.devices)), chunk
 
-    def _capacity(self, likelihood: Likelihood) -> Capacity:
+    def _capacity(self, likelihood: KalmanLikelihood) -> Capacity:
         if self.client is None:
             return capacity(likelihood)
         room = self.client.submit(capacity, likelihood, pure=False).result()

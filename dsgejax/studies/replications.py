@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsgejax.analysis.selection.existence import existence_probabilities
 from dsgejax.inference.posterior import Posterior
+from dsgejax.methods.shock_selection.existence import existence_probabilities
 from dsgejax.priors import Prior
+from dsgejax.sampling.batched.member import Member, stack, take
 from dsgejax.studies.devices import map_in_batches
 from dsgejax.studies.estimators import Estimator, Fields, Posteriors, to_records
-from dsgejax.studies.members import Member, stack, take
 from dsgejax.studies.running import Records
 from dsgejax.studies.simulation import Simulator
 

@@ -14,7 +14,7 @@ import scipy.stats
 import xarray as xr
 
 from dsgejax.errors import DsgeError
-from dsgejax.inference import netcdf
+from dsgejax.runs import netcdf
 from dsgejax.studies.plan import FORMAT_VERSION, OUTCOMES
 
 FILE_NAME = "study.nc"

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsgejax.errors import DsgeError
-from dsgejax.inference.checkpoints import Checkpoints
-from dsgejax.inference.parallel import map_on_cores, single_threaded_blas
-from dsgejax.inference.progress import Stage
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.progress import Stage
+from dsgejax.runs.threads import map_on_cores, single_threaded_blas
 from dsgejax.studies.devices import chunks_at_a_time, interruptible
 
 Records = np.ndarray  # a structured array, with a row for each member

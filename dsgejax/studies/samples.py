@@ -9,19 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dsgejax.arguments import whole_number
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError
-from dsgejax.inference.counts import whole_number
-from dsgejax.inference.likelihood import Likelihood, Observations, Outcome, Theta
 from dsgejax.inference.posterior import Posterior
-from dsgejax.linalg.shortcut import guarded
+from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, Outcome, Theta
+from dsgejax.linalg.fallback import guarded
 
 
 @dataclass(frozen=True)
 class Shifted:
     """The likelihood of observations whose trend is counted from `shift` periods earlier."""
 
-    likelihood: Likelihood
+    likelihood: KalmanLikelihood
 
     def __call__(self, theta: Theta, data: tuple[Observations, Float[Array, ""]]) -> Outcome:
         def attempt(theta: Theta, observations: Array, shift: Array) -> tuple[Array, Array, Array]:
@@ -34,7 +34,7 @@ class Shifted:
 
 
 class Stacked(NamedTuple):
-    plain: Likelihood
+    plain: KalmanLikelihood
     likelihood: Callable[[Any, Any], Outcome]  # `plain`, or that `Shifted`
     observations: Any  # what `likelihood` takes, with a first axis of data sets
 
@@ -87,7 +87,7 @@ def windows(sample: Sample, length: int, step: int, expanding: bool) -> dict[Any
 def stacked(posterior: Posterior, samples: list[Sample]) -> Stacked:
     """Pad short samples with missing values, and plan a filter for all that any of them misses."""
     for sample in samples:  # for its checks
-        Likelihood.build(posterior.model, posterior.names, sample, posterior.options)
+        KalmanLikelihood.build(posterior.model, posterior.names, sample, posterior.options)
     lengths = np.array([len(sample) for sample in samples])
     values = np.full((len(samples), lengths.max(), len(samples[0].names)), np.nan)
     for rows, sample in zip(values, samples, strict=True):

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, PRNGKeyArray
 
-from dsgejax.inference.likelihood import STATIONARY, Likelihood, Observations
-from dsgejax.inference.spectral import SpectralLikelihood
+from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood, Observations
+from dsgejax.likelihood.spectral import SpectralLikelihood
 from dsgejax.linalg import solve_lyapunov
+from dsgejax.sampling.batched.member import DATA, TRUTH, Member, Vector
 from dsgejax.statespace import Gaussian
 from dsgejax.statespace.simulation import simulate
-from dsgejax.studies.members import DATA, TRUTH, Member, Vector
 
 _MAX_ATTEMPTS = 200
 
@@ -23,7 +23,7 @@ class Simulator:
     Those are drawn from the member's prior, again and again until the model has a solution.
     """
 
-    likelihood: Likelihood
+    likelihood: KalmanLikelihood
 
     def __call__(self, member: Member) -> tuple[Vector, Observations]:
         """Return the free parameters, and prepared data that are NaN if there is no solution."""

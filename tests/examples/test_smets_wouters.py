@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import dsgejax
-from dsgejax.inference import diagnostics
-from dsgejax.inference.target import evaluate
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.target import evaluate
 from dsgejax.solution import solve_linear
 from dsgejax.status import Status
 from tests.solution.reference import solve_by_qz

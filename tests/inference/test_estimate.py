@@ -15,8 +15,10 @@ from numpyro.infer.util import log_density
 
 import dsgejax
 from dsgejax import DsgeError, DsgeWarning
-from dsgejax.inference import checkpoints, diagnostics, inputs
+from dsgejax.inference import inputs
 from dsgejax.modfile import parse_model
+from dsgejax.runs import checkpoints
+from dsgejax.sampling import diagnostics
 from tests.inference import autoregression as ar
 
 QUICK = {"draws": 450, "chains": 2, "warmup": 50, "starts": 1}

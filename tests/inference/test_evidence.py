@@ -11,7 +11,7 @@ import dsgejax
 from dsgejax import DsgeError, DsgeWarning, priors
 from dsgejax.inference import evidence
 from dsgejax.inference.comparison import compare, predictive_likelihood
-from dsgejax.inference.mode import Mode
+from dsgejax.sampling.search.modes import Mode
 from tests.cli.running import run
 from tests.inference import autoregression as ar
 

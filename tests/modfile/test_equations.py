@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from dsgejax.model.definition import Label
-from dsgejax.model.expression import evaluate
+from dsgejax.model.symbolic.expression import evaluate
 from dsgejax.modfile import parse_model
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from dsgejax.errors import DsgeError
 from dsgejax.model.definition import EstimationOptions
-from dsgejax.model.expression import evaluate
+from dsgejax.model.symbolic.expression import evaluate
 from dsgejax.modfile import load_model, parse_model
 from dsgejax.priors.spec import PriorSpec
 

@@ -14,9 +14,9 @@ from dsgejax import analysis
 from dsgejax.modfile import parse_model
 from dsgejax.report.blocks import Chart, Notice, flatten
 from dsgejax.report.document import report_sections, scope_of, write_report
-from dsgejax.report.parts import history
-from dsgejax.report.parts.estimation import estimates, verdict
 from dsgejax.report.tables import Table
+from dsgejax.report.views import history
+from dsgejax.report.views.estimation import estimates, verdict
 from tests.cli.running import run
 from tests.report import toy
 

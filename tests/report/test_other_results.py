@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import dsgejax
-from dsgejax.analysis.selection.rank_results import RankSelection, ReducedRank
 from dsgejax.inference.evidence import Evidence
+from dsgejax.methods.rank.result import RankSelection, ReducedRank
 from dsgejax.studies.plan import FORMAT_VERSION
 from tests.cli.running import run
 

@@ -5,8 +5,8 @@ import pandas as pd
 
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import describe
-from dsgejax.inference.mode import Mode
 from dsgejax.inference.result import Result
+from dsgejax.sampling.search.modes import Mode
 
 SCRIPT, FORMULA, TEX = "<script>alert(1)</script>", "=1+1", r"$\input{x}^$"
 MODEL = f"""

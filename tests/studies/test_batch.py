@@ -11,10 +11,11 @@ import xarray as xr
 import dsgejax
 from dsgejax import priors
 from dsgejax.report.figures import render
+from dsgejax.sampling.batched.hmc import BatchedHmc
+from dsgejax.sampling.batched.member import stack
 from dsgejax.studies import devices
 from dsgejax.studies.batch import estimate_batch
-from dsgejax.studies.lockstep import Lockstep
-from dsgejax.studies.members import member_of, stack
+from dsgejax.studies.members import member_of
 from tests.inference import autoregression as ar
 
 DATA = np.stack([ar.simulate(seed=seed) for seed in range(5)])[..., None]
@@ -193,7 +194,7 @@ def test_a_whole_batched_estimation_exports_for_cuda(example):
     leaves, structure = jax.tree.flatten(members)
 
     def estimate(*leaves):
-        return jax.vmap(lambda each: Lockstep().sample(each, 5))(structure.unflatten(leaves))
+        return jax.vmap(lambda each: BatchedHmc().sample(each, 5))(structure.unflatten(leaves))
 
     exported = jax.export.export(jax.jit(estimate), platforms=["cuda"])(*leaves)
     assert exported.out_avals[0].shape == (2, 4, 100, len(member.initial))

@@ -5,8 +5,8 @@ import pytest
 
 import dsgejax
 from dsgejax.modfile import parse_model
+from dsgejax.sampling.batched.linear_logit import LinearLogit
 from dsgejax.studies.samples import stacked, windows
-from dsgejax.studies.straightening import Straightening
 from tests.inference import autoregression as ar
 
 SLOPE, THETA = 0.3, np.array([0.8, 0.6])
@@ -28,8 +28,8 @@ def test_each_window_has_the_likelihood_of_its_own_sample_and_trend(expanding, p
         np.testing.assert_allclose(value, ar.log_likelihood(*THETA, gaps - prefilter * gaps.mean()))
 
 
-def test_straightening_inverts_and_knows_its_derivative():
-    change = Straightening(np.array([True, True, True, False]), np.array([1.0, 30, 1e4, 1]))
+def test_linear_logit_inverts_and_knows_its_derivative():
+    change = LinearLogit(np.array([True, True, True, False]), np.array([1.0, 30, 1e4, 1]))
     positions = np.linspace(-12, 12, 9)[:, None] + np.zeros(4)
 
     @jax.jit

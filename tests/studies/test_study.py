@@ -10,7 +10,7 @@ from dsgejax import priors
 from dsgejax.cli.commands.study import describe_study, print_study
 from dsgejax.cli.output import Output
 from dsgejax.modfile import parse_model
-from dsgejax.report.studies import write_study_report
+from dsgejax.report.views.studies import write_study_report
 from dsgejax.studies.monte_carlo import study
 from dsgejax.studies.result import Study, load_study
 from tests.cli.running import run

@@ -12,9 +12,9 @@ from jaxtyping import Array, Float, Int
 from dsgejax.analysis.recovery.indirect import FEWEST_PERIODS, NEGLIGIBLE, indirect_tests
 from dsgejax.analysis.recovery.shocks import Matrix, ShockSystem
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference.likelihood import STATIONARY, Likelihood, Observations
 from dsgejax.inference.posterior import Posterior
-from dsgejax.inference.states import filter_states, smooth_states
+from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood, Observations
+from dsgejax.likelihood.states import filter_states, smooth_states
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Solution
 from dsgejax.statespace.recoverability import ErrorCovariances
@@ -97,7 +97,7 @@ def diagnose(system: ShockSystem, posterior: Posterior, solution: Solution) -> D
 
 @partial(jax.jit, static_argnames="likelihood")
 def _estimate(
-    likelihood: Likelihood, solution: Solution, observations: Observations
+    likelihood: KalmanLikelihood, solution: Solution, observations: Observations
 ) -> tuple[Array, Array, Observations, Int[Array, ""]]:
     return (
         filter_states(likelihood, solution, observations).innovations,
@@ -107,7 +107,7 @@ def _estimate(
     )
 
 
-def _usable_periods(likelihood: Likelihood, deviations: Matrix) -> np.ndarray:
+def _usable_periods(likelihood: KalmanLikelihood, deviations: Matrix) -> np.ndarray:
     """Return the periods to which steady-state moments apply: complete, and after the presample."""
     first = max(likelihood.presample, int(likelihood.lik_init != STATIONARY))
     usable = np.isfinite(deviations).all(axis=1)

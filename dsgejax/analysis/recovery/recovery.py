@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from dsgejax.analysis.draws.solutions import Solutions, Source, Values, solutions
 from dsgejax.analysis.recovery import remedies, responses
 from dsgejax.analysis.recovery.estimates import Diagnostics, diagnose
 from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
-from dsgejax.analysis.solved import Solutions, Source, Values, solutions
 from dsgejax.errors import DsgeError, Location
 from dsgejax.inference.result import Result
 from dsgejax.statespace import StateSpace

@@ -27,8 +27,8 @@ from dsgejax.errors import DsgeError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from dsgejax.inference.arma.posterior import ArmaPosterior
-    from dsgejax.inference.arma.result import ArmaResult
+    from dsgejax.methods.arma.posterior import ArmaPosterior
+    from dsgejax.methods.arma.result import ArmaResult
 
 _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".mat", ".m")
 
@@ -57,7 +57,7 @@ class ProcessOptions:
     ] = "auto"
 
     def posterior(self, source: ModelOptions, sample: DataOptions) -> "ArmaPosterior":
-        from dsgejax.inference.arma.posterior import ArmaPosterior
+        from dsgejax.methods.arma.posterior import ArmaPosterior
 
         settings = asdict(self)
         names = split_names(settings.pop("processes"))
@@ -105,8 +105,8 @@ def arma(
     as_json: Json = False,
 ) -> None:
     """Find the ARMA orders of exogenous processes. MODEL may also be a data file."""
-    from dsgejax.inference.arma.criteria import information_criteria
-    from dsgejax.inference.arma.estimation import estimate_arma
+    from dsgejax.methods.arma.criteria import information_criteria
+    from dsgejax.methods.arma.estimation import estimate_arma
 
     posterior = laws.posterior(source, sample)
     for line in posterior.describe():
@@ -119,7 +119,7 @@ def arma(
     _print(result, criteria, output)
 
     def write_report() -> Path:
-        from dsgejax.report.arma import write_arma_report
+        from dsgejax.report.views.arma import write_arma_report
 
         replace = results.overwrite
         return write_arma_report(result, folder, criteria, figures=False, overwrite=replace)
@@ -129,16 +129,16 @@ def arma(
 
 
 def _print(result: "ArmaResult", criteria: "pd.DataFrame | None", output: Output) -> None:
-    from dsgejax.inference.arma import tables
+    from dsgejax.report.views import arma_tables
 
     chains, draws = result.log_likelihood.shape
     title = f"The likeliest orders (p, q), from {chains} chains of {draws} draws"
-    output.frame(title, tables.likeliest_orders(result))
+    output.frame(title, arma_tables.likeliest_orders(result))
     if criteria is not None:
-        output.frame("The order that each rule chooses", tables.choices(result, criteria))
+        output.frame("The order that each rule chooses", arma_tables.choices(result, criteria))
     for name in result.labels:
         title = f"Given that {name} is an ARMA{result.modal_order(name)}"
-        output.summary(title, tables.at_modal_order(result, name))
+        output.summary(title, arma_tables.at_modal_order(result, name))
     table = result.diagnostics()
     output.summary("Over all orders", table)
     output.line()
@@ -146,7 +146,7 @@ def _print(result: "ArmaResult", criteria: "pd.DataFrame | None", output: Output
 
 
 def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:
-    from dsgejax.inference.arma import tables
+    from dsgejax.report.views import arma_tables
 
     def by_order(table: Any) -> dict[str, Any]:
         return {f"{p},{q}": value for (p, q), value in table.items()}
@@ -155,7 +155,7 @@ def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str
     content = {
         "orders": {name: by_order(result.order_probabilities(name).stack()) for name in names},
         "modal_order": {name: result.modal_order(name) for name in names},
-        "at_modal_order": {name: tables.at_modal_order(result, name) for name in names},
+        "at_modal_order": {name: arma_tables.at_modal_order(result, name) for name in names},
         "parameters": result.summary(),
         "diagnostics": result.diagnostics(),
         "acceptance": result.acceptance,

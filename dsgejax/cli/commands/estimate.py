@@ -23,8 +23,8 @@ from dsgejax.cli.options import (
 from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
-    from dsgejax.analysis.determinacy import Determinacy
     from dsgejax.inference.result import Result
+    from dsgejax.methods.determinacy import Determinacy
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def print_result(result: "Result", output: Output) -> None:
 
 @lru_cache(maxsize=1)
 def _determinacy(result: "Result") -> "Determinacy | None":
-    from dsgejax.analysis.determinacy import determinacy
+    from dsgejax.methods.determinacy import determinacy
 
     return determinacy(result) if result.inputs.get("sunspots") and result.draws.size else None
 

@@ -199,8 +199,8 @@ def _write(
     from dsgejax.report.blocks import Chart, Section
     from dsgejax.report.page import write_page
     from dsgejax.report.plots.recovery import package_responses
-    from dsgejax.report.sections import recoverability as parts
     from dsgejax.report.tables import Table
+    from dsgejax.report.views.sections import recoverability as parts
 
     shown = model.observables[:_PLOTTED_VARIABLES]
     responses = list(parts.rotations(recovery, shown, periods, implied=not diagnostics))

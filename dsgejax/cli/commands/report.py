@@ -42,8 +42,8 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a result's report.html. Export tables as CSV and LaTeX, figures as PDF and PNG."""
-    from dsgejax.inference.progress import Progress
     from dsgejax.report.document import write_report
+    from dsgejax.runs.progress import Progress
 
     gc.freeze()  # figures make many objects, and each collection would scan the libraries again
     folder, loaded = out or (result if result.is_dir() else result.parent), _load(result)
@@ -66,9 +66,9 @@ def report(
 
 def _load(path: Path) -> "Reportable":
     """Read whichever kind of result `path` is or holds, going by the file's name."""
-    from dsgejax.analysis.selection import rank_results
     from dsgejax.inference import storage
-    from dsgejax.inference.arma import storage as arma_storage
+    from dsgejax.methods.arma import storage as arma_storage
+    from dsgejax.methods.rank import result
     from dsgejax.studies import batch
     from dsgejax.studies import result as study_result
 
@@ -78,7 +78,7 @@ def _load(path: Path) -> "Reportable":
     loaders: dict[str, Callable[[Path], Reportable]] = {
         storage.FILE_NAME: storage.load_result,
         arma_storage.FILE_NAME: arma_storage.load_arma_result,
-        rank_results.FILE_NAME: rank_results.load_ranks,
+        result.FILE_NAME: result.load_ranks,
         study_result.FILE_NAME: study_result.load_study,
     }
     for name, load in loaders.items():

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from dsgejax.inference.posterior import Posterior
     from dsgejax.inference.result import Result
     from dsgejax.report.blocks import Section
-    from dsgejax.report.running.runner import Step
+    from dsgejax.runner.commands import Step
 
 # Of the report of an estimation, the terminal gets these sections.
 _PRINTED = ("convergence", "estimates", "evidence")
@@ -41,8 +41,8 @@ def run(
     from dsgejax.report.blocks import Notice, Section
     from dsgejax.report.folder import refuse_existing
     from dsgejax.report.page import PAGE_NAME, write_page
-    from dsgejax.report.running.runner import carry_out, overview, require_commands
-    from dsgejax.report.running.state import State
+    from dsgejax.runner.commands import carry_out, overview, require_commands
+    from dsgejax.runner.state import State
 
     model, output = source.load(), Output(as_json)
     require_commands(model)

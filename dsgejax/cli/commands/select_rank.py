@@ -40,11 +40,11 @@ def select_rank(
     as_json: Json = False,
 ) -> None:
     """Find the rank of the shocks' covariance. Its null space shows which are redundant."""
-    from dsgejax.analysis.selection import rank
+    import dsgejax
 
     posterior = sample.posterior(source.load())
     folder = FolderOptions(out, overwrite=overwrite).folder(f"{posterior.model.name}_rank")
-    selection = rank.select_rank(
+    selection = dsgejax.select_rank(
         posterior,
         ranks=ranks,
         shocks=split_names(shocks) or None,

@@ -23,7 +23,7 @@ from dsgejax.cli.options import (
 from dsgejax.cli.output import Output
 
 if TYPE_CHECKING:
-    from dsgejax.analysis.selection.shocks import Selection
+    from dsgejax.methods.shock_selection.selection import Selection
 
 Shocks = Annotated[
     list[str] | None,
@@ -82,12 +82,12 @@ def select_shocks(
     as_json: Json = False,
 ) -> None:
     """Say which shocks the data support. Their priors are made to include zero."""
-    from dsgejax.analysis.selection import shocks
+    import dsgejax
 
     posterior = sample.posterior(source.load())
     folder = results.folder(f"{posterior.model.name}_shocks")
     with resumable(folder, results) as saving:
-        selection = shocks.select_shocks(
+        selection = dsgejax.select_shocks(
             posterior,
             **asdict(replace(choices, shocks=split_names(choices.shocks) or None)),
             **asdict(sampling),

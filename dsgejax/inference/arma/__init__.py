@@ -1,1 +1,1 @@
-"""ARMA processes of unknown order, by reversible-jump MCMC (Meyer-Gohde and Neuhoff 2015)."""
+"""Holds a public path only. The method is in `dsgejax.methods.arma`."""

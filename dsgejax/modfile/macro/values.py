@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from dsgejax.model.expression import ARITY
-from dsgejax.model.operators import COMPARISONS, calculate
+from dsgejax.model.symbolic.expression import ARITY
+from dsgejax.model.symbolic.operators import COMPARISONS, calculate
 
 Value = Any
 _TYPES = {bool: "boolean", float: "real", str: "string", tuple: "tuple", list: "array"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dsgejax.model.expression import ARITY
-from dsgejax.model.operators import SCALAR_FUNCTIONS
+from dsgejax.model.symbolic.expression import ARITY
+from dsgejax.model.symbolic.operators import SCALAR_FUNCTIONS
 from dsgejax.modfile.keywords import words
 from dsgejax.modfile.matlab.values import (
     Value,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from dsgejax import analysis
 from dsgejax.analysis.arguments import Names
 from dsgejax.errors import DsgeError
-from dsgejax.inference.arma.result import ArmaResult
+from dsgejax.methods.arma.result import ArmaResult
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend
 from dsgejax.report.plots.registry import call, drawing, of_kind
 

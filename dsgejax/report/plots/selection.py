@@ -6,8 +6,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from dsgejax.analysis.selection.rank_results import RankSelection
-from dsgejax.analysis.selection.shocks import Selection
+from dsgejax.methods.rank.result import RankSelection
+from dsgejax.methods.shock_selection.selection import Selection
 from dsgejax.report.figures import BLUE, GREY, ORANGE, grid, hide_heights, legend
 from dsgejax.report.plots.curves import draw_bands, draw_zero
 from dsgejax.report.plots.labelled import Names, pick

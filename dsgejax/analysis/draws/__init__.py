@@ -1,0 +1,1 @@
+"""Solutions at many draws, and summaries of what is computed from them."""

@@ -1,1 +1,0 @@
-"""Which shocks exist: priors that include zero, and covariances of reduced rank."""

@@ -1,0 +1,1 @@
+"""Priors from dummy observations (Del Negro and Schorfheide 2008)."""

@@ -1,0 +1,1 @@
+"""From parameters and data to a density, with a module for each method."""

@@ -1,0 +1,232 @@
+"""The likelihood of a model under Dynare's options, as a pure function of parameters and data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from dsgejax.data import Sample
+from dsgejax.errors import DsgeError, Location
+from dsgejax.linalg import solve_lyapunov
+from dsgejax.linalg.fallback import guarded
+from dsgejax.model import EstimationOptions, Model
+from dsgejax.solution import Solution
+from dsgejax.statespace import Gaussian, StateSpace
+from dsgejax.statespace.diffuse import Diffuse, diffuse_start, filter_augmented
+from dsgejax.statespace.doubling import filter_by_doubling
+from dsgejax.statespace.sequential import Filtered, filter_sequentially, kalman_steps
+from dsgejax.status import Status, failure_unless, first_failure
+
+Theta = Float[ArrayLike, " parameter"]
+Observations = Float[Array, "period observable"]
+Outcome = tuple[Float[Array, ""], Int[Array, ""]]
+
+STATIONARY, WIDE, DIFFUSE = 1, 2, 3
+_WIDE_VARIANCE = 10.0
+
+
+class Setup(NamedTuple):
+    """What a filter needs of a solution."""
+
+    system: StateSpace
+    start: Gaussian | Diffuse
+    status: Int[Array, ""]
+    # Under the wide start, the first period's matrices. After the system's innovations it has
+    # one for each column of `wide_rows`.
+    opening: StateSpace | None = None
+
+    def by_period(self, periods: int) -> StateSpace:
+        """Return the system of the first `periods`, with the opening's innovations last."""
+        if self.opening is None:
+            return self.system
+        extra = self.opening.B.shape[1] - self.system.B.shape[1]
+        A, B, C, D, mean = self.system
+        later = (A, jnp.pad(B, ((0, 0), (0, extra))), C, jnp.pad(D, ((0, 0), (0, extra))))
+        first = (jnp.arange(periods) == 0)[:, None, None]
+        A, B, C, D = (jnp.where(first, *pair) for pair in zip(self.opening, later, strict=False))
+        return StateSpace(A, B, C, D, mean)
+
+
+@dataclass(frozen=True)
+class KalmanLikelihood:
+    """Maps parameters and observations to a log likelihood and a `Status`. Hashable.
+
+    The periods in `fast`, in which no value may be missing, are filtered by doubling, and those
+    before and after them one by one. With `fast` empty, any value may be missing.
+    """
+
+    model: Model
+    names: tuple[str, ...]
+    periods: int
+    fast: range
+    presample: int = 0
+    lik_init: int = STATIONARY
+    prefilter: bool = False
+    loglinear: bool = False
+    logdata: bool = False
+    first_row: int = 1
+
+    @classmethod
+    def build(
+        cls, model: Model, names: Sequence[str], sample: Sample, options: EstimationOptions
+    ) -> Self:
+        """Plan the filter for the length of `sample` and for where its values are missing."""
+        _check(model, sample, options)
+        complete = np.isfinite(sample.values).all(axis=1)
+        earliest = max(options.presample, int(options.lik_init == WIDE))
+        if options.lik_init == DIFFUSE:
+            # As many complete periods as there are states reveal all that any data can.
+            enough = [run for run in _runs(complete) if len(run) >= len(model.states)]
+            revealed = enough[0].start + len(model.states) if enough else len(sample)
+            earliest = max(earliest, revealed, 1)
+        complete[:earliest] = False
+        return cls(
+            model=model,
+            names=tuple(names),
+            periods=len(sample),
+            fast=max(_runs(complete), key=len, default=range(0)),
+            presample=options.presample,
+            lik_init=options.lik_init,
+            prefilter=bool(options.prefilter),
+            loglinear=bool(options.loglinear),
+            logdata=bool(options.logdata),
+            first_row=sample.first_row,
+        )
+
+    def prepare(self, values: Float[ArrayLike, "*stack period observable"]) -> Observations:
+        """Return data as the filter takes them: in logs and demeaned, if the options say so."""
+        xp = jnp if isinstance(values, jax.Array) else np
+        data = xp.asarray(values, dtype=float)
+        if self.loglinear and not self.logdata:
+            data = xp.log(data)
+        if self.prefilter:
+            count = xp.maximum((~xp.isnan(data)).sum(axis=-2, keepdims=True), 1)
+            data = data - xp.nansum(data, axis=-2, keepdims=True) / count
+        return jax.device_put(data)
+
+    def solve(self, theta: Theta) -> Solution:
+        """Return the solution; under `loglinear`, for the logs of the variables."""
+        solution = self.model.solve_at(theta, self.names)
+        return solution.in_logs(len(self.model.variables)) if self.loglinear else solution
+
+    def system(self, theta: Theta) -> tuple[StateSpace, Int[Array, ""]]:
+        solution = self.solve(theta)
+        return solution.state_space(), solution.status
+
+    def deterministic(self, theta: Theta) -> Observations:
+        """Return the mean of the prepared data in each period."""
+        return self.mean_at(self.solve(theta), self.periods)
+
+    def mean_at(self, solution: Solution, periods: int) -> Observations:
+        """Return constant and trend from the sample's start, for `periods` that may outlast it."""
+        time = np.arange(periods, dtype=float)[:, None]
+        if self.prefilter:
+            return solution.trend * (time - (self.periods - 1) / 2)
+        constant = solution.steady_state[np.array(solution.observed, dtype=int)]
+        return constant + (time + self.first_row) * solution.trend
+
+    def __call__(self, theta: Theta, observations: Observations) -> Outcome:
+        """Return minus infinity, with a zero gradient, unless the status is OK."""
+
+        def attempt(theta: Theta, observations: Observations) -> tuple[Array, Array, Array]:
+            value, status = self.at(self.solve(theta), observations)
+            return value, status, status == 0
+
+        theta, observations = jnp.asarray(theta, dtype=float), jnp.asarray(observations)
+        value, status, usable = guarded(attempt, theta, observations)
+        return jnp.where(usable, value, -jnp.inf), status
+
+    def at(self, solution: Solution, observations: Observations) -> Outcome:
+        """Return the same for any solution. After a failure its gradient may be NaN."""
+        setup = self.setup(solution)
+        deviations = observations - self.mean_at(solution, len(observations))
+        value, _, regular = self.filter(setup, deviations)
+        filtered = failure_unless(regular & jnp.isfinite(value), Status.SINGULAR_FORECAST)
+        status = first_failure(setup.status, filtered)
+        return jnp.where(status == 0, value, -jnp.inf), status
+
+    def setup(self, solution: Solution) -> Setup:
+        system = solution.state_space()
+        origin = jnp.zeros(len(system.A))
+        if self.lik_init == WIDE:
+            start = Gaussian(origin, jnp.zeros_like(system.A))
+            return Setup(system, start, solution.status, _opening(solution, system))
+        state: Gaussian | Diffuse
+        if self.lik_init == DIFFUSE and len(system.A):
+            state, stable = diffuse_start(system)
+        else:
+            P, stable = solve_lyapunov(system.A, system.B @ system.B.T)
+            state = Gaussian(origin, P)
+        status = first_failure(solution.status, failure_unless(stable, Status.NOT_STATIONARY))
+        return Setup(system, state, status)
+
+    def filter(self, setup: Setup, deviations: Observations) -> Filtered:
+        """Return the log likelihood, the state at the end, and whether the filter succeeded."""
+        first, last = (self.fast.start, self.fast.stop) if self.fast else (len(deviations),) * 2
+        total, state, regular = self._filter_head(setup, deviations[:first])
+        for method, part in (
+            (filter_by_doubling, deviations[first:last]),
+            (filter_sequentially, deviations[last:]),
+        ):
+            if len(part):
+                value, state, succeeded = method(setup.system, part, state)
+                total, regular = total + value, regular & succeeded
+        return total, state, regular
+
+    def _filter_head(self, setup: Setup, deviations: Observations) -> Filtered:
+        system = setup.by_period(len(deviations))
+        if isinstance(setup.start, Diffuse):
+            run = filter_augmented(system, deviations, setup.start)
+            unused = run.log_likelihood(self.presample) if self.presample else 0
+            value = run.log_likelihood(len(deviations)) - unused
+            return value, run.collapse(), run.steps.regular.all()
+        if not len(deviations):
+            return jnp.zeros(()), setup.start, jnp.array(True)
+        steps, end = kalman_steps(system, deviations, setup.start)
+        return steps.log_density[self.presample :].sum(), end, steps.regular.all()
+
+
+def wide_rows(solution: Solution) -> Float[np.ndarray, "variable wide"]:
+    """Return how the first period's variables load on their innovations under the wide start."""
+    rows = sorted({*solution.states, *solution.observed})
+    return math.sqrt(_WIDE_VARIANCE) * np.eye(len(solution.steady_state))[:, rows]
+
+
+def _opening(solution: Solution, system: StateSpace) -> StateSpace:
+    """Return a first period in which states and observed variables are independent N(0, 10)."""
+    loading, shocks = wide_rows(solution), solution.impact.shape[1]
+    return StateSpace(
+        A=jnp.zeros_like(system.A),
+        B=jnp.hstack([jnp.zeros_like(system.B), loading[list(solution.states)]]),
+        C=jnp.zeros_like(system.C),
+        D=jnp.hstack([system.D.at[:, :shocks].set(0), loading[list(solution.observed)]]),
+        mean=system.mean,
+    )
+
+
+def _runs(flags: Bool[np.ndarray, " period"]) -> list[range]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _check(model: Model, sample: Sample, options: EstimationOptions) -> None:
+    where = Location(str(model.source.path)) if model.source.path else None
+    if options.lik_init not in (STATIONARY, WIDE, DIFFUSE):
+        remedy = "Use 1 (stationary), 2 (a wide normal) or 3 (diffuse, as diffuse_filter does)."
+        raise DsgeError(f"lik_init={options.lik_init} is not supported.", remedy, where)
+    if options.presample not in range(len(sample)):
+        cause = f"presample is {options.presample}, and the sample has {len(sample)} periods."
+        raise DsgeError(cause, "Give a whole number from 0 that leaves some periods.", where)
+    if options.loglinear and not options.logdata and (sample.values <= 0).any():
+        row, column = np.argwhere(sample.values <= 0)[0]
+        raise DsgeError(
+            f"The option loglinear takes logs of the data, but '{sample.names[column]}' is "
+            f"{sample.values[row, column]:g} in row {sample.first_row + row} of {sample.origin}.",
+            "If the data are in logs already, add the option logdata.",
+            where,
+        )

@@ -1,0 +1,1 @@
+"""One question about shocks each, with its own target and result."""

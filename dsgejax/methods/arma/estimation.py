@@ -1,0 +1,218 @@
+"""`estimate_arma`: checks, a start, and draws until the probabilities of the orders are precise."""
+
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from dsgejax.errors import DsgeError, warn
+from dsgejax.inference import checks, inputs
+from dsgejax.likelihood.kalman import WIDE
+from dsgejax.methods.arma import storage
+from dsgejax.methods.arma.information import observed_system
+from dsgejax.methods.arma.posterior import ArmaPosterior
+from dsgejax.methods.arma.result import ArmaResult
+from dsgejax.methods.arma.sampling import Draws, JumpRun, find_start, first_position
+from dsgejax.methods.arma.target import ArmaTarget, evaluate, parameter_density
+from dsgejax.runs import netcdf
+from dsgejax.runs.checkpoints import Checkpoints, require_same_run
+from dsgejax.runs.progress import Progress
+from dsgejax.runs.threads import in_background, single_threaded_blas
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.reversible_jump.state import Position
+from dsgejax.sampling.target import constrain, constrain_draws, unconstrain
+from dsgejax.status import Status
+
+# The default prior of a standard deviation has a mass of 5e-5 below these, and 1e-3 above.
+_PLAUSIBLE_SCALES = (0.1, 1000.0)
+
+
+def estimate_arma(
+    posterior: ArmaPosterior,
+    *,
+    sampler: str = "newton",
+    draws: int | None = None,
+    tolerance: float = 0.004,
+    chains: int = 4,
+    warmup: int | None = None,
+    thin: int | None = None,
+    prior_only: bool = False,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> ArmaResult:
+    """Draw orders, coefficients and parameters by reversible-jump MCMC.
+
+    Parameters
+    ----------
+    sampler
+        "newton", or "paper" for the random walk of Meyer-Gohde and Neuhoff (2015).
+    draws
+        Draws kept from each chain. By default sampling goes on until the chains have converged and
+        the likeliest orders' probabilities have standard errors of at most `tolerance`, or for
+        200,000 moves of each chain.
+    warmup, thin
+        Moves of each chain that tune the sampler, and moves for each draw that is kept.
+    prior_only
+        Switch the likelihood off.
+    out, resume, overwrite, progress
+        As in `estimate`. The result's file is `arma.nc`.
+    """
+    if not isinstance(posterior, ArmaPosterior):
+        cause = f"estimate_arma takes an ArmaPosterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, 'Pass dsgejax.ArmaPosterior(dsgejax.Posterior(model), "z").')
+    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise DsgeError(f"The tolerance is {tolerance}.", "Give a number between 0 and 1.")
+    run = JumpRun(sampler, draws, chains, warmup, thin, seed)
+    identity = inputs.identity(posterior.base) | posterior.settings | asdict(run)
+    identity |= {"tolerance": float(tolerance), "prior_only": bool(prior_only)}
+
+    folder = None if out is None else Path(out)
+    if folder is None and resume:
+        raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
+    if folder and not overwrite:
+        if not resume:
+            netcdf.require_absent(folder / storage.FILE_NAME)
+        elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
+            finished = storage.load_arma_result(folder)
+            require_same_run(finished.settings, identity, folder)
+            return replace(finished, get_posterior=lambda: posterior)
+    checkpoints = Checkpoints(folder and folder / "chains", identity, resume, overwrite)
+
+    started = time.monotonic()
+    with single_threaded_blas():
+        result = _estimate(posterior, run, identity, checkpoints, Progress(progress))
+    extra = {"series": posterior.series, "seconds": time.monotonic() - started}
+    result = replace(result, settings=identity | extra)
+    if folder:
+        result.save(folder, overwrite=True)
+        checkpoints.discard()
+    return result
+
+
+def _estimate(
+    posterior: ArmaPosterior,
+    run: JumpRun,
+    settings: dict[str, Any],
+    checkpoints: Checkpoints,
+    progress: Progress,
+) -> ArmaResult:
+    base, warnings = posterior.base, []
+    target = (
+        replace(posterior.target, likelihood=None) if settings["prior_only"] else posterior.target
+    )
+
+    def tell(messages: Iterator[str] | list[str]) -> None:
+        for message in messages:
+            warnings.append(message)
+            warn(message)
+
+    checks.check_prior(base, base.initial)
+    position = first_position(target, unconstrain(base.prior, base.initial), posterior.lags)
+    tell(_caveats(posterior))
+    with progress.stage("Compiling and starting"):
+        compiling = in_background(partial(run.compile, target, position))
+        _check_likelihood(posterior, target, position)
+        if not posterior.series and base.likelihood.solve(base.initial).status == Status.OK:
+            tell(checks.check_data(base, base.initial))
+        start = find_start(target, position)
+        tell(_unit_problems(posterior, start))
+        compiling.join()
+
+    def shortfall(record: Draws) -> float:
+        return _shortfall(_result(posterior, settings, record), settings["tolerance"])
+
+    record, acceptance = run.sample(target, start, shortfall, checkpoints, progress)
+    result = _result(posterior, settings, record)
+    tell(_sampling_problems(result, run))
+    return replace(result, acceptance=acceptance, warnings=tuple(warnings))
+
+
+def _result(posterior: ArmaPosterior, settings: dict[str, Any], record: Draws) -> ArmaResult:
+    parameters, partials, orders = map(np.asarray, record.position)
+    prior = posterior.base.prior
+    return ArmaResult(
+        processes=posterior.processes,
+        names=posterior.names,
+        orders=orders,
+        partials=partials,
+        draws=constrain_draws(prior, parameters)[0],
+        log_likelihood=np.asarray(record.log_density - _parameter_density(prior, parameters)),
+        acceptance={},
+        settings=settings,
+        warnings=(),
+        inputs=inputs.describe(posterior.base),
+        get_posterior=lambda: posterior,
+    )
+
+
+_parameter_density = jax.jit(parameter_density)
+
+
+def _shortfall(result: ArmaResult, tolerance: float) -> float:
+    """Return how many times longer the run should be."""
+    table, errors = result.diagnostics(), result.order_table()["standard_error"]
+    factors = [(errors.max() / tolerance) ** 2, diagnostics.MIN_ESS / table["ess_bulk"].min()]
+    return float(np.nanmax([*factors, 0 if result.converged else 1.3]))
+
+
+def _check_likelihood(posterior: ArmaPosterior, target: ArmaTarget, position: Position) -> None:
+    status = int(evaluate(target, position)[2])
+    if target.likelihood is None:
+        return
+    base = posterior.base
+    if status in (Status.OK, Status.SINGULAR_FORECAST):
+        checks.check_singularity(base, observed_system(target, position))
+    if status:
+        error = base.model.explain(status, base.unpack(base.initial))
+        raise DsgeError(f"At the initial values: {error.cause}", error.remedy, error.location)
+
+
+def _caveats(posterior: ArmaPosterior) -> Iterator[str]:
+    """Yield a sentence for each way in which the new laws may not do what a user expects."""
+    for name in posterior.findings.shared:
+        yield (
+            f"'{name}' belongs to a law of motion that is replaced, but other equations use it "
+            "too. If they hold a forecast of the process, write that with a lead instead."
+        )
+    if posterior.base.options.lik_init == WIDE:
+        yield (
+            f"With lik_init=2 the first {posterior.lags} forecasts of each process start wide, at "
+            "every order, so the result depends on the largest order. Prefer --lik-init 1."
+        )
+
+
+def _unit_problems(posterior: ArmaPosterior, start: Position) -> Iterator[str]:
+    values = posterior.base.unpack(constrain(posterior.base.prior, start.parameters))
+    for name in posterior.default_priors:
+        if not _PLAUSIBLE_SCALES[0] < values[name] < _PLAUSIBLE_SCALES[1]:
+            yield (
+                f"The data put '{name}' near {values[name]:.2g}, but its default prior, an inverse "
+                "gamma with shape 1 and scale 1, expects about 1 and will distort the result. "
+                "Rescale the data (to percent, if they are fractions), or give it a prior."
+            )
+
+
+def _sampling_problems(result: ArmaResult, run: JumpRun) -> Iterator[str]:
+    if not result.converged:
+        table = result.diagnostics()
+        yield (
+            f"The chains have not converged: R-hat is {table['r_hat'].max():.3f} at worst and the "
+            f"bulk ESS {table['ess_bulk'].min():.0f}, where at most {diagnostics.MAX_R_HAT} and at "
+            f"least {diagnostics.MIN_ESS} are wanted. Take more draws."
+        )
+    error = result.order_table()["standard_error"].max()
+    if run.draws is None and error > result.settings["tolerance"]:
+        yield (
+            f"The run ended at its limit, with standard errors of up to {error:.3f} in the "
+            "probabilities of the orders. Set the number of draws to go on longer."
+        )

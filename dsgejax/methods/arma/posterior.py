@@ -1,0 +1,229 @@
+"""The `ArmaPosterior`: a posterior in which some processes have ARMA laws of unknown order."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from numbers import Integral, Real
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from dsgejax.data import Sample, load_sample
+from dsgejax.errors import DsgeError
+from dsgejax.inference.posterior import Posterior
+from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
+from dsgejax.likelihood.spectral import SpectralLikelihood, spectral
+from dsgejax.methods.arma.laws import Findings, find_laws
+from dsgejax.methods.arma.likelihood import ArmaLikelihood
+from dsgejax.methods.arma.target import ArmaTarget
+from dsgejax.model import Model
+from dsgejax.modfile import parse_model
+from dsgejax.priors import inv_gamma2_s_nu
+from dsgejax.sampling.reversible_jump.state import OrderPrior
+
+METHODS = ("auto", "kalman", "toeplitz")
+LARGEST_ORDER = 40
+SETTINGS = ("processes", "max_ar", "max_ma", "partial_sd", "method")
+# For one series of up to this length the Toeplitz recursion compiles and runs the faster.
+_SHORT = 400
+_WHITE_NOISE = "var y; varexo e; model(linear); y = e; end; varobs y; shocks; var e = 1; end;"
+
+
+class ArmaPosterior:
+    """`posterior`, with the law of motion of each of `processes` replaced by an ARMA(p, q).
+
+    Parameters that only shaped the old laws are dropped, and the others keep their priors. The
+    standard deviation of a process's shock is always estimated: if it has no prior, under an
+    inverse gamma with shape 1 and scale 1.
+
+    Parameters
+    ----------
+    max_ar, max_ma
+        The prior of p and of q is uniform from 0 to these.
+    partial_sd
+        Each partial autocorrelation is normal around 0 with this sd, truncated to (-1, 1).
+    structural
+        Whether to estimate the posterior's other parameters too, or hold their initial values.
+    method
+        "kalman" or "toeplitz", which give the same likelihood; "auto" takes the faster.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        processes: str | Sequence[str],
+        *,
+        max_ar: int = 10,
+        max_ma: int = 10,
+        partial_sd: float = 0.5,
+        structural: bool = True,
+        method: str = "auto",
+    ) -> None:
+        _check(posterior, max_ar, max_ma, partial_sd, method)
+        self.processes = (processes,) if isinstance(processes, str) else tuple(processes)
+        self.max_ar, self.max_ma, self.partial_sd = int(max_ar), int(max_ma), float(partial_sd)
+        self.method = method
+        self.series: str | None = None  # its name, if the process is a plain time series
+        calibrated = posterior.model.with_values(posterior.unpack(posterior.initial))
+        self.findings = find_laws(calibrated, self.processes)
+        self.scales = _scales(posterior, self.findings)
+        given = posterior.prior.distributions
+        self.default_priors = tuple(n for n in dict.fromkeys(self.scales) if given.get(n) is None)
+        kept = [n for n in given if structural and n not in self.findings.obsolete]
+        self.base = _reduced(posterior, {*kept, *self.scales}, self.default_priors)
+        self.names = self.base.names
+        self.likelihood = ArmaLikelihood(_by_method(self.base, method), self.findings.laws)
+
+    @classmethod
+    def of_series(
+        cls, data: Any, name: str | None = None, *, demean: bool = True, **settings: Any
+    ) -> Self:
+        """Return the posterior of an ARMA(p, q) for the series itself, called "y".
+
+        `data` is a one-dimensional array or Series, or else a table or file with the column `name`.
+        """
+        if name is None and not isinstance(data, Sample):
+            data, name = {"y": data}, "y"
+        sample = load_sample(data, [name or data.names[0]])
+        if not (scale := float(np.nanstd(sample.values))) > 0:
+            raise DsgeError("The series is constant.", "Give one that varies.")
+        posterior = Posterior(_white_noise(), replace(sample, names=("y",)), prefilter=demean)
+        result = cls(posterior, "y", **settings)
+        result.base.initial, result.series = result.base.pack(np.array([scale])), sample.names[0]
+        return result
+
+    def __repr__(self) -> str:
+        laws = f"{', '.join(self.processes)} up to ARMA({self.max_ar}, {self.max_ma})"
+        return f"<ArmaPosterior of {self.base.model.name!r}: {laws}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make this posterior from `base`."""
+        return {name: getattr(self, name) for name in SETTINGS}
+
+    @property
+    def lags(self) -> int:
+        """The length to which both polynomials are padded."""
+        return max(self.max_ar, self.max_ma, 1)
+
+    @property
+    def target(self) -> ArmaTarget:
+        """The same density as a pytree, whose data and priors compiled code takes as arguments."""
+        limits = np.tile([self.max_ar, self.max_ma], (len(self.processes), 1))
+        order_prior = OrderPrior(limits, np.float64(self.partial_sd))
+        return ArmaTarget(self.likelihood, self.base.observations, self.base.prior, order_prior)
+
+    def with_data(self, values: Float[ArrayLike, "period observable"]) -> Self:
+        """Return the posterior for other data of the same shape and gaps. It compiles nothing."""
+        sample = self.base.sample
+        data = np.asarray(values, dtype=float)
+        data = data[:, None] if data.ndim == 1 else data
+        if not np.array_equal(np.isfinite(data), np.isfinite(sample.values)):
+            cause = f"The new data must have the shape {sample.values.shape}, and the same gaps."
+            raise DsgeError(cause, "For other data, build another ArmaPosterior.")
+        other = copy.copy(self)
+        other.base = copy.copy(self.base)
+        other.base.sample = Sample(data, sample.names, first_row=sample.first_row)
+        other.base.observations = self.base.likelihood.prepare(data)
+        return other
+
+    def log_likelihood(self, ar: Any = (), ma: Any = (), theta: Any = None) -> Float[Array, ""]:
+        """Return the log likelihood of z(t) = ar[0] z(t-1) + ... + w(t) + ma[0] w(t-1) + ...
+
+        With several processes, `ar` and `ma` have a row for each. `theta` holds the parameters in
+        `names`, as `Posterior.log_likelihood` takes them; by default, the initial values.
+        """
+        sides = [np.atleast_2d(np.asarray(side, dtype=float)) for side in (ar, ma)]
+        polynomials = np.zeros((len(self.processes), 2, max(1, *(s.shape[1] for s in sides))))
+        for index, (side, sign) in enumerate(zip(sides, (1, -1), strict=True)):
+            if side.size and (side.ndim > 2 or len(side) != len(self.processes)):
+                cause = f"There are {len(self.processes)} processes, and {len(side)} rows of lags."
+                raise DsgeError(cause, "Give a row of coefficients for each process.")
+            polynomials[:, index, : side.shape[1]] = sign * side
+        point = self.base.initial if theta is None else self.base.pack(theta)
+        return _compiled(self.likelihood, point, polynomials, self.base.observations)[0]
+
+    def describe(self) -> list[str]:
+        """Return sentences that say what was replaced, and which priors were added."""
+        free = f"{self.series or ', '.join(self.processes)}"
+        lines = [f"Free up to ARMA({self.max_ar}, {self.max_ma}): {free}."]
+        if self.findings.obsolete:
+            lines.append(f"No longer used: {', '.join(self.findings.obsolete)}.")
+        if self.default_priors:
+            lines.append(f"Inverse gamma (shape 1, scale 1) for: {'; '.join(self.default_priors)}.")
+        return lines
+
+
+_compiled = jax.jit(ArmaLikelihood.__call__, static_argnums=0)
+
+
+@lru_cache(maxsize=1)
+def _white_noise() -> Model:
+    return parse_model(_WHITE_NOISE + "estimated_params; stderr e, 1; end;", name="series")
+
+
+def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, method: str) -> None:
+    if not isinstance(posterior, Posterior):
+        cause = f"ArmaPosterior takes a Posterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, "Pass dsgejax.Posterior(model), or use ArmaPosterior.of_series.")
+    if not getattr(posterior.prior, "is_independent", True):
+        cause = "A joint prior depends on the laws of motion that are to be replaced."
+        raise DsgeError(cause, "Use independent priors.")
+    for side, order in (("AR", max_ar), ("MA", max_ma)):
+        if not (isinstance(order, Integral) and 0 <= order <= LARGEST_ORDER):
+            remedy = f"Give a whole number from 0 to {LARGEST_ORDER}."
+            raise DsgeError(f"The largest {side} order is {order}.", remedy)
+    if not (isinstance(partial_sd, Real) and 0 < partial_sd < math.inf):
+        cause = f"The prior sd of the partial autocorrelations is {partial_sd}."
+        raise DsgeError(cause, "Give a positive number; 10 is as good as uniform.")
+    if method not in METHODS:
+        raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
+
+
+def _scales(posterior: Posterior, findings: Findings) -> tuple[str, ...]:
+    """Return each shock's standard deviation or, if the file estimates that, a factor of it."""
+    return tuple(
+        next((n for n in (f"stderr {shock}", *factors) if n in posterior.names), f"stderr {shock}")
+        for shock, factors in zip(findings.shocks, findings.scales, strict=True)
+    )
+
+
+def _reduced(posterior: Posterior, wanted: set[str], defaults: tuple[str, ...]) -> Posterior:
+    """Return the posterior of the `wanted` parameters, with the default prior for `defaults`."""
+    given, initial = posterior.prior.distributions, posterior.unpack(posterior.initial)
+    kept = [name for name in given if name in wanted]
+    if flat := [name for name in kept if given[name] is None and name not in defaults]:
+        raise DsgeError(
+            f"Orders are compared by their evidence, so these need priors: {'; '.join(flat)}.",
+            "Give them priors, or hold them fixed with --no-structural (structural=False).",
+        )
+    limits = np.transpose([posterior.prior.lower, posterior.prior.upper]).tolist()
+    bounds = dict(zip(given, map(tuple, limits), strict=True))
+    return Posterior(
+        posterior.model,
+        posterior.sample,
+        priors={name: given[name] for name in kept}
+        | dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)),
+        bounds={name: bounds[name] for name in kept if name not in defaults},
+        initial={n: initial[n] for n in kept if n not in defaults or initial[n] > 0},
+        fixed={name: value for name, value in initial.items() if name not in kept},
+        **asdict(posterior.options),
+    )
+
+
+def _by_method(posterior: Posterior, method: str) -> KalmanLikelihood:
+    plain, sample = posterior.likelihood, posterior.sample
+    complete = bool(np.isfinite(sample.values).all())
+    if method == "toeplitz" and not complete:
+        cause = "The Toeplitz likelihood needs data without missing values."
+        raise DsgeError(cause, "Use the method kalman.")
+    if isinstance(plain, SpectralLikelihood):
+        return replace(plain, complete=complete and method != "kalman")
+    suits = complete and sample.values.shape[1] == 1 and len(sample) <= _SHORT
+    if method == "toeplitz" or (method == "auto" and suits and plain.lik_init == STATIONARY):
+        return spectral(plain, sample, None)
+    return plain

@@ -1,0 +1,187 @@
+"""What a run over ARMA orders returns."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.methods.arma.posterior import ArmaPosterior
+from dsgejax.sampling import diagnostics
+from dsgejax.statespace.arma import from_partial_autocorrelations
+
+# (p, q) for a single process; otherwise the orders of some processes, by name.
+Order: TypeAlias = tuple[int, int] | Mapping[str, tuple[int, int]] | None
+
+_WATCHED_ORDERS, _WATCHED_HORIZONS = 5, (1, 4)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ArmaResult:
+    """Draws of orders, coefficients and parameters. Coefficients beyond an order are zero."""
+
+    processes: tuple[str, ...]
+    names: tuple[str, ...]
+    orders: Int[np.ndarray, "chain draw process 2"]  # p and q
+    partials: Float[np.ndarray, "chain draw process 2 lag"]  # of the AR side and the MA side
+    draws: Float[np.ndarray, "chain draw parameter"]
+    log_likelihood: Float[np.ndarray, "chain draw"]
+    acceptance: Mapping[str, float]  # by kind of move
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    inputs: Mapping[str, Any]
+    get_posterior: Callable[[], ArmaPosterior]
+
+    def __repr__(self) -> str:
+        chains, draws = self.log_likelihood.shape
+        table = self.order_table().to_string(float_format="{:.3f}".format)
+        return f"ARMA orders in {self.inputs['name']!r}, {chains} chains of {draws} draws\n{table}"
+
+    @cached_property
+    def posterior(self) -> ArmaPosterior:
+        """What was estimated. A loaded result rebuilds it from the stored model and data."""
+        return self.get_posterior()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What tables call the processes: a plain series goes by its own name."""
+        return tuple(self.settings.get("series") or name for name in self.processes)
+
+    @property
+    def ar(self) -> Float[np.ndarray, "chain draw process lag"]:
+        """The coefficients of z(t-1), z(t-2) and so on."""
+        return self._polynomials[..., 0, :]
+
+    @property
+    def ma(self) -> Float[np.ndarray, "chain draw process lag"]:
+        """The coefficients of w(t-1), w(t-2) and so on, in the invertible representation."""
+        return 0 - self._polynomials[..., 1, :]
+
+    def order_probabilities(self, process: str | None = None) -> pd.DataFrame:
+        """Return the probability of each order, with p down the rows and q across the columns."""
+        counts = np.zeros((self.settings["max_ar"] + 1, self.settings["max_ma"] + 1))
+        np.add.at(counts, tuple(self.orders[:, :, self._index(process)].reshape(-1, 2).T), 1)
+        return pd.DataFrame(counts / counts.sum()).rename_axis(index="p", columns="q")
+
+    def modal_order(self, process: str | None = None) -> tuple[int, int]:
+        """Return the most probable (p, q)."""
+        return self._ranked(process, 1)[0]
+
+    def order_table(self, count: int = _WATCHED_ORDERS) -> pd.DataFrame:
+        """Return each process's `count` likeliest orders, with Monte Carlo standard errors."""
+        keys = [(name, *order) for name in self.labels for order in self._ranked(name, count)]
+        visits = np.dstack([self.visits({name: (p, q)}) for name, p, q in keys]).astype(float)
+        probability, sizes = visits.mean(axis=(0, 1)), diagnostics.ess(visits, "mean")
+        errors = np.where(probability < 1, np.sqrt(probability * (1 - probability) / sizes), 0)
+        index = pd.MultiIndex.from_tuples(keys, names=["process", "p", "q"])
+        return pd.DataFrame({"probability": probability, "standard_error": errors}, index=index)
+
+    def visits(self, order: Order) -> Bool[np.ndarray, "chain draw"]:
+        """Return which draws have this order. Raise an error if none has."""
+        chosen = np.ones(self.log_likelihood.shape, dtype=bool)
+        for index, pair in self._by_index(order).items():
+            chosen &= (self.orders[:, :, index] == pair).all(axis=-1)
+        if not chosen.any():
+            remedy = "Choose an order with some probability, or take more draws."
+            raise DsgeError(f"No draw has the order {order}.", remedy)
+        return chosen
+
+    def summary(self, order: Order = None) -> pd.DataFrame:
+        """Summarise the parameters over all orders; given an `order`, its coefficients too.
+
+        `order` is (p, q) or, with several processes, a mapping such as {"z": (2, 0)}.
+        """
+        columns = dict(zip(self.names, np.moveaxis(self.draws, -1, 0), strict=True))
+        for index, pair in self._by_index(order).items():
+            for side, values, length in zip(("ar", "ma"), (self.ar, self.ma), pair, strict=True):
+                for lag in range(min(length, values.shape[-1])):
+                    columns[f"{self.labels[index]} {side}{lag + 1}"] = values[:, :, index, lag]
+        if not columns:
+            return diagnostics.summary_table([np.zeros(0)] * len(diagnostics.COLUMNS), ())
+        chosen, values = self.visits(order), np.dstack(list(columns.values()))
+        # The visits to one order form a Markov chain too. ESS and R-hat need equal lengths.
+        shortest = chosen.sum(axis=1).min()
+        even = np.array(
+            [chain[visit][:shortest] for chain, visit in zip(values, chosen, strict=True)]
+        )
+        table = diagnostics.summarize(values[chosen][None], list(columns))
+        return table.assign(ess_bulk=diagnostics.ess(even), r_hat=diagnostics.r_hat(even))
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Summarise what means the same at every order, and so can show convergence.
+
+        That is the parameters, the log likelihood, and each process's p, q and responses to its
+        own innovation. What never moves is left out.
+        """
+        return self._diagnostics.copy()
+
+    @property
+    def converged(self) -> bool:
+        """Whether all `diagnostics` have an R-hat of at most 1.01 and a bulk ESS of 400 or more."""
+        return not diagnostics.convergence_problems(self._diagnostics, {})
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write `arma.nc` into `folder`, and return its path."""
+        from dsgejax.methods.arma.storage import save_result
+
+        return save_result(self, Path(folder), overwrite)
+
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ holds them."""
+        from dsgejax.methods.arma.storage import to_tree
+
+        return diagnostics.to_arviz(to_tree(self))
+
+    @cached_property
+    def _polynomials(self) -> Float[np.ndarray, "chain draw process 2 lag"]:
+        return np.asarray(from_partial_autocorrelations(self.partials))
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        responses = _responses(self.ar, self.ma, max(_WATCHED_HORIZONS))
+        columns = dict(zip(self.names, np.moveaxis(self.draws, -1, 0), strict=True))
+        columns["log likelihood"] = self.log_likelihood
+        for index, name in enumerate(self.labels):
+            columns[f"{name} p"], columns[f"{name} q"] = np.moveaxis(
+                self.orders[:, :, index], -1, 0
+            )
+            columns |= {f"{name} response {h}": responses[h][..., index] for h in _WATCHED_HORIZONS}
+        # A parameter that never moves is a failure, and stays.
+        kept = {k: v for k, v in columns.items() if k in self.names or np.ptp(v) > 1e-9}
+        return diagnostics.summarize(np.dstack([self.draws[..., :0], *kept.values()]), list(kept))
+
+    def _ranked(self, process: str | None, count: int) -> list[tuple[int, int]]:
+        table = self.order_probabilities(process).to_numpy()
+        best = np.argsort(-table, axis=None, kind="stable")[: min(count, np.count_nonzero(table))]
+        return [divmod(int(place), table.shape[1]) for place in best]
+
+    def _index(self, process: str | None) -> int:
+        if process in self.processes:
+            return self.processes.index(process)
+        if len(self.processes) == 1 and process in (None, *self.labels):
+            return 0
+        cause = f"'{process}' is no free process." if process else "There are several processes."
+        remedy = f"Name one of {', '.join(self.processes)}."
+        raise DsgeError(cause, did_you_mean(process or "", self.processes) + remedy)
+
+    def _by_index(self, order: Order) -> dict[int, tuple[int, int]]:
+        named: Mapping[Any, Any] = order if isinstance(order, Mapping) else {None: order}
+        for pair in named.values():
+            if pair is not None and (np.shape(pair) != (2,) or np.array(pair).dtype.kind != "i"):
+                raise DsgeError(f"{pair!r} is no order.", "Give two whole numbers, as in (2, 1).")
+        return {self._index(name): tuple(pair) for name, pair in named.items() if pair is not None}
+
+
+def _responses(ar: np.ndarray, ma: np.ndarray, horizon: int) -> list[np.ndarray]:
+    responses: list[Any] = [np.ones(ar.shape[:-1])]
+    for h in range(horizon):
+        direct = ma[..., h] if h < ma.shape[-1] else 0
+        lags = range(min(h + 1, ar.shape[-1]))
+        responses.append(direct + sum(ar[..., lag] * responses[h - lag] for lag in lags))
+    return responses

@@ -1,0 +1,1 @@
+"""How many independent sources lie behind the shocks: covariances of reduced rank."""

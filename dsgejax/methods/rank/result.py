@@ -1,0 +1,150 @@
+"""What `select_rank` returns, and `ranks.nc`, which stores it."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+import xarray as xr
+from jaxtyping import Float
+from scipy.special import softmax
+
+from dsgejax.files import require_writable
+from dsgejax.inference.evidence import Evidence
+from dsgejax.runs import netcdf
+from dsgejax.sampling import diagnostics
+
+FILE_NAME, FORMAT_VERSION = "ranks.nc", 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReducedRank:
+    """Draws of the parameters and of the shocks' covariance, at one rank."""
+
+    shocks: tuple[str, ...]
+    names: tuple[str, ...]
+    draws: Float[np.ndarray, "chain draw parameter"]
+    factors: Float[np.ndarray, "chain draw shock rank"]
+    evidence: Evidence
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def covariances(self) -> Float[np.ndarray, "chain draw shock shock"]:
+        return self.factors @ self.factors.mT
+
+    def summary(self) -> pd.DataFrame:
+        """Summarise the parameters, and the shocks' standard deviations and correlations."""
+        covariances, (rows, columns) = self.covariances, np.triu_indices(len(self.shocks), 1)
+        sd = np.sqrt(np.diagonal(covariances, axis1=2, axis2=3))
+        correlations = covariances[..., rows, columns] / (sd[..., rows] * sd[..., columns])
+        names = [f"stderr {name}" for name in self.shocks]
+        names += [f"corr {a}, {b}" for a, b in combinations(self.shocks, 2)]
+        draws = np.concatenate([self.draws, sd, correlations.round(12)], axis=-1)
+        return diagnostics.summarize(draws, [*self.names, *names])
+
+    def _to_xarray(self) -> xr.Dataset:
+        variables = {
+            "theta": (("chain", "draw", "parameter"), self.draws),
+            "factor": (("chain", "draw", "shock", "source"), self.factors),
+        }
+        labels = {"parameter": np.array(self.names, dtype=str), "shock": list(self.shocks)}
+        records = {"evidence": self.evidence._asdict(), "warnings": self.warnings}
+        return xr.Dataset(variables, labels, {k: json.dumps(v) for k, v in records.items()})
+
+    def null_space(self) -> pd.DataFrame:
+        """Summarise a basis of the null space: each `shock` left over, in terms `of` the leading.
+
+        A shock whose coefficients are all near zero does not exist; otherwise it is that
+        combination of the others. The leading shocks are the largest that span the range.
+        """
+        rank = self.factors.shape[-1]
+        order = scipy.linalg.qr(self.covariances.mean(axis=(0, 1)), pivoting=True)[2]
+        leading, others = np.sort(order[:rank]), np.sort(order[rank:])
+        pairs = [(self.shocks[i], self.shocks[j]) for i in others for j in leading]
+        index = pd.MultiIndex.from_tuples(pairs, names=["shock", "of"])
+        if not pairs:
+            return pd.DataFrame(index=index, columns=list(diagnostics.COLUMNS), dtype=float)
+        weights = self.factors[..., others, :] @ np.linalg.inv(self.factors[..., leading, :])
+        flat = weights.reshape(*weights.shape[:2], -1)
+        return diagnostics.summarize(flat, list(map(str, pairs))).set_axis(index)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RankSelection:
+    """A fit at each rank, and their comparison."""
+
+    fits: Mapping[int, ReducedRank]
+    added_errors: tuple[str, ...]
+    model_name: str = "model"
+
+    def __repr__(self) -> str:
+        tables = (self.ranks, self.best.null_space()[["median", "q05", "q95"]])
+        return "\n\n".join(t.to_string(float_format="{:.4g}".format) for t in tables if len(t))
+
+    @cached_property
+    def ranks(self) -> pd.DataFrame:
+        """Each rank's log marginal likelihood, by bridge sampling, and probability at even odds."""
+        rows = {rank: fit.evidence[:2] for rank, fit in self.fits.items()}
+        columns = ["log_marginal_likelihood", "standard_error"]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("rank")
+        return table.assign(probability=softmax(table[columns[0]].fillna(-np.inf).to_numpy()))
+
+    @property
+    def rank(self) -> int:
+        """The most probable rank."""
+        return int(self.ranks["log_marginal_likelihood"].fillna(-np.inf).idxmax())
+
+    @property
+    def best(self) -> ReducedRank:
+        return self.fits[self.rank]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(message for fit in self.fits.values() for message in fit.warnings)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write `ranks.nc`, with a group of draws for each rank, and return its path."""
+        root = self.ranks.to_xarray().assign_attrs(
+            netcdf.header(FORMAT_VERSION),
+            model=self.model_name,
+            added_errors=json.dumps(self.added_errors),
+        )
+        groups = {f"rank_{rank}": fit._to_xarray() for rank, fit in self.fits.items()}
+        tree = xr.DataTree.from_dict({"/": root, **groups})
+        return netcdf.write(tree, Path(folder, FILE_NAME), overwrite)
+
+
+def require_room(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder in which `ranks.nc` cannot be written, or would replace a result."""
+    require_writable(folder)
+    if not overwrite:
+        netcdf.require_absent(folder / FILE_NAME)
+
+
+def load_ranks(path: str | os.PathLike[str]) -> RankSelection:
+    """Read what `select_rank` found from its folder or its `ranks.nc`."""
+    return netcdf.read(path, FILE_NAME, FORMAT_VERSION, _read_selection)
+
+
+def _read_selection(tree: xr.DataTree) -> RankSelection:
+    ranks = tree.dataset["rank"].values.tolist()
+    fits = {rank: _read_fit(tree[f"rank_{rank}"].to_dataset()) for rank in ranks}
+    added = tuple(json.loads(tree.attrs["added_errors"]))
+    return RankSelection(fits, added, str(tree.attrs["model"]))
+
+
+def _read_fit(stored: xr.Dataset) -> ReducedRank:
+    return ReducedRank(
+        shocks=tuple(stored["shock"].values.tolist()),
+        names=tuple(stored["parameter"].values.tolist()),
+        draws=stored["theta"].values,
+        factors=stored["factor"].values,
+        evidence=Evidence(**json.loads(stored.attrs["evidence"])),
+        warnings=tuple(json.loads(stored.attrs["warnings"])),
+    )

@@ -1,0 +1,1 @@
+"""Which shocks exist, from priors that include zero (Ferroni, Grassi and León-Ledesma)."""

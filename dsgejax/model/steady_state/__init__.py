@@ -1,0 +1,1 @@
+"""Finding a steady state from a guess, and tracking it under `jit`."""

@@ -1,0 +1,55 @@
+"""A system's names, bound to the values of one calibration."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from dsgejax.model.steady_state.static import Solver, StaticProblem
+from dsgejax.model.symbolic.graph import Graph, Node
+from dsgejax.model.symbolic.system import System
+
+
+@dataclass
+class Binding:
+    """The steady-state value of every name, as a node in a graph of the free parameters.
+
+    What has no closed form is one of the leaves `found`, whose values `solver` gives.
+    """
+
+    system: System
+    graph: Graph
+    values: dict[str, Node]
+    free: list[Node]
+    found: list[Node] = field(default_factory=list)
+    solver: Solver | None = None
+    checks: list[Node] = field(default_factory=list)  # must be near zero
+
+    def adopt(self, outputs: list[Node]) -> list[Node]:
+        """Return the system's nodes `outputs`, evaluated in the steady state."""
+
+        def substitute(key: str | tuple[str, int]) -> Node:
+            name = key if isinstance(key, str) else key[0]
+            return self.values[name] if name in self.values else self.graph.constant(math.nan)
+
+        return self.graph.adopt(self.system.graph, outputs, substitute)
+
+    def numbers(self, outputs: list[Node]) -> list[float]:
+        """Return the values of the system's nodes `outputs`, when nothing is free or unknown."""
+        return [self.graph.constants[node] for node in self.adopt(outputs)]
+
+    def assign(self, assignments: list[tuple[str, Node]]) -> None:
+        for name, node in assignments:
+            (self.values[name],) = self.adopt([node])
+
+    def fix(self, names: tuple[str, ...], point: Iterable[float]) -> None:
+        self.values |= zip(names, map(self.graph.constant, point), strict=True)
+
+    def release(self, names: tuple[str, ...]) -> list[Node]:
+        """Make `names` unknown, and return their leaves."""
+        self.values |= {name: self.graph.leaf(("found", name)) for name in names}
+        return [self.values[name] for name in names]
+
+    def static_problem(self, variables: tuple[str, ...]) -> StaticProblem:
+        """Make `variables` unknown, and return the equations for them."""
+        unknowns = self.release(variables)
+        return StaticProblem(self.graph, self.adopt(self.system.static_residuals), unknowns)

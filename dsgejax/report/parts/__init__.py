@@ -1,1 +1,0 @@
-"""The standard parts of a page. Each is a generator of blocks."""

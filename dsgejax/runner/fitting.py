@@ -1,0 +1,103 @@
+"""The commands on data and estimated parameters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from dsgejax import analysis
+from dsgejax.data import read_mode_file
+from dsgejax.inference.posterior import Posterior
+from dsgejax.report.blocks import Block, Notice, Section
+from dsgejax.report.document import check_names, report_sections, scope_of
+from dsgejax.report.tables import Table
+from dsgejax.report.views import history
+from dsgejax.report.views.scope import Scope
+from dsgejax.runner.options import Given
+from dsgejax.runner.solving import LONGEST
+from dsgejax.runner.state import State, prior_means
+
+# What these ask for is in every report of an estimation.
+_ALWAYS = ("bayesian_irf", "smoother", "moments_varendo", "plot_priors", "mode_file")
+
+
+def estimation(state: State, given: Given) -> Iterator[Block | Section]:
+    """Estimate with dsgejax's own search and sampler. The file only says whether to use them."""
+    periods, ahead = given.count("irf", 40, LONGEST), given.count("forecast", 0, LONGEST)
+    shocks, sampling = given.words("irf_shocks") or None, given.values.get("mh_replic") != 0
+    given.use(*_ALWAYS, *["mh_replic"] * (not sampling))
+    posterior = state.posterior_at(given, estimated=True)
+    if any(each.name == "estimation" for each in state.earlier):
+        yield Notice("The estimated parameters and priors are those of the first estimation.")
+    if not posterior.names or (not sampling and given.values.get("mode_compute") == 0):
+        yield from _at_given_values(state, given, posterior, ahead)
+        return
+    variables = list(dict.fromkeys(given.command.names)) or None
+    if given.flag("consider_all_endogenous"):
+        variables = list(posterior.model.variables)
+    check_names(posterior.model, variables, shocks)
+    result = state.estimate(posterior, sampling)
+    state.keep(result)
+    yield from report_sections(
+        result, variables=variables, shocks=shocks, periods=periods, forecast=ahead or 12
+    )
+
+
+def _at_given_values(
+    state: State, given: Given, posterior: Posterior, ahead: int
+) -> Iterator[Block]:
+    """With neither a search nor draws, Dynare smooths at the mode file's or the initial values."""
+    given.use("mode_compute")
+    theta, origin = posterior.initial, "the initial values"
+    if posterior.names and (file := posterior.options.mode_file):
+        stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
+        theta, origin = posterior.pack(stored), f"the values in {file.name}"
+    values = posterior.unpack(theta)
+    scope = _scope(analysis.solutions(posterior, theta), given)
+    state.result, state.estimates = None, dict.fromkeys(("mode", "mean", "median"), values)
+    yield (
+        f"The file asks for nothing to be estimated. At {origin} the log likelihood is "
+        f"{posterior.log_likelihood(theta):.4f} and the log prior {posterior.log_prior(theta):.4f}."
+    )
+    if values:
+        frame = pd.Series(values, name="value").rename_axis("parameter").to_frame()
+        yield Table("parameters", f"The parameters, at {origin}.", frame)
+    yield from _smoothed(scope, given)
+    if ahead:
+        yield from history.forecast(scope, ahead, seed=state.seed)
+
+
+def calib_smoother(state: State, given: Given) -> Iterator[Block]:
+    solved = analysis.solutions(state.posterior_at(given, estimated=False))
+    yield from _smoothed(_scope(solved, given), given)
+
+
+def shock_decomposition(state: State, given: Given) -> Iterator[Block]:
+    solved = analysis.solutions(state.posterior_at(given, estimated=False))
+    yield from history.decomposition(_scope(solved, given))
+
+
+def identification(state: State, given: Given) -> Iterator[Block]:
+    model = state.model_at(given)
+    where = given.get("parameter_set", "prior_mean" if model.estimated else "calibration")
+    if where == "prior_mean":
+        model = model.with_values(prior_means(model))
+    lags = given.count("ar", 1, 1000) if "ar" in given.command.options else None
+    yield f"At the {str(where).replace('_', ' ')}."
+    yield from history.identification(
+        model,
+        charts=not given.flag("nograph"),
+        parameters=[each.name for each in model.estimated] or None,
+        lags=lags,
+    )
+
+
+def _scope(solved: analysis.Solutions, given: Given) -> Scope:
+    model = solved.model
+    names = given.command.names or (*model.observables, *model.variables)
+    return replace(scope_of(solved, list(dict.fromkeys(names))), charts=not given.flag("nograph"))
+
+
+def _smoothed(scope: Scope, given: Given) -> Iterator[Block]:
+    yield from history.smoothed(scope)
+    yield from history.filtered(scope)

@@ -1,0 +1,177 @@
+"""The commands that need no data: steady, check, stoch_simul and forecast."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dsgejax import analysis
+from dsgejax.errors import DsgeError
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.model import Model
+from dsgejax.model.structural import Linearization, StructuralModel
+from dsgejax.report.blocks import Block, Chart, Details, Notice
+from dsgejax.report.document import scope_of
+from dsgejax.report.plots import curves
+from dsgejax.report.plots.labelled import title_of
+from dsgejax.report.tables import Table
+from dsgejax.report.views import dynamics, history
+from dsgejax.report.views.scope import Scope
+from dsgejax.runner.options import Given
+from dsgejax.runner.state import State
+from dsgejax.solution.qz import root_moduli
+
+LONGEST = 10_000  # periods of responses and forecasts
+_LONGEST_SIMULATION, _PLOTTED_PERIODS = 1_000_000, 300
+_ROUNDING = 1e-12
+_INFINITE_ROOT = 1e12
+
+
+def steady(state: State, given: Given) -> Iterator[Block]:
+    given.use("nocheck")
+    model = state.model_at(given)
+    if isinstance(model, StructuralModel):  # whose steady state exists without a solution
+        levels = _linearized(model).steady_state
+    else:
+        levels = model.solve().steady_state
+    values = _rounded(np.asarray(levels)[: len(model.variables)])
+    frame = pd.DataFrame({"value": values}, _titled(model, model.variables))
+    yield Table("steady_state", "The steady state.", frame, ".6g")
+
+
+def check(state: State, given: Given) -> Iterator[Block]:
+    model = state.model_at(given)
+    if isinstance(model, StructuralModel):
+        jacobians = _linearized(model).jacobians
+        moduli = _rounded(root_moduli(jacobians))
+        moduli[moduli > _INFINITE_ROOT] = np.inf
+        frame = pd.DataFrame({"modulus": moduli}, pd.RangeIndex(1, len(moduli) + 1, name="root"))
+        yield Details("The roots", [Table("roots", "The roots of the model.", frame, ".6g")])
+        yield (
+            f"There are {(moduli >= 1 + UNIT_ROOT_TOLERANCE).sum()} roots outside the unit circle "
+            f"for {len(jacobians.forward)} forward-looking variables."
+        )
+    model.solve()
+    solution = "a stable solution" if getattr(model, "sunspots", ()) else "a unique stable solution"
+    yield Notice(f"The model has {solution}.", "good")
+
+
+def stoch_simul(state: State, given: Given) -> Iterator[Block]:
+    periods, lags = given.count("irf", 40, LONGEST), given.count("ar", 5, 1000)
+    length = given.count("periods", 0, _LONGEST_SIMULATION)
+    drop, hp_filter = given.count("drop", 100, _LONGEST_SIMULATION), given.get("hp_filter")
+    horizons, relative = (
+        given.horizons("conditional_variance_decomposition"),
+        given.flag("relative_irf"),
+    )
+    wanted = {
+        name: not given.flag(f"no{name}")
+        for name in ("functions", "moments", "corr", "decomposition")
+    }
+    scope = _scope(state, given, given.words("irf_shocks") or None)
+    if wanted["functions"]:
+        yield _policy(scope)
+    if wanted["moments"]:
+        _refuse_other_filters(given)
+        yield from dynamics.moments(scope, lags, hp_filter, wanted["corr"])
+        if wanted["decomposition"] and scope.solved.model.shocks:
+            yield from dynamics.variances(scope, hp_filter)
+    if horizons:
+        yield from dynamics.variances_by_horizon(scope, horizons)
+    if periods:
+        yield from dynamics.responses(scope, periods, relative)
+    if length:
+        yield from _simulation(scope, length, drop, state.seed)
+
+
+def forecast(state: State, given: Given) -> Iterator[Block]:
+    periods = given.count("periods", 5, LONGEST) or 5
+    starts = [each for each in state.earlier if each.name in ("smoother2histval", "histval_file")]
+    if starts and starts[-1].name == "smoother2histval" and not starts[-1].options:
+        solved = analysis.solutions(state.posterior_at(given, estimated=False))
+        scope = scope_of(solved, _variables(given, solved.model))
+        yield "The forecast starts at the end of the data."
+        yield from history.forecast(
+            replace(scope, charts=not given.flag("nograph")), periods, seed=state.seed
+        )
+        return
+    lines = (text.lower() for _, text in state.model.source.passed_over)
+    if starts or any(text.startswith("histval") for text in lines):
+        yield Notice("The file's histval is not applied, so this differs from Dynare's forecast.")
+    yield "The forecast starts at the steady state."
+    yield from history.forecast(_scope(state, given), periods, {}, state.seed)
+
+
+def _scope(state: State, given: Given, shocks: list[str] | None = None) -> Scope:
+    model = state.model_at(given)
+    # Where no command has the option, MATLAB code may have set it.
+    in_commands = any("loglinear" in each.options for each in model.source.commands)
+    loglinear = bool(given.get("loglinear", model.options.loglinear and not in_commands))
+    solved = analysis.solutions(model, loglinear=loglinear)
+    scope = scope_of(solved, _variables(given, model), shocks)
+    return replace(scope, charts=not given.flag("nograph"))
+
+
+def _variables(given: Given, model: Model) -> list[str]:
+    return list(dict.fromkeys(given.command.names or model.variables))
+
+
+def _refuse_other_filters(given: Given) -> None:
+    for name in ("one_sided_hp_filter", "bandpass_filter"):
+        if given.values.get(name):
+            raise given.error(name, "Only hp_filter is supported: use it, or add nomoments.")
+
+
+def _linearized(model: StructuralModel) -> Linearization:
+    linear = model.linearize(np.zeros(0), ())
+    if status := int(linear.status):
+        raise model.explain(status)
+    return linear
+
+
+def _policy(scope: Scope) -> Block:
+    model, solution = scope.solved.model, scope.solved.first
+    rows = [model.variables.index(name) for name in scope.variables]
+    terms = ["constant", *(f"{name}(-1)" for name in model.states), *model.shocks]
+    matrix = np.column_stack([solution.steady_state, solution.transition, solution.impact])[rows]
+    frame = pd.DataFrame(_rounded(matrix.T), pd.Index(terms, name="term"), list(scope.variables))
+    caption = "Policy and transition functions, in the deviations of lags from the steady state."
+    table = Table("policy", caption, frame, ".6f", shown=len(rows) <= dynamics.MOST_VARIABLES)
+    return Details("Policy and transition functions", [table]) if table.shown else table
+
+
+def _simulation(scope: Scope, length: int, drop: int, seed: int) -> Iterator[Block]:
+    if length <= drop + 1:
+        cause = f"The simulation has {length} periods, and its first {drop} are dropped."
+        raise DsgeError(cause, "Raise periods, or lower drop.")
+    levels = analysis.simulate(
+        scope.solved, periods=length, variables=scope.variables, seed=seed, start="steady"
+    )["level"]
+    paths = pd.DataFrame(levels.transpose("period", "variable").to_pandas())
+    yield Table("simulation", "The simulation.", paths, shown=False)
+    kept = paths.iloc[drop:]
+    frame = pd.DataFrame(
+        {"mean": kept.mean(), "sd": kept.std(ddof=0), "variance": kept.var(ddof=0)}
+    )
+    caption = f"Unfiltered moments of {len(kept):,} simulated periods, after {drop} are dropped."
+    yield Table(
+        "simulated_moments", caption, frame.set_axis(_titled(scope.solved.model, scope.variables))
+    )
+    if plotted := scope.plotted(dynamics.MOST_VARIABLES):
+        start = levels.isel(period=slice(_PLOTTED_PERIODS))
+        figure = curves.series(start, variables=plotted, title="Simulation")
+        yield Chart("simulation", f"The first {start.sizes['period']} simulated periods.", figure)
+
+
+def _titled(model: Model, names: Sequence[str]) -> pd.Index:
+    labels = [model.labels.get(name) for name in names]
+    pairs = zip(names, labels, strict=True)
+    return pd.Index(
+        [title_of(name, label.long_name if label else None) for name, label in pairs],
+        name="variable",
+    )
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) < _ROUNDING, 0.0, values)

@@ -1,0 +1,1 @@
+"""What every long run needs: a folder, checkpoints, a stored file, progress bars and threads."""

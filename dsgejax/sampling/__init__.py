@@ -1,0 +1,1 @@
+"""Peaks of a density and draws from it. Nothing here knows economics."""

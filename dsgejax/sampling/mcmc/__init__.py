@@ -1,0 +1,1 @@
+"""Markov chains at one peak or among several: kernels, warm-up and the sampling loop."""

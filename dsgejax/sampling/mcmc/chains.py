@@ -1,0 +1,128 @@
+"""Running Markov chains of any kind: compiled once, on all cores, saved as they go."""
+
+from collections.abc import Callable
+from functools import partial
+from threading import Event
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.threads import map_on_cores, on_accelerator
+
+# (key, state, context) -> (state, record). Hashable, so that equal steps share a compilation.
+Step = Callable[[PRNGKeyArray, Any, Any], tuple[Any, Any]]
+
+
+class Chains:
+    """Chains that advance by `step`, with states stacked along a first axis.
+
+    On a CPU each chain has a thread, since chains in lockstep would all wait for the longest
+    trajectory; on an accelerator they are mapped. A step's key depends only on the seed, the chain
+    and the step's number. A chunk that `checkpoints` already holds is read instead of computed, so
+    repeating the same calls resumes a run.
+    """
+
+    def __init__(
+        self,
+        step: Step,
+        states: PyTree,
+        *,
+        seed: int,
+        chunk: int,
+        checkpoints: Checkpoints | None = None,
+        mapped: bool | None = None,
+    ) -> None:
+        self.states = jax.tree.map(np.asarray, states)
+        self.count = len(jax.tree.leaves(states)[0])
+        self._seed, self._steps_done, self._chunk = seed, 0, chunk
+        self._checkpoints = checkpoints or Checkpoints()
+        mapped = on_accelerator() if mapped is None else mapped
+        self._groups = np.arange(self.count).reshape((1, -1) if mapped else (-1, 1))
+        self._run = partial(_run_chunk, step, chunk)
+
+    def compile(self, context: PyTree) -> None:
+        """Compile for states and a context of these shapes, without taking a step."""
+        group = self._groups[0]
+        self._run(_select(self.states, group), context, self._seed, group, 0, 0, 1)
+
+    def advance(
+        self,
+        draws: int,
+        context: PyTree,
+        *,
+        thin: int = 1,
+        on_progress: Callable[[int], object] = lambda steps: None,
+    ) -> PyTree:
+        """Take `draws` times `thin` steps. Return every `thin`-th record, by chain and draw."""
+        stop = Event()
+        size = self._chunk if thin == 1 else max(1, self._chunk // thin)
+
+        def run_group(group: Int[np.ndarray, " chain"]) -> tuple[PyTree, PyTree]:
+            states, records = _select(self.states, group), []
+            for first in range(0, draws, size):
+                count, start = min(size, draws - first), self._steps_done + first * thin
+                arguments = (states, context, self._seed, group, start, count, thin)
+                states, chunk = self._checkpoints.remember(
+                    f"chain{group[0]}+{len(group)}_step{start}+{count}x{thin}",
+                    partial(self._run_and_trim, arguments, count),
+                    like=partial(self._run_and_trim, (*arguments[:5], 0, thin), 0),
+                )
+                records.append(chunk)
+                on_progress(count * thin * len(group))
+                if stop.is_set():
+                    break
+            return states, join(records, axis=1)
+
+        self.states, records = join(map_on_cores(run_group, self._groups, stop), axis=0)
+        self._steps_done += draws * thin
+        return records
+
+    def _run_and_trim(self, arguments: tuple[Any, ...], count: int) -> tuple[PyTree, PyTree]:
+        states, records = jax.device_get(self._run(*arguments))
+        return states, jax.tree.map(lambda leaf: leaf[:, :count].copy(), records)
+
+
+def join(trees: list[PyTree], axis: int) -> PyTree:
+    """Concatenate the leaves of like pytrees."""
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves, axis), *trees)
+
+
+def _select(states: PyTree, group: Int[np.ndarray, " chain"]) -> PyTree:
+    return jax.tree.map(lambda leaf: leaf[group], states)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _run_chunk(
+    step: Step,
+    capacity: int,
+    states: PyTree,
+    context: PyTree,
+    seed: int,
+    group: Int[Array, " chain"],
+    start: int,
+    count: int,
+    thin: int,
+) -> tuple[PyTree, PyTree]:
+    """Fill `count` of `capacity` records. Counts are traced, so every phase shares this program."""
+    step = jax.jit(step)  # traced once, for both the shapes and the loop
+
+    def run_chain(state: PyTree, chain: Int[Array, ""]) -> tuple[PyTree, PyTree]:
+        key = jax.random.fold_in(jax.random.key(seed), chain)
+        shapes = jax.eval_shape(step, key, state, context)[1]
+        records = jax.tree.map(lambda s: jnp.zeros((capacity, *s.shape), s.dtype), shapes)
+
+        def take_step(index: Int[Array, ""], carry: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
+            state, record = step(jax.random.fold_in(key, start + index), carry[0], context)
+            return state, jax.tree.map(lambda a, b: a.at[index // thin].set(b), carry[1], record)
+
+        return lax.fori_loop(0, count * thin, take_step, (state, records))
+
+    if len(group) > 1:
+        return jax.vmap(run_chain)(states, group)
+    alone = run_chain(jax.tree.map(lambda leaf: leaf[0], states), group[0])
+    return jax.tree.map(lambda leaf: leaf[None], alone)

@@ -1,0 +1,161 @@
+"""A step of MCMC for a posterior with several peaks: jump, move, and switch signs.
+
+Each peak has a chart, x = mean + factor z, and a smooth share of every point; the shares sum to
+one. The chain's state includes a chart's label, and its target is the posterior times that chart's
+share, as in Pompe, Holmes and Łatuszyński (2020). A step keeps z and draws the label, which
+carries the point to the same place in another peak; keeps x and draws the label; and then runs an
+ordinary kernel with that chart's metric. Poor charts slow the chain down, but do not bias it.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.adaptation.step_size import DualAveragingAdaptationState
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from dsgejax.sampling.mcmc import sign_switch
+from dsgejax.sampling.mcmc.adaptation import tune
+from dsgejax.sampling.mcmc.kernels import LogDensity, Point, Sampler, Stats
+from dsgejax.sampling.target import Target
+
+Vector = Float[Array, " n"]
+Label = Int[Array, ""]
+
+# Shares follow Student's t, whose heavy tails keep the walls between charts gentle.
+_DEGREES_OF_FREEDOM = 8.0
+
+
+class Charts(NamedTuple):
+    """Padded to a fixed number, of which the first few are `used`, so that all compile alike."""
+
+    means: Float[Array, "chart n"]
+    factors: Float[Array, "chart n n"]
+    inverses: Float[Array, "chart n n"]
+    log_volumes: Float[Array, " chart"]
+    step_sizes: Float[Array, " chart"]
+    used: Int[Array, ""]
+    signed: Bool[Array, " n"]
+
+    def log_shares(self, x: Vector) -> Float[Array, " chart"]:
+        """Return each chart's share of x.
+
+        A signed value can be written as x with one sign or as -x with the other. Splitting it
+        between them by a logistic keeps x mostly positive, where the charts are, without a wall.
+        """
+        gaps = jnp.where(self.signed, jnp.abs(x), x) - self.means
+        distances = jnp.square(jnp.einsum("kij,kj->ki", self.inverses, gaps)).sum(axis=1)
+        power = (_DEGREES_OF_FREEDOM + len(x)) / 2
+        heights = -self.log_volumes - power * jnp.log1p(distances / _DEGREES_OF_FREEDOM)
+        used = jnp.arange(len(heights)) < self.used
+        folds = jax.nn.log_sigmoid(2 * x / jnp.linalg.norm(self.factors, axis=2))
+        return jax.nn.log_softmax(jnp.where(used, heights, -jnp.inf)) + folds @ (1.0 * self.signed)
+
+
+class JumpState(NamedTuple):
+    position: Vector  # times `signs`, it is the unconstrained position
+    signs: Vector
+    label: Label
+    averaging: DualAveragingAdaptationState
+
+
+class JumpContext(NamedTuple):
+    target: Target
+    charts: Charts
+    adapting: Bool[Array, ""]  # then each chain stays in its chart, and tunes its step size
+
+
+class JumpRecord(NamedTuple):
+    point: Point  # with the chart's share in its density
+    signs: Vector
+    label: Label
+    stats: Stats
+
+
+@dataclass(frozen=True)
+class JumpStep:
+    """Jumps, then one move of `sampler` (many steps, of the random walk), then sign switches."""
+
+    sampler: Sampler
+
+    def __call__(
+        self, key: PRNGKeyArray, state: JumpState, context: JumpContext
+    ) -> tuple[JumpState, JumpRecord]:
+        target, charts, adapting = context
+        jump_key, key = jax.random.split(key)
+        point, label = self._jump(jump_key, state, context)
+        tuned_size = jnp.exp(state.averaging.log_step_size)
+        step_size = jnp.where(adapting, tuned_size, charts.step_sizes[label])
+        (signs, point), (_, stats) = sign_switch.build_kernel(self._move)(
+            key,
+            sign_switch.SignSwitchState(state.signs, point),
+            target.log_density,
+            lambda position: _log_priors(target, position, charts.signed),
+            charts.signed,
+            charts,
+            label,
+            step_size,
+        )
+        averaging = tune(self.sampler, state.averaging, stats, adapting)
+        log_density = point.logdensity - charts.log_shares(point.position)[label]
+        stats |= {"step_size": step_size, "lp": log_density}
+        moved = JumpState(point.position, signs, label, averaging)
+        return moved, JumpRecord(point, signs, label, stats)
+
+    def _jump(
+        self, key: PRNGKeyArray, state: JumpState, context: JumpContext
+    ) -> tuple[Point, Label]:
+        target, charts, adapting = context
+        here, (jump_key, label_key) = state.label, jax.random.split(key)
+        twins = charts.means + charts.factors @ (
+            charts.inverses[here] @ (state.position - charts.means[here])
+        )
+        twins = twins.at[here].set(state.position)
+        noise = jax.random.gumbel(jump_key, charts.log_volumes.shape)
+
+        def log_density(x: Vector) -> Float[Array, ""]:
+            return target.log_density(state.signs * x)
+
+        def consider(k: Label, best: tuple[Array, Point]) -> tuple[Array, Point]:
+            if self.sampler.uses_gradient:
+                twin = Point(twins[k], *jax.value_and_grad(log_density)(twins[k]))
+            else:
+                twin = Point(twins[k], log_density(twins[k]), jnp.zeros_like(twins[k]))
+            score = twin.logdensity + charts.log_shares(twins[k])[k] + charts.log_volumes[k]
+            score += noise[k]
+            return jax.tree.map(partial(jnp.where, score > best[0]), (score, twin), best)
+
+        nowhere = jnp.array(-jnp.inf), Point(state.position, jnp.array(-jnp.inf), 0 * twins[0])
+        first, last = jnp.where(adapting, here, 0), jnp.where(adapting, here + 1, charts.used)
+        _, (x, value, gradient) = lax.fori_loop(first, last, consider, nowhere)
+        label = jnp.where(adapting, here, jax.random.categorical(label_key, charts.log_shares(x)))
+        share, slope = jax.value_and_grad(lambda x: charts.log_shares(x)[label])(x)
+        return Point(x, value + share, gradient + slope), label
+
+    def _move(
+        self,
+        key: PRNGKeyArray,
+        point: Point,
+        log_density: LogDensity,
+        charts: Charts,
+        label: Label,
+        step_size: Float[Array, ""],
+    ) -> tuple[Point, Stats]:
+        def in_chart(x: Vector) -> Float[Array, ""]:
+            return log_density(x) + charts.log_shares(x)[label]
+
+        def step(point: Point, key: PRNGKeyArray) -> tuple[Point, Stats]:
+            return self.sampler.kernel(key, point, in_chart, step_size, charts.factors[label])
+
+        if (steps := self.sampler.steps_per_move(len(charts.signed))) == 1:
+            return step(point, key)
+        point, stats = lax.scan(step, point, jax.random.split(key, steps))
+        return point, jax.tree.map(jnp.mean, stats)
+
+
+def _log_priors(target: Target, position: Vector, signed: Bool[Array, " n"]) -> Vector:
+    """Signed parameters have symmetric bounds or none, so their Jacobians are even, and cancel."""
+    return jnp.where(signed, target.prior.log_probs(target.prior.constrain(position)), 0.0)

@@ -1,0 +1,1 @@
+"""Kernels that jump between the orders of ARMA processes."""

@@ -1,0 +1,144 @@
+"""A proposal for the orders and all coefficients of one process, from a quadratic model.
+
+The likelihood is nearly quadratic in a process's log spectrum, whatever orders produce it. The
+gradient and that curvature give a normal over all the padded coefficients. Each pair of orders is a
+slice of it, and is proposed in proportion to its mass; so when coefficients are born or die, the
+others make up for it. The proposal is in the coefficients, where nearly cancelling roots lie along
+straight lines, not in the partial autocorrelations, where those ridges bend.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import logsumexp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from dsgejax.sampling.reversible_jump.state import (
+    JumpState,
+    OrderPrior,
+    Scalar,
+    live,
+    truncated_normal_log_density,
+)
+from dsgejax.statespace.arma import from_partial_autocorrelations
+
+# The gain is taken on a circle a little inside the unit one. On the unit circle itself, no grid
+# would resolve the last steps of a root towards one, on which present values still depend.
+FREQUENCIES, RADIUS = np.pi * (np.arange(96) + 0.5) / 96, 0.975
+# In place of the prior stand a curvature in each polynomial's own log gain, which bounds the steps
+# along ridges, and a constant density for each coefficient. Both scale with the prior.
+_DAMPING, _TYPICAL_DENSITY = 0.5, 0.7
+
+Pair = Float[Array, "2 lag"]
+
+
+class Geometry(NamedTuple):
+    """The shape of the posterior, as far as proposals use it. Any values give a valid sampler."""
+
+    # The information in the data about each process's log gain at `FREQUENCIES`, and how the
+    # parameters' conditional mean moves with that gain.
+    information: Float[ArrayLike, "process frequency frequency"]
+    regression: Float[ArrayLike, "process parameter frequency"]
+    factor: Float[ArrayLike, "parameter parameter"]  # of the parameters' conditional covariance
+
+
+def gain_and_slopes(
+    polynomials: Pair,
+) -> tuple[Float[Array, " frequency"], Float[Array, "2 lag frequency"]]:
+    """Return the log of |MA polynomial / AR polynomial|, and its derivatives."""
+    lags = np.arange(1, polynomials.shape[-1] + 1)[:, None]
+    powers = (RADIUS * np.exp(1j * FREQUENCIES)) ** lags
+    cosines, sines, sides = powers.real, powers.imag, np.array([1.0, -1.0])
+    real, imaginary = 1 - polynomials @ cosines, -polynomials @ sines
+    power = real**2 + imaginary**2
+    slopes = (real[:, None] * cosines + imaginary[:, None] * sines) / power[:, None]
+    return jnp.log(power).T @ sides / -2, sides[:, None, None] * slopes
+
+
+class Proposal(NamedTuple):
+    """A density over orders and coefficients x, which are zero beyond those orders:
+
+        exp(linear'x - x' precision x / 2) density^(p + q) / total
+
+    Here x holds the MA side first. So `factors[q]`, which leaves out all MA terms beyond q, holds
+    the Cholesky factor for every p as a leading block.
+    """
+
+    precision: Float[Array, "x x"]
+    linear: Float[Array, " x"]
+    factors: Float[Array, "q x x"]
+    centres: Float[Array, "q x"]  # factor⁻¹ linear
+    log_masses: Float[Array, "p q"]
+    density: Scalar
+
+    def draw(self, level: Scalar, noise: Float[Array, " x"]) -> tuple[Int[Array, " 2"], Pair]:
+        chances = jnp.exp(self.log_masses - self.log_masses.max()).ravel().cumsum()
+        p, q = jnp.divmod((chances[:-1] < level * chances[-1]).sum(), len(self.factors))
+        kept = live(jnp.stack([q, p]), len(noise) // 2).ravel()
+        x = solve_triangular(self.factors[q], kept * (self.centres[q] + noise), lower=True, trans=1)
+        return jnp.stack([p, q]), x.reshape(2, -1)[::-1]
+
+    def log_density(self, orders: Int[Array, " 2"], polynomials: Pair) -> Scalar:
+        x = polynomials[::-1].ravel()
+        exponent = (self.linear - self.precision @ x / 2) @ x + orders.sum() * jnp.log(self.density)
+        return exponent - logsumexp(self.log_masses)
+
+
+def newton_proposal(
+    state: JumpState,
+    process: Int[Array, ""],
+    step: Scalar,
+    prior: OrderPrior,
+    geometry: Geometry,
+) -> tuple[Proposal, Float[Array, " frequency"]]:
+    """Return the proposal from `state`, and the log gain there.
+
+    A `step` of one draws afresh from the quadratic model, and a smaller one stays nearer.
+    """
+    polynomials = from_partial_autocorrelations(state.position.partials[process])
+    lags = polynomials.shape[-1]
+    gain, slopes = gain_and_slopes(polynomials)
+    slopes = slopes[::-1].reshape(2 * lags, -1)
+    own = np.kron(np.eye(2), np.ones((lags, lags))) * (slopes @ slopes.T) * (2 / len(FREQUENCIES))
+    damping = _DAMPING / jnp.minimum(prior.sd, 0.5) ** 2
+    curvature = slopes @ jnp.asarray(geometry.information)[process] @ slopes.T + damping * own
+    dragged = state.parameter_gradient @ jnp.asarray(geometry.regression)[process]
+    gradient = state.polynomial_gradient[process, ::-1].ravel() + slopes @ dragged
+    linear = curvature @ polynomials[::-1].ravel() + persistence_lost(step) * gradient
+    limits = jnp.asarray(prior.max_orders)[process]
+    density = _TYPICAL_DENSITY * jnp.exp(truncated_normal_log_density(0.0, 0.0, prior.sd))
+    return _over_orders(curvature / step**2, linear / step**2, limits, density), gain
+
+
+def _over_orders(
+    precision: Float[Array, "x x"],
+    linear: Float[Array, " x"],
+    limits: Int[Array, " 2"],
+    density: Scalar,
+) -> Proposal:
+    lags = len(linear) // 2
+    kept = np.hstack([np.tri(lags + 1, lags, k=-1), np.ones((lags + 1, lags + 1))])
+    # With the linear term as a last row, the factorisation also solves for the centre.
+    bordered = jnp.block([[precision, linear[:, None]], [linear, jnp.array(1e300)]])
+    masked = bordered * (kept[:, :, None] * kept[:, None]) + (1 - kept)[:, None] * np.eye(
+        2 * lags + 1
+    )
+    both = lax.linalg.cholesky(masked, symmetrize_input=False)
+    factors, centres = both[:, :-1, :-1], both[:, -1, :-1]
+    widths = density * math.sqrt(2 * math.pi) / jnp.diagonal(factors, axis1=1, axis2=2)
+    terms = kept[:, :-1] * (centres**2 / 2 + jnp.log(widths))
+    log_masses = np.tri(lags + 1, 2 * lags, k=lags - 1) @ terms.T
+    orders = np.arange(lags + 1)
+    allowed = (orders[:, None] <= limits[0]) & (orders <= limits[1])
+    return Proposal(
+        precision, linear, factors, centres, jnp.where(allowed, log_masses, -jnp.inf), density
+    )
+
+
+def persistence_lost(step: Scalar) -> Scalar:
+    """Return the share of a Newton step with which noise of this size leaves a normal invariant."""
+    return 1 - jnp.sqrt(1 - step**2)

@@ -1,0 +1,96 @@
+"""What a transdimensional chain carries, in arrays whose shapes do not depend on the orders."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import erf
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from dsgejax.statespace.arma import from_partial_autocorrelations
+
+Scalar = Float[Array, ""]
+Parameters = Float[Array, " parameter"]
+# The a of 1 - a[0] L - ..., for the AR side and the MA side: so the MA coefficients are -a.
+Polynomials = Float[Array, "process 2 lag"]
+# All of the log posterior but the prior of the processes, at unconstrained parameters.
+LogDensity = Callable[[Parameters, Polynomials], Scalar]
+
+
+class Position(NamedTuple):
+    """The second axis is the AR side and the MA side. Partials beyond the order are zero."""
+
+    parameters: Parameters
+    partials: Float[Array, "process 2 lag"]
+    orders: Int[Array, "process 2"]
+
+
+class JumpState(NamedTuple):
+    """A position, with the value of the `LogDensity` and its gradient by both arguments."""
+
+    position: Position
+    logdensity: Scalar
+    parameter_gradient: Parameters
+    polynomial_gradient: Polynomials
+
+
+class JumpInfo(NamedTuple):
+    move: Int[Array, ""]
+    acceptance_rate: Scalar
+    is_accepted: Bool[Array, ""]
+
+
+class OrderPrior(NamedTuple):
+    """Uniform orders, and normal partial autocorrelations, truncated to (-1, 1) and normalised."""
+
+    max_orders: Int[ArrayLike, "process 2"]
+    sd: Float[ArrayLike, ""]
+
+    def log_prob(self, position: Position) -> Scalar:
+        partials, orders = position.partials, position.orders
+        possible = ((orders >= 0) & (orders <= self.max_orders)).all() & (abs(partials) < 1).all()
+        densities = truncated_normal_log_density(partials, 0.0, self.sd)
+        total = jnp.where(live(orders, partials.shape[-1]), densities, 0).sum()
+        return jnp.where(possible, total - jnp.log1p(self.max_orders * 1.0).sum(), -jnp.inf)
+
+
+def live(orders: Int[ArrayLike, "*batch"], lags: int) -> Bool[Array, "*batch lag"]:
+    """Return which coefficients polynomials of these orders have."""
+    return jnp.arange(lags) < jnp.asarray(orders)[..., None]
+
+
+def truncated_normal_log_density(x: ArrayLike, centre: ArrayLike, sd: ArrayLike) -> Array:
+    """Return the log density inside (-1, 1) of a normal that is cut off there."""
+    low, high = _ends(centre, sd)
+    return -((jnp.subtract(x, centre) / sd) ** 2) / 2 - jnp.log(
+        (high - low) * sd * math.sqrt(math.pi / 2)
+    )
+
+
+def truncated_normal_quantile(level: ArrayLike, centre: ArrayLike, sd: ArrayLike) -> Array:
+    low, high = _ends(centre, sd)
+    return lax.erf_inv(low + level * (high - low)) * math.sqrt(2) * sd + centre
+
+
+def _ends(centre: ArrayLike, sd: ArrayLike) -> tuple[Array, Array]:
+    return erf((-1 - centre) / (math.sqrt(2) * sd)), erf((1 - centre) / (math.sqrt(2) * sd))
+
+
+def init(position: Position, logdensity_fn: LogDensity) -> JumpState:
+    """Return the state at `position`."""
+    polynomials = from_partial_autocorrelations(position.partials)
+    value, gradients = jax.value_and_grad(logdensity_fn, (0, 1))(position.parameters, polynomials)
+    return JumpState(position, value, *gradients)
+
+
+def accept_or_reject(
+    level: Scalar, state: JumpState, proposed: JumpState, log_ratio: Scalar, move: ArrayLike
+) -> tuple[JumpState, JumpInfo]:
+    """Decide with the uniform number `level`. A ratio of NaN is a rejection."""
+    rate = jnp.where(jnp.isnan(log_ratio), 0.0, jnp.exp(jnp.minimum(log_ratio, 0.0)))
+    accepted = level < rate
+    new = jax.tree.map(lambda a, b: jnp.where(accepted, a, b), proposed, state)
+    return new, JumpInfo(jnp.asarray(move), rate, accepted)

@@ -1,0 +1,1 @@
+"""Climbing to the peaks of a density, and the curvature there."""
