@@ -78,12 +78,12 @@ def measure(economies, periods, draws):
 
 
 def main():
-    from dsgejax.cli.output import Output
+    from benchmarks.printing import print_table
 
     for title, cases in (("One likelihood", SIZES), ("NUTS, compilation included", DRAWS)):
         commands = ([sys.executable, "-m", __spec__.name, *map(str, case)] for case in cases)
         rows = [json.loads(subprocess.check_output(command)) for command in commands]
-        Output(as_json=False).table(title, list(rows[0]), [row.values() for row in rows])
+        print_table(title, list(rows[0]), [row.values() for row in rows])
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ import numpy as np
 import dsgejax
 from benchmarks import dynare
 from benchmarks.baseline import Baseline
+from benchmarks.printing import print_table
 from benchmarks.timing import compiled, seconds_per_call
-from dsgejax.cli.output import Output
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.chains import Chains
 from dsgejax.sampling.mcmc.kernels import SAMPLERS, Point, random_walk_kernel
@@ -25,7 +25,6 @@ THIN = 50
 
 
 def main(nuts_draws, random_walk_draws):
-    output = Output(as_json=False)
     posterior = dsgejax.Posterior(dsgejax.load_model("smets_wouters"))
     target = posterior.target
     mode = find_modes(target, np.asarray(posterior.initial), starts=1, seed=0)[0]
@@ -40,7 +39,7 @@ def main(nuts_draws, random_walk_draws):
             "smets_wouters", mode.theta, proposal
         )
         np.testing.assert_allclose(value, mode.log_posterior, atol=0.01)
-    output.table(
+    print_table(
         f"One likelihood, from parameters to result (JAX {jax.__version__})",
         ["method", "ms", "baseline / this", "compiling, s"],
         [
@@ -57,16 +56,14 @@ def main(nuts_draws, random_walk_draws):
         return
 
     first_four = jax.tree.map(lambda leaf: leaf[:4], starts)
-    rates = {"NUTS": time_nuts(target, first_four, covariance, nuts_draws, output)}
-    yield_per_draw, own_per_draw = time_random_walk(
-        target, mode, proposal, random_walk_draws, output
-    )
+    rates = {"NUTS": time_nuts(target, first_four, covariance, nuts_draws)}
+    yield_per_draw, own_per_draw = time_random_walk(target, mode, proposal, random_walk_draws)
     rates["random walk, dsgejax"] = yield_per_draw / own_per_draw
     if has_dynare:
-        output.line(f"Dynare takes {1 / per_draw:.1f} draws a second.")
+        print(f"Dynare takes {1 / per_draw:.1f} draws a second.")
         rates["random walk, Dynare"] = yield_per_draw / per_draw
     reference = list(rates.values())[-1]
-    output.table(
+    print_table(
         "Bulk ESS of the worst parameter per CPU second, warm-up included for NUTS alone",
         ["sampler", "ESS / s", "ratio"],
         [(name, f"{rate:.3f}", f"{rate / reference:.0f}") for name, rate in rates.items()],
@@ -91,7 +88,7 @@ def time_likelihoods(posterior, points):
     return seconds, compiling
 
 
-def time_nuts(target, starts, covariance, draws, output):
+def time_nuts(target, starts, covariance, draws):
     run = Run(SAMPLERS["nuts"], draws=draws)
     start = time.process_time()
     replace(run, draws=1, warmup=0).sample(target, starts, covariance)
@@ -99,7 +96,7 @@ def time_nuts(target, starts, covariance, draws, output):
     positions, _, stats = run.sample(target, starts, covariance)
     seconds = time.process_time() - compiled_at
     worst = diagnostics.ess(positions).min()
-    output.line(
+    print(
         f"\nNUTS: 4 x {draws} draws in {seconds:.1f} s after {compiled_at - start:.1f} s of "
         f"compiling, {stats['n_steps'].mean():.1f} steps a draw, worst ESS {worst:.0f}."
     )
@@ -113,7 +110,7 @@ def dynares_step(key, point, context):
     return point, (point.position, stats["acceptance_rate"])
 
 
-def time_random_walk(target, mode, proposal, draws, output):
+def time_random_walk(target, mode, proposal, draws):
     """Return the worst parameter's ESS for each draw of a long chain, and the seconds for one."""
     value, gradient, _ = evaluate(target, mode.theta)
     start = jax.tree.map(lambda leaf: leaf[None], Point(mode.theta, value, gradient))
@@ -123,7 +120,7 @@ def time_random_walk(target, mode, proposal, draws, output):
     began = time.process_time()
     positions, acceptance = chain.advance(draws // THIN, context, thin=THIN)
     seconds, worst = time.process_time() - began, diagnostics.ess(positions).min()
-    output.line(
+    print(
         f"Random walk: {draws} draws in {seconds:.0f} s, {acceptance.mean():.0%} accepted, "
         f"worst ESS {worst:.0f}."
     )

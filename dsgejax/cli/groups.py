@@ -27,6 +27,6 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
         for name, each in parameters.items()
         for member in (groups[name][1].values() if name in groups else [each])
     ]
-    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    vars(run)["__signature__"] = inspect.Signature(flat)
     run.__annotations__ = {each.name: each.annotation for each in flat}
     return run

@@ -1,17 +1,15 @@
 """What the commands that run for long and write a folder have in common."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dsgejax.cli.options import FolderOptions
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
-
-if TYPE_CHECKING:
-    from dsgejax.report.document import Reportable
+from dsgejax.report.blocks import View
 
 
 @contextmanager
@@ -29,22 +27,27 @@ def resumable(folder: Path, results: FolderOptions) -> Iterator[dict[str, Any]]:
         raise
 
 
-def finish(output: Output, folder: Path, write_report: Callable[[], Path] | None) -> None:
+def finish(
+    output: Output,
+    view: View,
+    folder: Path,
+    *,
+    report: bool,
+    overwrite: bool,
+    figures: bool = False,
+) -> None:
     """Say where the result is, and write its report. The result outlives a report that fails."""
     output.line(f"The result is in {folder}.")
-    if write_report:
+    if report:
         note("Writing the report.")
         _release_memory()
+        from dsgejax.report.page import write_page
+
         try:
-            output.line(f"Open {write_report()} in a browser.")
+            page = write_page(view, folder, figures=figures, overwrite=overwrite, refresh=True)
+            output.line(f"Open {page} in a browser.")
         except DsgeError as error:
             note(f"Warning: no report was written. {error}")
-
-
-def report_on(result: "Reportable", folder: Path, overwrite: bool, figures: bool = False) -> Path:
-    from dsgejax.report.document import write_report
-
-    return write_report(result, folder, figures=figures, overwrite=overwrite)
 
 
 def _release_memory() -> None:

@@ -1,1 +1,1 @@
-"""Plots, tables and self-contained pages."""
+"""Views of results, with their tables and plots, for the terminal, a page or a notebook."""

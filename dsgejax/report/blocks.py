@@ -1,21 +1,37 @@
-"""What a page is made of. All text is plain: it is escaped where it is written."""
+"""What a view is made of. All text is plain: it is escaped where it is written.
+
+A page has all of a view (`computed`). The terminal and a notebook have its summary (`brief`), for
+which no figure is drawn and no further analysis is run.
+"""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple
-
-from matplotlib.figure import Figure
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from dsgejax.errors import DsgeError, DsgeWarning
 from dsgejax.report.tables import Table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class Chart(NamedTuple):
-    """A figure with a caption. `name` is the stem of its files."""
+    """A figure, or what `plot` makes one of, with a caption. `name` is the stem of its files."""
 
     name: str
     caption: str
-    figure: Figure
+    subject: object
+    options: Mapping[str, Any] = {}
+
+    @property
+    def figure(self) -> "Figure":
+        from matplotlib.figure import Figure
+
+        from dsgejax.report.plots import plot
+
+        subject = self.subject
+        return subject if isinstance(subject, Figure) else plot(subject, **self.options)
 
 
 class Notice(NamedTuple):
@@ -23,6 +39,10 @@ class Notice(NamedTuple):
 
     text: str
     level: Literal["good", "warning", "bad"] = "warning"
+
+
+class Verdict(Notice):
+    """The answer to a result's main question. Even a bad one is output, and not a warning."""
 
 
 class Listing(NamedTuple):
@@ -38,7 +58,13 @@ class Details(NamedTuple):
     blocks: "Sequence[Block]"
 
 
-Block = str | Table | Chart | Notice | Listing | Details  # a string is a paragraph
+class OnPage(NamedTuple):
+    """Blocks that a summary leaves out, and that are built only when a page is written."""
+
+    build: "Callable[[], Iterable[Block]]"
+
+
+Block = str | Table | Chart | Notice | Listing | Details | OnPage  # a string is a paragraph
 
 
 class Section(NamedTuple):
@@ -46,6 +72,52 @@ class Section(NamedTuple):
 
     title: str
     blocks: Sequence[Block]
+
+
+class View(NamedTuple):
+    """All that is shown of a result. A section without blocks is left out."""
+
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+
+
+def section(title: str, blocks: Iterable[Block]) -> Section:
+    """Return the section of what a generator yields. If that fails, the section says why."""
+    return Section(title, attempt(lambda: blocks))
+
+
+def brief(view: View) -> View:
+    """Return the summary of a view: its sentences and tables, less what is folded away."""
+
+    def kept(blocks: Iterable[Block]) -> Iterator[Block]:
+        for block in blocks:
+            if isinstance(block, Table) and block.shown:
+                yield block.brief()
+            elif isinstance(block, str | Notice | Listing):
+                yield block
+
+    return view._replace(sections=[Section(name, [*kept(each)]) for name, each in view.sections])
+
+
+def computed(blocks: Iterable[Block]) -> list[Block]:
+    """Return the blocks with every analysis run and every figure drawn, or why they failed."""
+    return attempt(*(partial(compute, block) for block in blocks))
+
+
+def compute(block: Block) -> Iterator[Block]:
+    if isinstance(block, OnPage):
+        for inner in block.build():
+            yield from compute(inner)
+    elif isinstance(block, Details):
+        yield Details(block.summary, computed(block.blocks))
+    else:
+        yield block._replace(subject=block.figure) if isinstance(block, Chart) else block
+
+
+def is_alarm(block: Block) -> bool:
+    """Whether the block is a warning or an error."""
+    return type(block) is Notice and block.level != "good"
 
 
 def attempt(*builders: Callable[[], Iterable[Block]]) -> list[Block]:

@@ -20,6 +20,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from dsgejax.report.tables import printable
+
 BLUE, ORANGE, GREEN, RED = "#1f5fa8", "#e69f00", "#009e73", "#c8442b"
 INK, GREY = "#222222", "#8a8f98"
 PALETTE = (
@@ -111,6 +113,7 @@ def grid(
     width = width or min(WIDTH, 2.0 + 3.0 * columns)
     size = width, rows * height + 0.3 * bool(title) + 0.45
     with style():
+        # Matplotlib documents "none", but its stubs leave it out.
         figure = PlainFigure(size, layout="constrained" if fit else "none")  # type: ignore[arg-type]
         if not fit:
             figure.subplots_adjust(**_fixed_margins(size, rows, columns, bool(title)))
@@ -168,8 +171,7 @@ def legend(figure: Figure, entries: Mapping[str, Artist] | None = None) -> None:
 
 def shorten(text: str, width: int, lines: int = 1) -> str:
     """Return `text` in at most `lines` lines of `width` characters, without control characters."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    wrapped = textwrap.wrap(printable, width)
+    wrapped = textwrap.wrap(printable(str(text)), width)
     if len(wrapped) > lines:
         wrapped[lines - 1 :] = [" ".join(wrapped[lines - 1 :])[: width - 1] + "…"]
     return "\n".join(wrapped)

@@ -1,16 +1,16 @@
-"""A table that can be shown in a page or exported, with users' text staying text."""
+"""A table that can be shown or exported, with users' text staying text."""
 
 import csv
 import io
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 SUMMARY_FORMATS = {"ess_bulk": ".0f", "r_hat": ".3f"}
 
@@ -42,22 +42,34 @@ _LATEX = {
 }
 
 
+class Rows(NamedTuple):
+    """Labelled rows of numbers, for the commands that are too quick to wait for pandas."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A DataFrame with a caption. `name` is the stem of its files.
 
     Each level of the index becomes a column. `formats` holds specifications such as ".3f" by
     column, or is one for all; CSV keeps every digit. A table that is not `shown` is only exported.
+    A summary has at most `brief_rows` rows, and none of the columns in `asides`.
     """
 
     name: str
     caption: str
-    frame: pd.DataFrame
+    frame: "pd.DataFrame | Rows"
     formats: Mapping[str, str] | str = field(default_factory=dict)
     shown: bool = True
+    brief_rows: int | None = None
+    asides: Sequence[str] = ()
 
     @property
     def header(self) -> list[str]:
+        if isinstance(self.frame, Rows):
+            return list(self.frame.header)
         index = ["" if name is None else str(name) for name in self.frame.index.names]
         return index + [
             " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
@@ -67,15 +79,25 @@ class Table:
     @property
     def numeric(self) -> list[bool]:
         """Whether each column of `header` holds numbers."""
+        if isinstance(self.frame, Rows):
+            return [column > 0 for column in range(len(self.frame.header))]
         kinds = [getattr(dtype, "kind", "O") for dtype in self.frame.dtypes]
         return [False] * self.frame.index.nlevels + [kind in "iuf" for kind in kinds]
+
+    def brief(self) -> "Table":
+        if isinstance(self.frame, Rows):
+            return self
+        frame = self.frame.iloc[: self.brief_rows, ~self.frame.columns.isin(self.asides)]
+        cut = f" (the first {len(frame)} of {len(self.frame)})" * (len(frame) < len(self.frame))
+        return replace(self, caption=self.caption + cut, frame=frame)
 
     def cells(self) -> list[list[str]]:
         """Return the rows as people read them, not yet escaped."""
         formats = self.formats
-        specs = [None] * self.frame.index.nlevels + [
-            formats if isinstance(formats, str) else formats.get(str(name))
-            for name in self.frame.columns
+        labels = 1 if isinstance(self.frame, Rows) else self.frame.index.nlevels
+        specs = [None] * labels + [
+            formats if isinstance(formats, str) else formats.get(name)
+            for name in self.header[labels:]
         ]
         return [list(map(_formatted, row, specs)) for row in self._rows()]
 
@@ -96,7 +118,9 @@ class Table:
         rules = [r"\toprule", head + r" \\", r"\midrule", *body, r"\bottomrule"]
         return "\n".join([*opening, *rules, r"\end{tabular}", ""])
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> Sequence[Sequence[Any]]:
+        if isinstance(self.frame, Rows):
+            return self.frame.rows
         several = self.frame.index.nlevels > 1
         return [
             [*(label if several else [label]), *values]
@@ -106,7 +130,12 @@ class Table:
 
 def escape_latex(text: str) -> str:
     """Return LaTeX that prints `text`, on one line."""
-    return "".join(_LATEX.get(each, each if each.isprintable() else " ") for each in text)
+    return "".join(_LATEX.get(each, each) for each in printable(text))
+
+
+def printable(text: str) -> str:
+    """Return `text` on one line, with a space for each control character."""
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def _is_number(value: Any) -> bool:
@@ -114,19 +143,18 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_missing(value: Any) -> bool:
-    return value is None or value is pd.NA or (_is_number(value) and math.isnan(value))
+    return value is None or (_is_number(value) and math.isnan(value))
 
 
 def _formatted(value: Any, spec: str | None) -> str:
     if _is_missing(value):
         return ""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool) or getattr(value, "dtype", None) == "bool":
         return "yes" if value else "no"
     if not _is_number(value) or (spec is None and isinstance(value, numbers.Integral)):
         return str(value)
-    size = abs(value)
-    default = ".2e" if 0 < size < 1e-3 or size >= 1e6 else ".4f" if size < 100 else ".2f"
-    text = format(value, spec or default)
+    ordinary = value == 0 or 1e-3 <= abs(value) < 1e6
+    text = format(value, spec or (".4f" if ordinary else ".3e"))
     return text if text.strip("-0.%") else text.lstrip("-")
 
 
@@ -135,7 +163,7 @@ def _for_spreadsheet(value: Any) -> Any:
         return ""
     if _is_number(value):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
-    text = "".join(each if each.isprintable() else " " for each in str(value))
+    text = printable(str(value))
     dangerous = unicodedata.normalize("NFKC", text).lstrip().startswith(_FORMULA_STARTS)
     return "'" * dangerous + text
 

@@ -11,11 +11,23 @@ from dsgejax.errors import DsgeError, Location
 from dsgejax.model import Model
 from dsgejax.model.definition import Command
 from dsgejax.modfile.keywords import BLOCKS, SOLVING
-from dsgejax.report.blocks import Block, Chart, Details, Notice, Section, attempt
+from dsgejax.report.blocks import (
+    Block,
+    Chart,
+    Details,
+    Notice,
+    OnPage,
+    Section,
+    attempt,
+    compute,
+    computed,
+    flatten,
+)
 from dsgejax.report.tables import Table
 from dsgejax.runner import fitting, solving
 from dsgejax.runner.options import Given
 from dsgejax.runner.state import State
+from dsgejax.runs.threads import single_threaded_blas
 
 Handler = Callable[[State, Given], Iterator[Block | Section]]
 
@@ -46,7 +58,7 @@ class Step(NamedTuple):
     status: Literal["done", "failed", "passed over", "not reached"]
     sections: Sequence[Section] = ()
     options_passed_over: tuple[str, ...] = ()
-    quiet: bool = False  # the file asks that its tables not be printed
+    printed: Sequence[Section] = ()  # what the terminal gets of `sections`
 
 
 def require_commands(model: Model) -> None:
@@ -89,7 +101,7 @@ def _step(state: State, given: Given, number: int) -> Step:
             if isinstance(item, Section):
                 further.append(item)
             else:
-                yield item
+                yield from compute(item)
         finished.append(True)
 
     own = attempt(blocks)
@@ -98,13 +110,22 @@ def _step(state: State, given: Given, number: int) -> Step:
     title = command.name + (f", line {command.location.line}" if command.location else "")
     prefix = command.name + (f"_{number}" if number > 1 else "")
     sections = [Section(title, _renamed(own, prefix))]
-    sections += [
-        Section(f"{title}: {each.title.lower()}", _renamed(each.blocks, prefix)) for each in further
-    ]
+    quiet = finished and command.name == "stoch_simul" and given.flag("noprint")
+    printed = [_alarms(sections[0]) if quiet else sections[0]]
+    with single_threaded_blas():
+        for name, parts in further:
+            sections.append(Section(f"{title}: {name.lower()}", _renamed(computed(parts), prefix)))
+            page_only = all(isinstance(part, OnPage) for part in parts)
+            printed.append(_alarms(sections[-1]) if page_only else sections[-1])
     if not finished:
-        return Step(command, "failed", sections)
-    quiet = command.name == "stoch_simul" and given.flag("noprint")
-    return Step(command, "done", sections, given.passed_over, quiet)
+        return Step(command, "failed", sections, printed=printed)
+    return Step(command, "done", sections, given.passed_over, printed)
+
+
+def _alarms(section: Section) -> Section:
+    """Return only what went wrong, or is in doubt."""
+    notices = [block for block in flatten(section.blocks) if isinstance(block, Notice)]
+    return Section(section.title, [each for each in notices if each.level != "good"])
 
 
 def _renamed(blocks: Iterable[Block], prefix: str) -> list[Block]:

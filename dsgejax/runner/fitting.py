@@ -9,10 +9,9 @@ from dsgejax import analysis
 from dsgejax.data import read_mode_file
 from dsgejax.inference.posterior import Posterior
 from dsgejax.report.blocks import Block, Notice, Section
-from dsgejax.report.document import check_names, report_sections, scope_of
 from dsgejax.report.tables import Table
-from dsgejax.report.views import history
-from dsgejax.report.views.scope import Scope
+from dsgejax.report.views import history, view
+from dsgejax.report.views.scope import Scope, check_names, scope_of
 from dsgejax.runner.options import Given
 from dsgejax.runner.solving import LONGEST
 from dsgejax.runner.state import State, prior_means
@@ -38,9 +37,8 @@ def estimation(state: State, given: Given) -> Iterator[Block | Section]:
     check_names(posterior.model, variables, shocks)
     result = state.estimate(posterior, sampling)
     state.keep(result)
-    yield from report_sections(
-        result, variables=variables, shocks=shocks, periods=periods, forecast=ahead or 12
-    )
+    shown = view(result, variables=variables, shocks=shocks, periods=periods, forecast=ahead or 12)
+    yield from shown.sections
 
 
 def _at_given_values(
@@ -62,14 +60,14 @@ def _at_given_values(
     if values:
         frame = pd.Series(values, name="value").rename_axis("parameter").to_frame()
         yield Table("parameters", f"The parameters, at {origin}.", frame)
-    yield from _smoothed(scope, given)
+    yield from _smoothed(scope)
     if ahead:
         yield from history.forecast(scope, ahead, seed=state.seed)
 
 
 def calib_smoother(state: State, given: Given) -> Iterator[Block]:
     solved = analysis.solutions(state.posterior_at(given, estimated=False))
-    yield from _smoothed(_scope(solved, given), given)
+    yield from _smoothed(_scope(solved, given))
 
 
 def shock_decomposition(state: State, given: Given) -> Iterator[Block]:
@@ -98,6 +96,6 @@ def _scope(solved: analysis.Solutions, given: Given) -> Scope:
     return replace(scope_of(solved, list(dict.fromkeys(names))), charts=not given.flag("nograph"))
 
 
-def _smoothed(scope: Scope, given: Given) -> Iterator[Block]:
+def _smoothed(scope: Scope) -> Iterator[Block]:
     yield from history.smoothed(scope)
     yield from history.filtered(scope)

@@ -12,12 +12,10 @@ from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.model import Model
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.report.blocks import Block, Chart, Details, Notice
-from dsgejax.report.document import scope_of
-from dsgejax.report.plots import curves
-from dsgejax.report.plots.labelled import title_of
+from dsgejax.report.labels import title_of
 from dsgejax.report.tables import Table
 from dsgejax.report.views import dynamics, history
-from dsgejax.report.views.scope import Scope
+from dsgejax.report.views.scope import Scope, scope_of
 from dsgejax.runner.options import Given
 from dsgejax.runner.state import State
 from dsgejax.solution.qz import root_moduli
@@ -160,8 +158,8 @@ def _simulation(scope: Scope, length: int, drop: int, seed: int) -> Iterator[Blo
     )
     if plotted := scope.plotted(dynamics.MOST_VARIABLES):
         start = levels.isel(period=slice(_PLOTTED_PERIODS))
-        figure = curves.series(start, variables=plotted, title="Simulation")
-        yield Chart("simulation", f"The first {start.sizes['period']} simulated periods.", figure)
+        caption = f"The first {start.sizes['period']} simulated periods."
+        yield Chart("simulation", caption, start, {"variables": plotted, "title": "Simulation"})
 
 
 def _titled(model: Model, names: Sequence[str]) -> pd.Index:

@@ -12,11 +12,13 @@ import pytest
 import dsgejax
 from dsgejax import analysis
 from dsgejax.modfile import parse_model
-from dsgejax.report.blocks import Chart, Notice, flatten
-from dsgejax.report.document import report_sections, scope_of, write_report
+from dsgejax.report.blocks import Chart, Notice, Section, computed, flatten
+from dsgejax.report.document import write_report
 from dsgejax.report.tables import Table
-from dsgejax.report.views import history
-from dsgejax.report.views.estimation import estimates, verdict
+from dsgejax.report.views import history, view
+from dsgejax.report.views.convergence import verdict
+from dsgejax.report.views.estimates import estimates
+from dsgejax.report.views.scope import scope_of
 from tests.cli.running import run
 from tests.report import toy
 
@@ -41,6 +43,10 @@ def folder(toy_result, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     write_report(toy_result, folder, draws=20, periods=6)
     return folder
+
+
+def report_sections(result, **options):
+    return [Section(title, computed(blocks)) for title, blocks in view(result, **options).sections]
 
 
 def blocks_of(sections, kind):

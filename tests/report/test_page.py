@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from dsgejax.errors import DsgeError, warn
-from dsgejax.report.blocks import Chart, Notice, Section, attempt
+from dsgejax.report.blocks import Chart, Notice, Section, View, attempt
 from dsgejax.report.figures import grid, legend, render
 from dsgejax.report.page import write_page
 from dsgejax.report.tables import Table, escape_latex
@@ -19,7 +19,7 @@ def table(name="numbers", value=1.0):
 
 
 def write(folder, *blocks, title="Title", **options):
-    return write_page(folder, title, [Section("Section", blocks)], **options)
+    return write_page(View(title, [Section("Section", blocks)]), folder, **options)
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@SUM(A1)", " =1", "\t=1", "\r=1", "＝1"])

@@ -7,10 +7,10 @@ import xarray as xr
 
 import dsgejax
 from dsgejax import priors
-from dsgejax.cli.commands.study import describe_study, print_study
+from dsgejax.cli.commands.study import describe_study
 from dsgejax.cli.output import Output
 from dsgejax.modfile import parse_model
-from dsgejax.report.views.studies import write_study_report
+from dsgejax.report.views import view
 from dsgejax.studies.monte_carlo import study
 from dsgejax.studies.result import Study, load_study
 from tests.cli.running import run
@@ -95,12 +95,12 @@ def test_a_rival_model_must_expect_the_data_as_they_are_prepared():
 
 
 def test_output_keeps_labels_as_text(tmp_path, capsys):
-    page = write_study_report(shared(), tmp_path, figures=False).read_text()
+    page = dsgejax.write_report(shared(), tmp_path, figures=False).read_text()
     assert "could not be computed" not in page
     assert "<script>" not in page
     assert len((tmp_path / "tables" / "replications.csv").read_text().splitlines()) == 1 + 160
     output = Output(as_json=True)
-    print_study(shared(), output)
+    output.show(view(shared()))
     output.json(describe_study(shared()))
     content = json.loads(capsys.readouterr().out)
     assert content["bias"] == shared().accuracy().loc["file", "bias"].to_dict()
@@ -166,4 +166,4 @@ def test_the_order_of_another_true_model_is_selected(tmp_path):
     assert found.orders()["selected"].idxmax() == ("file", "y", 2, 0)
     assert describe_study(found)["orders"]["y"]["2,0"] >= 0.75
     assert abs(found.accuracy().loc[("file", "stderr e"), "bias"]) < 0.1
-    assert "could not be computed" not in write_study_report(found, tmp_path).read_text()
+    assert "could not be computed" not in dsgejax.write_report(found, tmp_path).read_text()

@@ -23,6 +23,7 @@ from dsgejax.cli.options import (
 )
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
+from dsgejax.report.views import view
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,38 +116,14 @@ def arma(
     with resumable(folder, results) as saving:
         result = estimate_arma(posterior, **asdict(sampling), **saving)
     criteria = information_criteria(result) if posterior.series else None
-    output = Output(as_json)
-    _print(result, criteria, output)
-
-    def write_report() -> Path:
-        from dsgejax.report.views.arma import write_arma_report
-
-        replace = results.overwrite
-        return write_arma_report(result, folder, criteria, figures=False, overwrite=replace)
-
-    finish(output, folder, write_report if report else None)
+    output, shown = Output(as_json), view(result, criteria=criteria)
+    output.show(shown, warned=result.warnings)
+    finish(output, shown, folder, report=report, overwrite=results.overwrite)
     output.json(_describe(result, criteria) | {"out": str(folder)})
 
 
-def _print(result: "ArmaResult", criteria: "pd.DataFrame | None", output: Output) -> None:
-    from dsgejax.report.views import arma_tables
-
-    chains, draws = result.log_likelihood.shape
-    title = f"The likeliest orders (p, q), from {chains} chains of {draws} draws"
-    output.frame(title, arma_tables.likeliest_orders(result))
-    if criteria is not None:
-        output.frame("The order that each rule chooses", arma_tables.choices(result, criteria))
-    for name in result.labels:
-        title = f"Given that {name} is an ARMA{result.modal_order(name)}"
-        output.summary(title, arma_tables.at_modal_order(result, name))
-    table = result.diagnostics()
-    output.summary("Over all orders", table)
-    output.line()
-    output.verdict(result.converged, table)
-
-
 def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:
-    from dsgejax.report.views import arma_tables
+    from dsgejax.report.views.arma import at_modal_order
 
     def by_order(table: Any) -> dict[str, Any]:
         return {f"{p},{q}": value for (p, q), value in table.items()}
@@ -155,7 +132,7 @@ def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str
     content = {
         "orders": {name: by_order(result.order_probabilities(name).stack()) for name in names},
         "modal_order": {name: result.modal_order(name) for name in names},
-        "at_modal_order": {name: arma_tables.at_modal_order(result, name) for name in names},
+        "at_modal_order": {name: at_modal_order(result, name) for name in names},
         "parameters": result.summary(),
         "diagnostics": result.diagnostics(),
         "acceptance": result.acceptance,

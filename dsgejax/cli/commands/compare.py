@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from dsgejax.cli.options import Json
 from dsgejax.cli.output import Output
+from dsgejax.report.views import view
 
 
 def compare(
@@ -30,12 +31,9 @@ def compare(
 ) -> None:
     """Compare estimated models by their Bayes factors."""
     from dsgejax.inference import comparison
+    from dsgejax.report.views.comparison import Comparison
 
     table = comparison.compare(folders, method=method, corrected=not as_dynare, training=training)
-    convention = "as Dynare gives it" if as_dynare else "corrected for the prior's lost mass"
-    title = "Log predictive likelihood" if training else f"Log marginal likelihood, {convention}"
-    header = ["value", "std. error", "log Bayes factor", "its error", "probability"]
     output = Output(as_json)
-    formats = dict.fromkeys(header[:-1], ".2f")
-    output.frame(f"{title} ({table.attrs['method']})", table.set_axis(header, axis=1), **formats)
+    output.show(view(Comparison(table, as_dynare, predictive=bool(training))))
     output.json({"method": table.attrs["method"], "results": table})

@@ -1,13 +1,13 @@
 """`dsgejax estimate`."""
 
 from dataclasses import asdict, dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from dsgejax.cli.dummy_options import DummyOptions
-from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import (
     Chains,
     DataOptions,
@@ -21,6 +21,7 @@ from dsgejax.cli.options import (
     Warmup,
 )
 from dsgejax.cli.output import Output
+from dsgejax.report.views import view
 
 if TYPE_CHECKING:
     from dsgejax.inference.result import Result
@@ -63,41 +64,14 @@ def estimate(
     folder = results.folder(posterior.model.name)
     with resumable(folder, results) as saving:
         result = estimation.estimate(posterior, **asdict(sampling), **saving)
-    output = Output(as_json)
-    print_result(result, output)
-    write_report = partial(report_on, result, folder, results.overwrite)
-    finish(output, folder, write_report if report else None)
+    output, shown = Output(as_json), view(result, determinacy=determinacy_of(result))
+    output.show(shown, warned=result.warnings)
+    finish(output, shown, folder, report=report, overwrite=results.overwrite)
     output.json(describe_result(result) | {"out": str(folder)})
 
 
-def print_result(result: "Result", output: Output) -> None:
-    summary, mode = result.summary(), result.mode
-    if result.draws.size:
-        summary.insert(0, "mode", mode.theta)
-        chains, draws, _ = result.draws.shape
-        output.summary(f"Posterior, from {chains} chains of {draws} draws", summary)
-    else:
-        shown = summary[["mean", "sd", "q05", "q95"]]
-        output.frame("Maximum", shown.set_axis(["estimate", "std. error", "5%", "95%"], axis=1))
-    output.table(
-        "Distinct modes",
-        ["mode", "log posterior", "log likelihood", "starts"],
-        [(i, m.log_posterior, m.log_likelihood, m.found) for i, m in enumerate(result.modes, 1)],
-    )
-    if result.evidence:
-        header = ["as Dynare", "std. error", "corrected", "std. error"]
-        output.frame("Log marginal likelihood", result.evidence_table().set_axis(header, axis=1))
-    if result.prior_mass:
-        output.line(result.prior_mass.describe())
-    output.line()
-    if (verdict := _determinacy(result)) is not None:
-        output.line(str(verdict))
-    if result.draws.size:
-        output.verdict(result.converged, summary)
-
-
 @lru_cache(maxsize=1)
-def _determinacy(result: "Result") -> "Determinacy | None":
+def determinacy_of(result: "Result") -> "Determinacy | None":
     from dsgejax.methods.determinacy import determinacy
 
     return determinacy(result) if result.inputs.get("sunspots") and result.draws.size else None
@@ -105,7 +79,7 @@ def _determinacy(result: "Result") -> "Determinacy | None":
 
 def describe_result(result: "Result") -> dict[str, Any]:
     """Return what --json prints of a result."""
-    verdict = _determinacy(result)
+    verdict = determinacy_of(result)
     return {
         "parameters": result.summary(),
         "mode": result.mode.values,

@@ -3,6 +3,7 @@
 from dsgejax.cli.options import DataOptions, Json, ModelOptions
 from dsgejax.cli.output import Output
 from dsgejax.errors import DsgeError, warn
+from dsgejax.report.views import view
 
 
 def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False) -> None:
@@ -10,6 +11,7 @@ def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False)
     import jax
 
     from dsgejax.inference import checks
+    from dsgejax.report.views.likelihood import Evaluation
 
     posterior = sample.posterior(source.load())
     theta = posterior.initial
@@ -23,18 +25,8 @@ def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False)
     for message in checks.check_data(posterior, theta):
         warn(message)
 
-    estimated, slopes = posterior.unpack(theta), posterior.unpack(gradient)
     log_prior = float(posterior.log_prior(theta))
+    point = Evaluation(posterior.unpack(theta), float(value), log_prior, posterior.unpack(gradient))
     output = Output(as_json)
-    if estimated:
-        rows = [(name, estimated[name], slopes[name]) for name in estimated]
-        output.table("Initial values", ["parameter", "value", "gradient"], rows)
-    output.line(f"\nlog likelihood  {float(value):.6f}\nlog prior       {log_prior:.6f}")
-    output.json(
-        {
-            "estimated": estimated,
-            "log_likelihood": float(value),
-            "log_prior": log_prior,
-            "gradient": slopes,
-        }
-    )
+    output.show(view(point))
+    output.json(point._asdict())

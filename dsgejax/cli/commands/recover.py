@@ -1,19 +1,16 @@
 """`dsgejax recover`."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.options import (
-    DataOptions,
-    Json,
-    ModelOptions,
-    split_names,
-)
+from dsgejax.cli.options import DataOptions, Json, ModelOptions, split_names
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
+from dsgejax.report.views import view
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,11 +22,6 @@ if TYPE_CHECKING:
 
 # Beyond this many variables, trying each as an observable takes long enough to be asked for.
 _SMALL_MODEL = 60
-_PRINTED_REMEDIES, _PLOTTED_VARIABLES = 10, 4
-_REMEDIES = {
-    "observe": "What observing more would leave unknown, best first",
-    "drop": "What dropping shocks would leave unknown, best first",
-}
 
 
 @dataclass(frozen=True)
@@ -80,10 +72,22 @@ def recover(
     diagnostics = _diagnostics(recovery, choices.use_data, insist=sample != DataOptions())
     remedies = _remedies(recovery, model, choices.remedies)
 
+    show = partial(
+        view,
+        recovery,
+        name=model.name,
+        observables=model.observables,
+        diagnostics=diagnostics,
+        remedies=remedies,
+        package=package,
+    )
     output = Output(as_json)
-    _print(output, recovery, diagnostics, remedies, package)
+    output.show(show())
     if out:
-        page = _write(out, overwrite, model, recovery, diagnostics, remedies, package, choices.irf)
+        from dsgejax.report.page import write_page
+
+        responses = recovery.response_set(periods=choices.irf, implied=not diagnostics)
+        page = write_page(show(responses=responses), out, overwrite=overwrite)
         output.line(f"Open {page} in a browser.")
     summary = recovery.summary()
     output.json(
@@ -154,64 +158,9 @@ def _remedies(recovery: "Recovery", model: "Model", size: int | None) -> dict[st
     return {action: table for action, table in tables.items() if len(table)}
 
 
-def _print(
-    output: Output,
-    recovery: "Recovery",
-    diagnostics: "Diagnostics | None",
-    remedies: dict[str, "pd.DataFrame"],
-    package: "Package | None",
-) -> None:
-    def show(title: str, frame: "pd.DataFrame", spec: str = ".3f") -> None:
-        output.frame(title, frame, **dict.fromkeys(map(str, frame.columns), f"z{spec}"))
-
-    show("The share of each shock's variance that stays unknown", recovery.summary(), ".4f")
-    if not recovery.recoverable:
-        show("Covariances of the errors in the smoothed shocks", recovery.smoothed, ".4f")
-    for name, caption in diagnostics.CAPTIONS.items() if diagnostics else ():
-        show(caption, getattr(diagnostics, name))
-    for action, table in remedies.items():
-        show(_REMEDIES[action], table.head(_PRINTED_REMEDIES))
-    if package:
-        title = f"A package of which {package.unknown:.4f} stays unknown"
-        show(title, package.weights.to_frame(), ".4f")
-        output.frame("Responses to it", package.responses.T)
-    output.line(f"\n{recovery.conclusion}")
-
-
 def _describe_package(package: "Package") -> dict[str, Any]:
     return {
         "weights": package.weights.to_dict(),
         "unknown": package.unknown,
         "responses": package.responses.to_dict("list"),
     }
-
-
-def _write(
-    folder: Path,
-    overwrite: bool,
-    model: "Model",
-    recovery: "Recovery",
-    diagnostics: "Diagnostics | None",
-    remedies: dict[str, "pd.DataFrame"],
-    package: "Package | None",
-    periods: int,
-) -> Path:
-    from dsgejax.report.blocks import Chart, Section
-    from dsgejax.report.page import write_page
-    from dsgejax.report.plots.recovery import package_responses
-    from dsgejax.report.tables import Table
-    from dsgejax.report.views.sections import recoverability as parts
-
-    shown = model.observables[:_PLOTTED_VARIABLES]
-    responses = list(parts.rotations(recovery, shown, periods, implied=not diagnostics))
-    if package:
-        caption = f"A package of shocks, of which {package.unknown:.4f} stays unknown"
-        responses.append(Chart("package", caption, package_responses(package, model.observables)))
-    rankings = [Table(f"remedy_{k}", _REMEDIES[k], table) for k, table in remedies.items()]
-    sections = [
-        Section("Verdicts", list(parts.verdicts(recovery))),
-        Section("Estimated shocks", list(parts.with_data(diagnostics)) if diagnostics else []),
-        Section("Remedies", rankings),
-        Section("Responses", responses),
-    ]
-    return write_page(folder, f"Recoverability in {model.name}", sections, overwrite=overwrite)

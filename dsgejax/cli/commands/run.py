@@ -9,23 +9,14 @@ from typer import Exit
 
 from dsgejax.cli.commands.estimate import SamplerOptions, describe_result
 from dsgejax.cli.long_runs import resumable
-from dsgejax.cli.options import (
-    DataOptions,
-    Figures,
-    FolderOptions,
-    Json,
-    ModelOptions,
-)
-from dsgejax.cli.output import Output, note
+from dsgejax.cli.options import DataOptions, Figures, FolderOptions, Json, ModelOptions
+from dsgejax.cli.output import Output
+from dsgejax.report.blocks import Notice, Section, View
 
 if TYPE_CHECKING:
     from dsgejax.inference.posterior import Posterior
     from dsgejax.inference.result import Result
-    from dsgejax.report.blocks import Section
     from dsgejax.runner.commands import Step
-
-# Of the report of an estimation, the terminal gets these sections.
-_PRINTED = ("convergence", "estimates", "evidence")
 
 
 def run(
@@ -38,7 +29,6 @@ def run(
 ) -> None:
     """Carry out the file's own commands. Say which commands and options were passed over."""
     from dsgejax.inference.estimation import estimate
-    from dsgejax.report.blocks import Notice, Section
     from dsgejax.report.folder import refuse_existing
     from dsgejax.report.page import PAGE_NAME, write_page
     from dsgejax.runner.commands import carry_out, overview, require_commands
@@ -61,44 +51,18 @@ def run(
     state, steps = State(model, sample.posterior, estimate_next, held, sampling.seed), []
     for step in carry_out(state):
         steps.append(step)
-        for index, section in enumerate(step.sections):
-            quiet = step.quiet or (index > 0 and not section.title.endswith(_PRINTED))
-            _print(section, output, quiet)
+        output.show(View("", step.printed), in_full=True)
     commands = overview(model, steps)
-    _print(commands, output)
+    output.show(View("", [commands]))
     opening = Section(commands.title, [*commands.blocks, *map(Notice, model.source.notes)])
-    page = write_page(
-        folder,
-        f"The commands of {model.name}",
-        [opening, *(section for step in steps for section in step.sections)],
-        figures=figures,
-        overwrite=results.overwrite,
-        refresh=results.resume,
-    )
-    output.line(f"\nOpen {page} in a browser. All tables are in the folder beside it.")
+    sections = [opening, *(section for step in steps for section in step.sections)]
+    shown, overwrite = View(f"The commands of {model.name}", sections), results.overwrite
+    page = write_page(shown, folder, figures=figures, overwrite=overwrite, refresh=results.resume)
+    output.line(f"Open {page} in a browser. All tables are in the folder beside it.")
     estimated = describe_result(state.result) if state.result else {}
     output.json(estimated | _describe(steps) | {"out": str(folder)})
     if any(step.status == "failed" for step in steps):
         raise Exit(1)
-
-
-def _print(section: "Section", output: Output, quiet: bool = False) -> None:
-    """Print a section without its figures; if `quiet`, only its warnings and errors."""
-    from dsgejax.report.blocks import Notice, flatten
-    from dsgejax.report.tables import Table
-
-    blocks = list(flatten(section.blocks))
-    if quiet:
-        blocks = [each for each in blocks if isinstance(each, Notice) and each.level != "good"]
-    if blocks:
-        output.line(f"\n== {section.title} ==")
-    for block in blocks:
-        if isinstance(block, Table) and block.shown:
-            output.table(block.caption, block.header, block.cells())
-        elif isinstance(block, Notice) and block.level != "good":
-            note(f"{'Error' if block.level == 'bad' else 'Warning'}: {block.text}")
-        elif isinstance(block, Notice | str):
-            output.line(f"\n{block if isinstance(block, str) else block.text}")
 
 
 def _describe(steps: Sequence["Step"]) -> dict[str, Any]:

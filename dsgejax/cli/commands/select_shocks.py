@@ -1,13 +1,12 @@
 """`dsgejax select-shocks`."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from dsgejax.cli.commands.estimate import describe_result, print_result
-from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.commands.estimate import describe_result, determinacy_of
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import (
     Chains,
     DataOptions,
@@ -21,9 +20,7 @@ from dsgejax.cli.options import (
     split_names,
 )
 from dsgejax.cli.output import Output
-
-if TYPE_CHECKING:
-    from dsgejax.methods.shock_selection.selection import Selection
+from dsgejax.report.views import view
 
 Shocks = Annotated[
     list[str] | None,
@@ -94,12 +91,12 @@ def select_shocks(
             **saving,
             errors=split_names([errors]) if "," in errors else errors,
         )
-    output = Output(as_json)
-    _print(selection, output)
-    write_report = partial(report_on, selection.result, folder, results.overwrite)
-    finish(output, folder, write_report if report else None)
+    output, result = Output(as_json), selection.result
+    shown = view(selection, determinacy=determinacy_of(result))
+    output.show(shown, warned=result.warnings)
+    finish(output, shown, folder, report=report, overwrite=results.overwrite)
     output.json(
-        describe_result(selection.result)
+        describe_result(result)
         | {
             "shocks": selection.shocks,
             "unidentified": selection.unidentified,
@@ -108,18 +105,3 @@ def select_shocks(
             "out": str(folder),
         }
     )
-
-
-def _print(selection: "Selection", output: Output) -> None:
-    print_result(selection.result, output)
-    if selection.baseline:
-        estimates = selection.estimates()
-        columns = [f"{s}{' (inv. gamma)' * (i > 2)}" for i, (_, s) in enumerate(estimates.columns)]
-        output.frame("Beside inverse gamma priors", estimates.set_axis(columns, axis=1))
-    title = f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}"
-    output.frame(
-        title, selection.shocks, probability=".3f", standard_error=".3f", log_bayes_factor=".1f"
-    )
-    output.line()
-    for remark in selection.remarks():
-        output.line(remark)

@@ -7,6 +7,7 @@ from typer import Option
 from dsgejax.cli.compiler import default_flag
 from dsgejax.cli.options import Json, ModelOptions
 from dsgejax.cli.output import Output
+from dsgejax.report.views import view
 
 
 def solve(
@@ -27,6 +28,7 @@ def solve(
     import numpy as np
 
     from dsgejax.model.sunspots import SunspotModel
+    from dsgejax.report.views.solution import SolvedModel
 
     model = source.load_calibrated()
     solution = jax.device_get(model.solve())
@@ -40,21 +42,10 @@ def solve(
 
     output = Output(as_json)
     steady_state = dict(zip(model.variables, solution.steady_state[:count].tolist(), strict=True))
-    if isinstance(model, SunspotModel) and (degree := int(model.degree_at(np.zeros(0), ()))):
-        output.line(
-            f"{model.name} is indeterminate of degree {degree}; this is a sunspot solution."
-        )
-    else:
-        output.line(f"{model.name} has a unique stable solution.")
-    output.table("Steady state", ["variable", "value"], steady_state.items())
+    degree = int(model.degree_at(np.zeros(0), ())) if isinstance(model, SunspotModel) else 0
     responses = dict(zip(model.shocks, paths.transpose(2, 1, 0), strict=True))
-    for shock, rows in responses.items() if irf and not as_json else ():
-        rounded = np.where(np.abs(rows) < 1e-11 * np.abs(rows).max(), 0.0, rows)
-        output.table(
-            f"Responses to {shock}",
-            ["variable", *map(str, range(irf))],
-            ([name, *row] for name, row in zip(model.variables, rounded.tolist(), strict=True)),
-        )
+    tabulated = responses if irf and not as_json else {}
+    output.show(view(SolvedModel(model.name, degree, steady_state, tabulated)))
     output.json(
         {
             "variables": model.variables,

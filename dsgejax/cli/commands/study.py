@@ -1,13 +1,12 @@
 """`dsgejax study`."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.long_runs import finish, report_on, resumable
+from dsgejax.cli.long_runs import finish, resumable
 from dsgejax.cli.options import (
     FolderOptions,
     Json,
@@ -22,13 +21,10 @@ from dsgejax.cli.options import (
 )
 from dsgejax.cli.output import Output
 from dsgejax.errors import DsgeError
+from dsgejax.report.views import view
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from dsgejax.studies.result import Study
-
-_SHOWN_PROBLEMS = 20
 
 
 @dataclass(frozen=True)
@@ -119,32 +115,10 @@ def study(
     folder = results.folder(f"{model.name}_study")
     with connect(workers, scheduler) as client, resumable(folder, results) as saving:
         found = monte_carlo.study(model, **arguments, **asdict(method), **saving, client=client)
-    output = Output(as_json)
-    print_study(found, output)
-    output.line()
-    write_report = partial(report_on, found, folder, results.overwrite, figures=True)
-    finish(output, folder, write_report if report else None)
+    output, shown = Output(as_json), view(found)
+    output.show(shown)
+    finish(output, shown, folder, report=report, overwrite=results.overwrite, figures=True)
     output.json(describe_study(found) | {"out": str(folder)})
-
-
-def print_study(found: "Study", output: Output) -> None:
-    def show(title: str, table: "pd.DataFrame") -> None:
-        if not table.empty:
-            header = ["+/-" if name.endswith("_error") else name for name in table.columns]
-            rows = table.reset_index().itertuples(index=False)
-            output.table(title, [*table.index.names, *header], rows)
-
-    accuracy, estimate = found.accuracy(), "means" if "mean" in found.results else "modes"
-    for prior in accuracy.index.unique("prior"):
-        show(f"Posterior {estimate} and 90% intervals; prior: {prior}", accuracy.loc[prior])
-    if "draws" in found.results:
-        show("Ranks of the true values (if uniform, mean 0.5 and spread 1)", found.calibration())
-    show("How often each shock is selected", found.shocks())
-    show("How often each ARMA order is selected", found.orders())
-    show("Estimations", found.outcomes())
-    problems = found.problems()
-    first = f" (the first {_SHOWN_PROBLEMS})" * (len(problems) > _SHOWN_PROBLEMS)
-    show(f"Not converged, and included above; or failed{first}", problems.head(_SHOWN_PROBLEMS))
 
 
 def describe_study(found: "Study") -> dict[str, Any]:

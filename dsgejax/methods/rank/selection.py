@@ -46,6 +46,7 @@ def select_rank(
     warmup: int | None = None,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> RankSelection:

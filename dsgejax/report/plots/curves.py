@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from dsgejax.report.figures import BLUE, GREY, INK, PALETTE, grid, legend
-from dsgejax.report.plots.labelled import Names, choose, time_axis, titles
+from dsgejax.report.labels import titles
+from dsgejax.report.plots.labelled import Names, choose, time_axis
 
 Entries = dict[str, Artist]
 

@@ -11,11 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dsgejax.errors import DsgeError, did_you_mean, warn
+from dsgejax.report.labels import MOST_PANELS
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Names = Sequence[str] | str | None
-
-MOST_PANELS = 48
 
 
 def choose(array: Labelled, dimension: str, names: Names, most: int = MOST_PANELS) -> Labelled:
@@ -41,24 +40,6 @@ def pick(known: Sequence[str], names: Names, most: int = MOST_PANELS) -> list[st
 
 def with_dimension(array: Labelled, dimension: str) -> Labelled:
     return array if dimension in array.dims else array.expand_dims(dimension)
-
-
-def titles(array: xr.DataArray | xr.Dataset, dimension: str) -> list[str]:
-    """Return "Long name (name)" for each entry of a dimension."""
-    names = np.atleast_1d(array[dimension].values)
-    long_names = np.atleast_1d(array.coords.get(f"{dimension}_long_name", array[dimension]).values)
-    return [title_of(*pair) for pair in zip(names.tolist(), long_names.tolist(), strict=True)]
-
-
-def title_of(name: str, long_name: str | None) -> str:
-    return str(name) if long_name in (None, "", name) else f"{long_name} ({name})"
-
-
-def average(array: xr.DataArray) -> xr.DataArray:
-    """Return the mean over draws, under which parts still add up to their whole."""
-    if "statistic" in array.dims:
-        return array.sel(statistic="mean", drop=True)
-    return array.mean("draw", keep_attrs=True) if "draw" in array.dims else array
 
 
 def time_axis(periods: pd.Index, panels: Sequence[Axes]) -> Float[np.ndarray, " period"]:

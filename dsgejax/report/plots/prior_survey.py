@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -75,8 +76,8 @@ def _scatter(panel: Axes, survey: PriorSurvey, pair: tuple[str, str]) -> None:
     for (label, prior), colour, marker in looks:
         if (x := _values(prior, pair[0])) and (y := _values(prior, pair[1])):
             count = min(len(x[0]), len(y[0]))
-            look = {"c": colour, "mfc": "none", "ms": 3.2, "mew": 0.7, "alpha": 0.85}
-            panel.plot(x[0][:count], y[0][:count], marker, label=f" {label}", **look)  # type: ignore[arg-type]
+            look: dict[str, Any] = {"c": colour, "mfc": "none", "ms": 3.2, "mew": 0.7}
+            panel.plot(x[0][:count], y[0][:count], marker, label=f" {label}", alpha=0.85, **look)
             data += [(panel.axvline, x[1]), (panel.axhline, y[1])]
     for line, observed in data:  # after the priors, and so last in the legend
         if np.isfinite(observed):

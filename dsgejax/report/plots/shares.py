@@ -11,8 +11,9 @@ from matplotlib.patches import Patch, StepPatch
 from matplotlib.ticker import PercentFormatter
 
 from dsgejax.report.figures import GREY, INK, PALETTE, WIDTH, grid, legend, shorten
+from dsgejax.report.labels import average, titles
 from dsgejax.report.plots.curves import draw_zero
-from dsgejax.report.plots.labelled import Names, average, choose, time_axis, titles, with_dimension
+from dsgejax.report.plots.labelled import Names, choose, time_axis, with_dimension
 
 _OTHERS = "other shocks"
 _NEUTRAL = {"initial values": "#c9ccd1", "measurement error": GREY, _OTHERS: "#50545b"}

@@ -1,77 +1,71 @@
-"""The page of a run over ARMA orders."""
+"""The view of a run over ARMA orders."""
 
-import os
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 
 import pandas as pd
 
 from dsgejax import analysis
-from dsgejax.methods.arma.criteria import information_criteria
+from dsgejax.methods.arma.criteria import CRITERIA, information_criteria
 from dsgejax.methods.arma.result import ArmaResult
-from dsgejax.methods.arma.solutions import arma_solutions
-from dsgejax.report.blocks import Block, Chart, Details, Notice, Section, attempt
-from dsgejax.report.page import write_page
-from dsgejax.report.plots import arma as plots
+from dsgejax.report.blocks import Block, Chart, Details, Notice, OnPage, Section, View, section
 from dsgejax.report.tables import SUMMARY_FORMATS, Table
-from dsgejax.report.views.arma_tables import at_modal_order, choices, likeliest_orders
+from dsgejax.report.views.convergence import verdict_on_chains
 
 _DRAWS = 500
 
 
-def write_arma_report(
-    result: ArmaResult,
-    folder: str | os.PathLike[str],
-    criteria: pd.DataFrame | None = None,
-    *,
-    figures: bool = True,
-    overwrite: bool = False,
-) -> Path:
-    """Write `report.html` with its tables and, with `figures`, its figures as files.
-
-    A plain time series has information `criteria`, which are computed unless they are given.
-    """
-    parts: dict[str, Callable[..., Iterator[Block]]] = {
-        "Orders": partial(_orders, criteria=criteria),
-        "Estimates": _estimates,
-        "Responses": _responses,
-        "Moments": _moments,
-        "Convergence": _convergence,
-    }
-    sections = [Section(name, attempt(partial(build, result))) for name, build in parts.items()]
+def view(result: ArmaResult, *, criteria: pd.DataFrame | None = None) -> View:
+    """A plain time series has information `criteria`. If none are given, the page finds them."""
+    sections = [
+        section("Orders", _orders(result, criteria)),
+        section("Estimates", _estimates(result)),
+        Section("Responses", [OnPage(lambda: _responses(result))]),
+        Section("Moments", [OnPage(lambda: _moments(result))]),
+        section("Convergence", _convergence(result)),
+    ]
     title = f"ARMA orders in {result.settings['series'] or result.inputs['name']}"
     chains, draws = result.log_likelihood.shape
-    return write_page(
-        folder,
-        title,
-        sections,
-        subtitle=f"{chains} chains of {draws} draws, by reversible-jump MCMC",
-        figures=figures,
-        overwrite=overwrite,
-        refresh=True,
-    )
+    return View(title, sections, f"{chains} chains of {draws} draws, by reversible-jump MCMC")
+
+
+def at_modal_order(result: ArmaResult, process: str) -> pd.DataFrame:
+    """Return the process's coefficients and scale, given its modal order."""
+    table = result.summary({process: result.modal_order(process)})
+    scale = result.posterior.scales[result.labels.index(process)]
+    return table.loc[[*table.index[len(result.names) :], scale]]
 
 
 def _orders(result: ArmaResult, criteria: pd.DataFrame | None) -> Iterator[Block]:
     yield from map(Notice, result.warnings)
     if result.settings["prior_only"]:
         yield Notice("The likelihood is switched off: all of this describes the prior.")
-    yield Chart("orders", "The probability of each order.", plots.orders(result))
-    yield Table("likeliest_orders", "The likeliest orders.", likeliest_orders(result), ".3f")
+    yield Chart("orders", "The probability of each order.", result, {"kind": "orders"})
+    table = result.order_table(8 if len(result.processes) == 1 else 3)
+    labels = pd.Index([f"{name} ({p}, {q})" for name, p, q in table.index], name="order")
+    yield Table("likeliest_orders", "The likeliest orders (p, q).", table.set_axis(labels))
     for name in result.processes:
         table = result.order_probabilities(name)
         yield Table(f"orders_{name}", f"All orders of {name}.", table, shown=False)
-    if criteria is None and result.settings["series"]:
-        criteria = information_criteria(result)
     if criteria is not None:
-        caption = "The orders that the posterior and the information criteria choose."
-        yield Table("choices", caption, choices(result, criteria))
-        yield Table("criteria", "Information criteria.", criteria.reset_index(), shown=False)
+        yield from _choices(result, criteria)
+    elif result.settings["series"]:
+        yield OnPage(lambda: _choices(result, information_criteria(result)))
+
+
+def _choices(result: ArmaResult, criteria: pd.DataFrame) -> Iterator[Block]:
+    chosen = {"posterior mode": result.modal_order()}
+    chosen |= {label: criteria[name].idxmin() for name, label in CRITERIA.items()}
+    probabilities = result.order_probabilities()
+    rows = {rule: (int(p), int(q), probabilities.loc[p, q]) for rule, (p, q) in chosen.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["p", "q", "probability"])
+    caption = "The orders that the posterior and the information criteria choose."
+    yield Table("choices", caption, table.rename_axis("rule"))
+    yield Table("criteria", "Information criteria.", criteria.reset_index(), shown=False)
 
 
 def _estimates(result: ArmaResult) -> Iterator[Block]:
-    yield Table("parameters", "The parameters, over all orders.", result.summary(), SUMMARY_FORMATS)
+    overall = "The parameters, over all orders."  # a summary has them among the diagnostics
+    yield OnPage(lambda: [Table("parameters", overall, result.summary(), SUMMARY_FORMATS)])
     for name in result.labels:
         caption = f"Given that {name} is an ARMA{result.modal_order(name)}."
         yield Table(f"coefficients_{name}", caption, at_modal_order(result, name), SUMMARY_FORMATS)
@@ -82,12 +76,14 @@ def _responses(result: ArmaResult) -> Iterator[Block]:
         "Responses to one standard deviation, averaged over orders. The second figure of each pair "
         "flips the roots of the moving average at random, which keeps its autocovariances."
     )
+    options = {"kind": "responses", "draws": _DRAWS}
     for name in result.processes:
         charts = [
             Chart(
                 f"responses_{name}_{kind}",
                 f"Responses to the shock of {name}: {kind} representations.",
-                plots.responses(result, name, invertible=kind == "invertible", draws=_DRAWS),
+                result,
+                {**options, "process": name, "invertible": kind == "invertible"},
             )
             for kind in (("invertible", "all") if result.settings["max_ma"] else ("invertible",))
         ]
@@ -97,7 +93,7 @@ def _responses(result: ArmaResult) -> Iterator[Block]:
 def _moments(result: ArmaResult) -> Iterator[Block]:
     base = result.posterior.base
     moments = analysis.moments(
-        arma_solutions(result, draws=_DRAWS),
+        analysis.arma_solutions(result, draws=_DRAWS),
         variables=base.model.observables,
         lags=4,
         hp_filter=getattr(base.likelihood, "hp_filter", None),
@@ -115,9 +111,8 @@ def _moments(result: ArmaResult) -> Iterator[Block]:
 
 
 def _convergence(result: ArmaResult) -> Iterator[Block]:
-    if result.converged:
-        yield Notice("The chains have converged.", "good")
-    yield Chart("convergence", "Chains should agree.", plots.convergence(result))
+    yield verdict_on_chains(result.converged, result.diagnostics())
+    yield Chart("convergence", "Chains should agree.", result, {"kind": "convergence"})
     caption = "Quantities that mean the same at every order."
     yield Table("diagnostics", caption, result.diagnostics(), SUMMARY_FORMATS)
     rates = ", ".join(f"{move} {rate:.0%}" for move, rate in result.acceptance.items())

@@ -1,4 +1,4 @@
-"""The parts that need a solved model but no data: responses, variances and moments."""
+"""What a solved model shows without data: responses, variances and moments."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,8 +6,7 @@ import pandas as pd
 
 from dsgejax import analysis
 from dsgejax.report.blocks import Block, Chart, Details
-from dsgejax.report.plots import curves, shares
-from dsgejax.report.plots.labelled import average, titles
+from dsgejax.report.labels import average, titles
 from dsgejax.report.tables import Table
 from dsgejax.report.views.scope import Scope, export, wide
 
@@ -35,8 +34,8 @@ def responses(scope: Scope, periods: int = 40, relative: bool = False) -> Iterat
     text = f"Deviations from the steady state after a shock of {size} in period 0."
     yield scope.caption(text, most=MOST_VARIABLES)
     for shock, title in zip(scope.shocks[:_MOST_SHOCKS], titles(array, "shock"), strict=False):
-        figure = curves.responses(array, variables=plotted, shocks=shock)
-        yield Chart(f"responses_{shock}", f"Responses to {title}.", figure)
+        options = {"variables": plotted, "shocks": shock}
+        yield Chart(f"responses_{shock}", f"Responses to {title}.", array, options)
     if len(scope.shocks) > _MOST_SHOCKS:
         yield f"The other {len(scope.shocks) - _MOST_SHOCKS} shocks are in tables/responses.csv."
 
@@ -49,7 +48,7 @@ def variances(scope: Scope, hp_filter: float | None = None) -> Iterator[Block]:
     caption = f"Each shock's share of the variance{_of_cycle(hp_filter)}"
     if (plotted := scope.plotted(_MOST_BARS)) and array.sizes["shock"] > 1:
         text = scope.caption(f"{caption}.", bands=False, most=_MOST_BARS)
-        yield Chart("variance_decomposition", text, shares.variances(array, variables=plotted))
+        yield Chart("variance_decomposition", text, array, {"variables": plotted})
     text = scope.caption(f"{caption}, in percent.", bands=False)
     if array.isnull().any():
         text += " A variable with a unit root, or without variance, has no shares."
@@ -64,7 +63,7 @@ def variances_by_horizon(scope: Scope, horizons: Sequence[float]) -> Iterator[Bl
     caption = "Each shock's share of the variance of forecast errors; horizon 1 is the impact."
     if (plotted := scope.plotted(MOST_VARIABLES)) and array.sizes["shock"] > 1:
         text = scope.caption(caption, bands=False, most=MOST_VARIABLES)
-        yield Chart("variance_by_horizon", text, shares.variances(array, variables=plotted))
+        yield Chart("variance_by_horizon", text, array, {"variables": plotted})
     frames = {f"{each:g}": wide(array.sel(horizon=each), "variable") for each in horizons}
     frame = 100 * pd.concat(frames, names=["horizon"])
     text = scope.caption(f"{caption} In percent.", bands=False)

@@ -1,4 +1,4 @@
-"""The parts that set a model against its data: smoothing, history, forecasts and checks."""
+"""A model set against its data: smoothing, history, forecasts and checks."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,7 +8,6 @@ import pandas as pd
 from dsgejax import analysis
 from dsgejax.analysis.observing import Observed
 from dsgejax.report.blocks import Block, Chart, Details, Notice
-from dsgejax.report.plots import checks, curves, shares
 from dsgejax.report.tables import Table
 from dsgejax.report.views.scope import Scope, export
 
@@ -20,18 +19,16 @@ def smoothed(scope: Scope) -> Iterator[Block]:
     yield export("smoothed_variables", found["level"])
     yield export("smoothed_shocks", found["shocks"])
     if scope.charts and scope.shocks:
-        shocks = scope.shocks[:_MOST_SERIES]
-        figure = curves.series(found["shocks"], variables=shocks, title="Smoothed shocks")
-        yield Chart("smoothed_shocks", scope.caption("The shocks, given all the data."), figure)
+        options = {"variables": scope.shocks[:_MOST_SERIES], "title": "Smoothed shocks"}
+        text = scope.caption("The shocks, given all the data.")
+        yield Chart("smoothed_shocks", text, found["shocks"], options)
     # An observable without measurement error or gaps is smoothed to its data.
     data, model = found["observed"].to_pandas(), scope.solved.model
     known = set(data.dropna(axis=1)) - set(model.measurement_errors)
     if scope.charts and (hidden := [name for name in scope.variables if name not in known]):
-        figure = curves.series(
-            found["level"], variables=hidden[:_MOST_SERIES], data=data, title="Smoothed variables"
-        )
+        options = {"variables": hidden[:_MOST_SERIES], "title": "Smoothed variables"}
         text = scope.caption("The variables that are not observed exactly, given all the data.")
-        yield Chart("smoothed_variables", text, figure)
+        yield Chart("smoothed_variables", text, found["level"], {**options, "data": data})
 
 
 def filtered(scope: Scope) -> Iterator[Block]:
@@ -45,7 +42,7 @@ def decomposition(scope: Scope) -> Iterator[Block]:
     if plotted := scope.plotted(_MOST_HISTORIES):
         text = "What each shock adds to the smoothed deviation from the steady state."
         text = scope.caption(text, bands=False, most=_MOST_HISTORIES)
-        yield Chart("historical_decomposition", text, shares.history(array, variables=plotted))
+        yield Chart("historical_decomposition", text, array, {"variables": plotted})
 
 
 def forecast(
@@ -58,9 +55,10 @@ def forecast(
     yield export("forecasts", levels)
     if plotted := scope.plotted(_MOST_SERIES):
         data = None if initial is not None else _recent_data(scope, 3 * periods)
-        figure = curves.series(levels, variables=plotted, data=data, title="Forecasts")
+        options = {"variables": plotted, "data": data, "title": "Forecasts"}
         sources = "future shocks" + " and the parameters" * (not scope.solved.is_point)
-        yield Chart("forecasts", f"The bands allow for uncertainty about {sources}.", figure)
+        caption = f"The bands allow for uncertainty about {sources}."
+        yield Chart("forecasts", caption, levels, options)
 
 
 def _recent_data(scope: Scope, periods: int) -> pd.DataFrame:
@@ -71,6 +69,8 @@ def _recent_data(scope: Scope, periods: int) -> pd.DataFrame:
 
 
 def predictive(scope: Scope) -> Iterator[Block]:
+    from dsgejax.report.plots import checks  # which imports Matplotlib
+
     found = analysis.predictive_check(scope.solved)
     replicated = found["replicated"].to_pandas().quantile([0.05, 0.5, 0.95]).T
     frame = replicated.set_axis(["5%", "median", "95%"], axis=1).rename_axis("statistic")
@@ -83,7 +83,7 @@ def predictive(scope: Scope) -> Iterator[Block]:
     )
     names = list(frame.index[: checks.MOST_CHECKS])
     caption = "Statistics of the data, and of samples from the model."
-    yield Chart("predictive_checks", caption, checks.predictive(found, names=names))
+    yield Chart("predictive_checks", caption, found, {"names": names})
     table = Table("predictive_checks", caption, frame, {"share above the data": ".3f"})
     yield Details("The statistics", [table])
 
@@ -93,6 +93,6 @@ def identification(source: Any, *, charts: bool = True, **options: Any) -> Itera
     yield Notice(str(found), "good" if found.identified else "warning")
     caption = "Local identification from the Jacobian of the observables' moments (Iskrev 2010)."
     if charts:
-        yield Chart("identification", caption, checks.identification(found))
+        yield Chart("identification", caption, found)
     frame = found.table.rename(columns=lambda name: name.replace("_", " "))
     yield Details("By parameter", [Table("identification", caption, frame)])

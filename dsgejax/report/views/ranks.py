@@ -1,35 +1,18 @@
-"""The page on the rank of the shocks' covariance."""
+"""The view of a selection of the rank of the shocks' covariance."""
 
-import os
 from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
 
 from dsgejax.methods.rank.result import RankSelection
-from dsgejax.report.blocks import Block, Chart, Details, Notice, Section, attempt
-from dsgejax.report.page import write_page
-from dsgejax.report.plots import selection as plots
+from dsgejax.report.blocks import Block, Chart, Details, Notice, OnPage, View, section
 from dsgejax.report.tables import SUMMARY_FORMATS, Table
 
 
-def write_rank_report(
-    selection: RankSelection,
-    folder: str | os.PathLike[str],
-    *,
-    figures: bool = True,
-    overwrite: bool = False,
-) -> Path:
-    """Write `report.html` with its tables and, with `figures`, its figures as files."""
-    parts = {"Ranks": _ranks, "Estimates": _estimates}
+def view(selection: RankSelection) -> View:
     tried, shocks = ", ".join(map(str, selection.fits)), len(selection.best.shocks)
-    return write_page(
-        folder,
+    return View(
         f"Rank of the shocks' covariance in {selection.model_name}",
-        [Section(title, attempt(partial(part, selection))) for title, part in parts.items()],
-        subtitle=f"Ranks tried: {tried}, of {shocks}. The most probable is {selection.rank}.",
-        figures=figures,
-        overwrite=overwrite,
-        refresh=True,
+        [section("Ranks", _ranks(selection)), section("Estimates", _estimates(selection))],
+        f"Ranks tried: {tried}, of {shocks}. The most probable is {selection.rank}.",
     )
 
 
@@ -37,15 +20,19 @@ def _ranks(selection: RankSelection) -> Iterator[Block]:
     yield from map(Notice, selection.warnings)
     if selection.added_errors:
         yield f"Measurement errors were added to {', '.join(selection.added_errors)}."
-    yield Table("ranks", "The evidence for each rank, at equal prior odds.", selection.ranks, ".3f")
-    yield Chart("ranks", "The evidence, and the shocks at the best rank.", plots.ranks(selection))
+    caption = "The evidence for each rank, at equal prior odds."
+    yield Table("ranks", caption, selection.ranks, {"probability": ".3f"})
+    yield Chart("ranks", "The evidence, and the shocks at the best rank.", selection)
     if len(null_space := selection.best.null_space()):
         caption = "The null space: each shock as a combination of the leading ones."
-        yield Table("null_space", caption, null_space[["median", "q05", "q95"]], ".3f")
+        yield Table("null_space", caption, null_space[["median", "q05", "q95"]])
 
 
 def _estimates(selection: RankSelection) -> Iterator[Block]:
-    for rank in sorted(selection.fits, key=lambda rank: rank != selection.rank):
+    def at(rank: int) -> Table:
         summary = selection.fits[rank].summary()
-        table = Table(f"estimates_rank_{rank}", f"At rank {rank}.", summary, SUMMARY_FORMATS)
-        yield table if rank == selection.rank else Details(f"Rank {rank}", [table])
+        return Table(f"estimates_rank_{rank}", f"At rank {rank}.", summary, SUMMARY_FORMATS)
+
+    yield at(selection.rank)
+    others = [rank for rank in selection.fits if rank != selection.rank]
+    yield OnPage(lambda: [Details(f"Rank {rank}", [at(rank)]) for rank in others])

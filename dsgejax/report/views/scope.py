@@ -1,14 +1,19 @@
-"""What the parts that analyse a model are about, and how their arrays become tables."""
+"""What the sections that analyse a model are about, and how their arrays become tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis import Solutions
-from dsgejax.report.plots.labelled import average, titles
+from dsgejax.analysis.arguments import Names, choose
+from dsgejax.model import Model
+from dsgejax.report.labels import average, titles
 from dsgejax.report.tables import Table
+
+_FEW_VARIABLES = 12
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,34 @@ class Scope:
         if most and len(self.variables) > most:
             text += f" The first {most} of {len(self.variables)} variables; the CSV file has all."
         return text
+
+
+def scope_of(solved: Solutions, variables: Names = None, shocks: Names = None) -> Scope:
+    """Return what to show of `solved`, with the defaults of `write_report`."""
+    model = solved.model
+    if variables is None:
+        variables = _usual_variables(model)
+    if shocks is None:
+        moving = np.any([np.diagonal(each.shock_factor) for each in solved], axis=0)
+        chosen = [name for name, moves in zip(model.shocks, moving, strict=True) if moves]
+    else:
+        chosen = choose(shocks, model.shocks, "shock")[0]
+    return Scope(solved, choose(variables, model.variables, "variable")[0], chosen)
+
+
+def _usual_variables(model: Model) -> Sequence[str]:
+    for kind in ("estimation", "stoch_simul"):
+        for command in model.source.commands:
+            listed = [name for name in dict.fromkeys(command.names) if name in model.variables]
+            if command.name == kind and listed:
+                return listed
+    return model.variables if len(model.variables) <= _FEW_VARIABLES else model.observables
+
+
+def check_names(model: Model, variables: Names, shocks: Names) -> None:
+    """Refuse a mistyped name at once, not in each section."""
+    choose(variables, model.variables, "variable")
+    choose(shocks, model.shocks, "shock")
 
 
 def wide(array: xr.DataArray, rows: str) -> pd.DataFrame:

@@ -1,23 +1,25 @@
-"""The report on a selection of shocks."""
+"""The section on which shocks exist, in the view of an estimation that selects among them."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from dsgejax.inference.result import Result
-from dsgejax.methods.shock_selection.selection import Selection
-from dsgejax.report.blocks import Block, Chart, Details, Notice
-from dsgejax.report.plots import selection as plots
+from dsgejax.report.blocks import Block, Chart, Details, OnPage, Verdict
 from dsgejax.report.tables import Table
 
-TITLE = "Which shocks exist"
+if TYPE_CHECKING:
+    from dsgejax.methods.shock_selection.selection import Selection
 
 
-def blocks(result: Result) -> Iterator[Block]:
+def existence(result: Result) -> Iterator[Block]:
     if "existence" not in result.extras:
         return
+    from dsgejax.methods.shock_selection.selection import Selection
+
     selection = Selection(result)
-    yield Notice(" ".join(selection.remarks()), "warning" if selection.absent else "good")
+    yield Verdict(" ".join(selection.remarks()), "warning" if selection.absent else "good")
     yield Table(
         "shock_existence",
         f"The probability that each shock exists, at prior odds of {selection.prior_odds:g}, with "
@@ -30,19 +32,24 @@ def blocks(result: Result) -> Iterator[Block]:
         "shock_existence",
         "The posterior of a shock that exists keeps away from zero, and has two modes if its sign "
         "is free. Elsewhere in this report, standard deviations are absolute values.",
-        plots.existence(selection),
+        selection,
     )
     if selection.responses.sizes["prior"] > 1:
-        yield from _comparison(selection)
+        yield _compared_estimates(selection)
+        yield OnPage(lambda: _compared_dynamics(selection))
 
 
-def _comparison(selection: Selection) -> Iterator[Block]:
+def _compared_estimates(selection: "Selection") -> Table:
     estimates = selection.estimates()
     estimates.columns = [f"{statistic}, {kind}" for kind, statistic in estimates.columns]
     if selection.unidentified:
         estimates["identified"] = ["no" * (n in selection.unidentified) for n in estimates.index]
     caption = "Medians and 90% intervals, beside those with every shock forced to exist."
-    yield Table("selection_estimates", caption, estimates, ".3f")
+    return Table("selection_estimates", caption, estimates)
+
+
+def _compared_dynamics(selection: "Selection") -> Iterator[Block]:
+    from dsgejax.report.plots.selection import compared_responses
 
     shares = 100 * selection.variance_shares.sel(statistic="mean", drop=True)
     rows = {
@@ -56,7 +63,7 @@ def _comparison(selection: Selection) -> Iterator[Block]:
         Chart(
             f"selection_responses_{shock}",
             "Medians and 90% bands, for a shock of one standard deviation.",
-            plots.compared_responses(selection, shock),
+            compared_responses(selection, shock),
         )
         for shock in selection.responses["shock"].values.tolist()
     ]

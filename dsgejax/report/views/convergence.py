@@ -1,0 +1,69 @@
+"""Whether a search or a sampler has converged."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from dsgejax.inference.result import Result
+from dsgejax.report.blocks import Block, Chart, Details, Notice, Verdict
+from dsgejax.report.views.estimates import is_flat
+from dsgejax.sampling import diagnostics
+
+_MOST_TRACES = 12
+_SAMPLERS = {
+    "nuts": "the No-U-Turn sampler",
+    "hmc": "Hamiltonian Monte Carlo",
+    "rwmh": "random-walk Metropolis",
+    "smc": "sequential Monte Carlo",
+    "smc-modes": "sequential Monte Carlo from the modes",
+}
+
+
+def convergence(result: Result) -> Iterator[Block]:
+    summary = result.summary()
+    yield verdict(result)
+    problems = diagnostics.convergence_problems(summary, result.stats) if result.draws.size else []
+    yield from map(Notice, dict.fromkeys([*result.warnings, *problems]))
+    if not result.draws.size:
+        return
+    chains, draws, _ = result.draws.shape
+    sampler = result.settings.get("sampler")
+    unit = "run" if str(sampler).startswith("smc") else "chain"
+    facts = [
+        f"{chains} {unit}{'s' * (chains != 1)} of {draws:,} draws",
+        f" by {_SAMPLERS.get(sampler, sampler)}" if sampler else "",
+        f", with seed {result.settings['seed']}" if "seed" in result.settings else "",
+        f", in {result.settings['seconds']:,.0f} s" if "seconds" in result.settings else "",
+    ]
+    yield "".join(facts) + "."
+    slowest = summary["ess_bulk"].sort_values(na_position="first").index[:_MOST_TRACES]
+    caption = "The draws in order, for the parameters with the smallest effective sample sizes."
+    options = {"kind": "traces", "parameters": list(slowest)}
+    yield Details("Traces", [Chart("traces", caption, result, options)])
+
+
+def verdict(result: Result) -> Verdict:
+    if not result.draws.size:
+        peak = "maximum of the likelihood" if is_flat(result) else "posterior mode"
+        if not result.converged:
+            return Verdict(f"Not converged. The search did not reach a {peak}.", "bad")
+        return Verdict(
+            f"Converged. The search reached a {peak}, with a log likelihood of "
+            f"{result.mode.log_likelihood:.3f}. There are no draws, so all else is at that point.",
+            "good",
+        )
+    return verdict_on_chains(result.converged, result.summary())
+
+
+def verdict_on_chains(converged: bool, summary: pd.DataFrame) -> Verdict:
+    r_hat, ess = summary["r_hat"].max(skipna=False), summary["ess_bulk"].min(skipna=False)
+    figures = (
+        f"The largest R-hat is {r_hat:.3f} (at most {diagnostics.MAX_R_HAT} is wanted) and the "
+        f"smallest effective sample size {ess:,.0f} (at least {diagnostics.MIN_ESS})."
+        if np.isfinite(r_hat + ess)
+        else "The draws are too few, or move too little, to be judged."
+    )
+    if converged:
+        return Verdict(f"Converged. {figures}", "good")
+    return Verdict(f"Not converged: do not rely on these results. {figures}", "bad")
