@@ -1,12 +1,13 @@
 """What the commands that run for long and write a folder have in common."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dsgejax.cli.options import FolderOptions
+from dsgejax.cli.options import FolderOptions, Json, Report
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError
 from dsgejax.report.blocks import View
@@ -27,27 +28,36 @@ def resumable(folder: Path, results: FolderOptions) -> Iterator[dict[str, Any]]:
         raise
 
 
-def finish(
-    output: Output,
-    view: View,
-    folder: Path,
-    *,
-    report: bool,
-    overwrite: bool,
-    figures: bool = False,
-) -> None:
-    """Say where the result is, and write its report. The result outlives a report that fails."""
-    output.line(f"The result is in {folder}.")
-    if report:
-        note("Writing the report.")
-        _release_memory()
-        from dsgejax.report.page import write_page
+@dataclass(frozen=True)
+class RunOptions(FolderOptions):
+    report: Report = True
+    as_json: Json = False
 
-        try:
-            page = write_page(view, folder, figures=figures, overwrite=overwrite, refresh=True)
-            output.line(f"Open {page} in a browser.")
-        except DsgeError as error:
-            note(f"Warning: no report was written. {error}")
+    def finish(
+        self,
+        view: View,
+        content: dict[str, Any],
+        folder: Path,
+        warned: Collection[str] = (),
+        figures: bool = False,
+    ) -> None:
+        """Print a result, write its report, and give `content` as JSON. See `Output.show`."""
+        output = Output(self.as_json)
+        output.show(view, warned=warned)
+        output.line(f"The result is in {folder}.")
+        if self.report:
+            note("Writing the report.")
+            _release_memory()
+            from dsgejax.report.page import write_page
+
+            try:
+                page = write_page(
+                    view, folder, figures=figures, overwrite=self.overwrite, refresh=True
+                )
+                output.line(f"Open {page} in a browser.")
+            except DsgeError as error:  # the result outlives a report that fails
+                note(f"Warning: no report was written. {error}")
+        output.json(content | {"out": str(folder)})
 
 
 def _release_memory() -> None:

@@ -183,6 +183,16 @@ class DataOptions:
 
 
 @dataclass(frozen=True)
+class ChainOptions:
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Draws of each chain. By default, until converged.")
+    ] = None
+    chains: Chains = 4
+    warmup: Warmup = None
+    seed: Seed = 0
+
+
+@dataclass(frozen=True)
 class FolderOptions:
     out: Out = None
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False

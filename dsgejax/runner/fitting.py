@@ -1,7 +1,6 @@
 """The commands on data and estimated parameters."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
@@ -93,7 +92,7 @@ def identification(state: State, given: Given) -> Iterator[Block]:
 def _scope(solved: analysis.Solutions, given: Given) -> Scope:
     model = solved.model
     names = given.command.names or (*model.observables, *model.variables)
-    return replace(scope_of(solved, list(dict.fromkeys(names))), charts=not given.flag("nograph"))
+    return scope_of(solved, list(dict.fromkeys(names)), charts=not given.flag("nograph"))
 
 
 def _smoothed(scope: Scope) -> Iterator[Block]:

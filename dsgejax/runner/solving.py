@@ -1,7 +1,6 @@
 """The commands that need no data: steady, check, stoch_simul and forecast."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -88,11 +87,9 @@ def forecast(state: State, given: Given) -> Iterator[Block]:
     starts = [each for each in state.earlier if each.name in ("smoother2histval", "histval_file")]
     if starts and starts[-1].name == "smoother2histval" and not starts[-1].options:
         solved = analysis.solutions(state.posterior_at(given, estimated=False))
-        scope = scope_of(solved, _variables(given, solved.model))
+        scope = scope_of(solved, _variables(given, solved.model), charts=not given.flag("nograph"))
         yield "The forecast starts at the end of the data."
-        yield from history.forecast(
-            replace(scope, charts=not given.flag("nograph")), periods, seed=state.seed
-        )
+        yield from history.forecast(scope, periods, seed=state.seed)
         return
     lines = (text.lower() for _, text in state.model.source.passed_over)
     if starts or any(text.startswith("histval") for text in lines):
@@ -107,8 +104,7 @@ def _scope(state: State, given: Given, shocks: list[str] | None = None) -> Scope
     in_commands = any("loglinear" in each.options for each in model.source.commands)
     loglinear = bool(given.get("loglinear", model.options.loglinear and not in_commands))
     solved = analysis.solutions(model, loglinear=loglinear)
-    scope = scope_of(solved, _variables(given, model), shocks)
-    return replace(scope, charts=not given.flag("nograph"))
+    return scope_of(solved, _variables(given, model), shocks, charts=not given.flag("nograph"))
 
 
 def _variables(given: Given, model: Model) -> list[str]:

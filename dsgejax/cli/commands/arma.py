@@ -6,22 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.long_runs import finish, resumable
+from dsgejax.cli.long_runs import RunOptions, resumable
 from dsgejax.cli.options import (
     Chains,
     DataOptions,
-    FolderOptions,
-    Json,
     MaxAr,
     MaxMa,
     ModelOptions,
-    Report,
     Seed,
     Thin,
     Warmup,
     split_names,
 )
-from dsgejax.cli.output import Output, note
+from dsgejax.cli.output import note
 from dsgejax.errors import DsgeError
 from dsgejax.report.views import view
 
@@ -101,9 +98,7 @@ def arma(
     laws: ProcessOptions,
     sample: DataOptions,
     sampling: JumpOptions,
-    results: FolderOptions,
-    report: Report = True,
-    as_json: Json = False,
+    results: RunOptions,
 ) -> None:
     """Find the ARMA orders of exogenous processes. MODEL may also be a data file."""
     from dsgejax.methods.arma.criteria import information_criteria
@@ -116,10 +111,8 @@ def arma(
     with resumable(folder, results) as saving:
         result = estimate_arma(posterior, **asdict(sampling), **saving)
     criteria = information_criteria(result) if posterior.series else None
-    output, shown = Output(as_json), view(result, criteria=criteria)
-    output.show(shown, warned=result.warnings)
-    finish(output, shown, folder, report=report, overwrite=results.overwrite)
-    output.json(_describe(result, criteria) | {"out": str(folder)})
+    shown = view(result, criteria=criteria)
+    results.finish(shown, _describe(result, criteria), folder, result.warnings)
 
 
 def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:

@@ -7,20 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from dsgejax.cli.dummy_options import DummyOptions
-from dsgejax.cli.long_runs import finish, resumable
+from dsgejax.cli.long_runs import RunOptions, resumable
 from dsgejax.cli.options import (
     Chains,
     DataOptions,
-    FolderOptions,
-    Json,
     ModelOptions,
-    Report,
     Seed,
     TargetAcceptance,
     Thin,
     Warmup,
 )
-from dsgejax.cli.output import Output
 from dsgejax.report.views import view
 
 if TYPE_CHECKING:
@@ -53,9 +49,7 @@ def estimate(
     sample: DataOptions,
     sampling: SamplerOptions,
     dummy: DummyOptions,
-    results: FolderOptions,
-    report: Report = True,
-    as_json: Json = False,
+    results: RunOptions,
 ) -> None:
     """Estimate a model's posterior. Without priors, maximise its likelihood."""
     from dsgejax.inference import estimation
@@ -64,13 +58,11 @@ def estimate(
     folder = results.folder(posterior.model.name)
     with resumable(folder, results) as saving:
         result = estimation.estimate(posterior, **asdict(sampling), **saving)
-    output, shown = Output(as_json), view(result, determinacy=determinacy_of(result))
-    output.show(shown, warned=result.warnings)
-    finish(output, shown, folder, report=report, overwrite=results.overwrite)
-    output.json(describe_result(result) | {"out": str(folder)})
+    shown = view(result, determinacy=determinacy_of(result))
+    results.finish(shown, describe_result(result), folder, result.warnings)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # for the view and the JSON, of a result and its baseline
 def determinacy_of(result: "Result") -> "Determinacy | None":
     from dsgejax.methods.determinacy import determinacy
 

@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from dsgejax.cli.commands.select_shocks import ChainOptions, ErrorMean, Shocks
-from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Report, split_names
-from dsgejax.cli.output import Output
+from dsgejax.cli.commands.select_shocks import ErrorMean, Shocks
+from dsgejax.cli.long_runs import RunOptions, resumable
+from dsgejax.cli.options import ChainOptions, DataOptions, ModelOptions, split_names
 from dsgejax.report.views import view
 
 
@@ -16,7 +15,7 @@ def select_rank(
     source: ModelOptions,
     sample: DataOptions,
     sampling: ChainOptions,
-    results: FolderOptions,
+    results: RunOptions,
     ranks: Annotated[
         list[int] | None, Option("--rank", metavar="N", help="A rank to try; by default all.")
     ] = None,
@@ -26,8 +25,6 @@ def select_rank(
     ] = None,
     error_mean: ErrorMean = None,
     sampler: Annotated[str, Option(metavar="nuts|gibbs", help="How to draw.")] = "nuts",
-    report: Report = True,
-    as_json: Json = False,
 ) -> None:
     """Find the rank of the shocks' covariance. Its null space shows which are redundant."""
     import dsgejax
@@ -45,18 +42,13 @@ def select_rank(
             **asdict(sampling),
             **saving,
         )
-    output, shown = Output(as_json), view(selection)
-    output.show(shown, warned=selection.warnings)
-    finish(output, shown, folder, report=report, overwrite=results.overwrite)
     relations = selection.best.null_space()[["median", "q05", "q95"]]
-    output.json(
-        {
-            "rank": selection.rank,
-            "ranks": selection.ranks,
-            "parameters": selection.best.summary(),
-            "null_space": {shock: relations.loc[shock] for shock, _ in relations.index},
-            "added_errors": selection.added_errors,
-            "warnings": selection.warnings,
-            "out": str(folder),
-        }
-    )
+    content = {
+        "rank": selection.rank,
+        "ranks": selection.ranks,
+        "parameters": selection.best.summary(),
+        "null_space": {shock: relations.loc[shock] for shock, _ in relations.index},
+        "added_errors": selection.added_errors,
+        "warnings": selection.warnings,
+    }
+    results.finish(view(selection), content, folder, selection.warnings)

@@ -6,20 +6,14 @@ from typing import Annotated
 from typer import Option
 
 from dsgejax.cli.commands.estimate import describe_result, determinacy_of
-from dsgejax.cli.long_runs import finish, resumable
+from dsgejax.cli.long_runs import RunOptions, resumable
 from dsgejax.cli.options import (
-    Chains,
+    ChainOptions,
     DataOptions,
-    FolderOptions,
-    Json,
     ModelOptions,
-    Report,
-    Seed,
     TargetAcceptance,
-    Warmup,
     split_names,
 )
-from dsgejax.cli.output import Output
 from dsgejax.report.views import view
 
 Shocks = Annotated[
@@ -52,22 +46,12 @@ class SelectionOptions:
     target_acceptance: TargetAcceptance = None
 
 
-@dataclass(frozen=True)
-class ChainOptions:
-    draws: Annotated[
-        int | None, Option(metavar="N", help="Draws of each chain. By default, until converged.")
-    ] = None
-    chains: Chains = 4
-    warmup: Warmup = None
-    seed: Seed = 0
-
-
 def select_shocks(
     source: ModelOptions,
     sample: DataOptions,
     choices: SelectionOptions,
     sampling: ChainOptions,
-    results: FolderOptions,
+    results: RunOptions,
     errors: Annotated[
         str,
         Option(
@@ -75,8 +59,6 @@ def select_shocks(
             help="Where to add measurement errors; auto is where the model would turn singular.",
         ),
     ] = "auto",
-    report: Report = True,
-    as_json: Json = False,
 ) -> None:
     """Say which shocks the data support. Their priors are made to include zero."""
     import dsgejax
@@ -91,17 +73,11 @@ def select_shocks(
             **saving,
             errors=split_names([errors]) if "," in errors else errors,
         )
-    output, result = Output(as_json), selection.result
-    shown = view(selection, determinacy=determinacy_of(result))
-    output.show(shown, warned=result.warnings)
-    finish(output, shown, folder, report=report, overwrite=results.overwrite)
-    output.json(
-        describe_result(result)
-        | {
-            "shocks": selection.shocks,
-            "unidentified": selection.unidentified,
-            "added_errors": selection.added_errors,
-            "inverse_gamma": selection.baseline and describe_result(selection.baseline),
-            "out": str(folder),
-        }
-    )
+    content = describe_result(selection.result) | {
+        "shocks": selection.shocks,
+        "unidentified": selection.unidentified,
+        "added_errors": selection.added_errors,
+        "inverse_gamma": selection.baseline and describe_result(selection.baseline),
+    }
+    shown = view(selection, determinacy=determinacy_of(selection.result))
+    results.finish(shown, content, folder, selection.result.warnings)

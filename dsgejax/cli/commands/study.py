@@ -6,20 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dsgejax.cli.long_runs import finish, resumable
-from dsgejax.cli.options import (
-    FolderOptions,
-    Json,
-    LikInit,
-    MaxAr,
-    MaxMa,
-    ModelOptions,
-    Prefilter,
-    Report,
-    Seed,
-    split_names,
-)
-from dsgejax.cli.output import Output
+from dsgejax.cli.long_runs import RunOptions, resumable
+from dsgejax.cli.options import LikInit, MaxAr, MaxMa, ModelOptions, Prefilter, Seed, split_names
 from dsgejax.errors import DsgeError
 from dsgejax.report.views import view
 
@@ -97,15 +85,13 @@ def study(
     source: ModelOptions,
     design: DesignOptions,
     method: MethodOptions,
-    results: FolderOptions,
+    results: RunOptions,
     workers: Annotated[
         int | None, Option(metavar="N", help="Start a Dask cluster of N processes here.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
     ] = None,
-    report: Report = True,
-    as_json: Json = False,
 ) -> None:
     """Estimate on many simulated data sets. Report bias, RMSE and coverage."""
     from dsgejax.studies import monte_carlo
@@ -115,10 +101,7 @@ def study(
     folder = results.folder(f"{model.name}_study")
     with connect(workers, scheduler) as client, resumable(folder, results) as saving:
         found = monte_carlo.study(model, **arguments, **asdict(method), **saving, client=client)
-    output, shown = Output(as_json), view(found)
-    output.show(shown)
-    finish(output, shown, folder, report=report, overwrite=results.overwrite, figures=True)
-    output.json(describe_study(found) | {"out": str(folder)})
+    results.finish(view(found), describe_study(found), folder, figures=True)
 
 
 def describe_study(found: "Study") -> dict[str, Any]:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dsgejax.analysis.recovery.responses import Package
 
 _DRAWS, _BRIEF_REMEDIES, _PLOTTED_VARIABLES = 50, 10, 4
+_SHARES = {"smoothed": ".4f", "filtered": ".4f"}
 _HEADINGS = {
     "filtered_q05": "filtered, 5%",
     "filtered_q95": "filtered, 95%",
@@ -42,9 +43,8 @@ def view(
     package: "Package | None" = None,
 ) -> View:
     """The verdicts, and whatever else of `recovery`'s analyses is given."""
-    formats = {"smoothed": ".4f", "filtered": ".4f"}
     rankings = [
-        Table(f"remedy_{action}", _REMEDIES[action], table, formats, brief_rows=_BRIEF_REMEDIES)
+        Table(f"remedy_{action}", _REMEDIES[action], table, _SHARES, brief_rows=_BRIEF_REMEDIES)
         for action, table in (remedies or {}).items()
     ]
     sections = [

@@ -39,7 +39,9 @@ class Scope:
         return text
 
 
-def scope_of(solved: Solutions, variables: Names = None, shocks: Names = None) -> Scope:
+def scope_of(
+    solved: Solutions, variables: Names = None, shocks: Names = None, charts: bool = True
+) -> Scope:
     """Return what to show of `solved`, with the defaults of `write_report`."""
     model = solved.model
     if variables is None:
@@ -49,7 +51,7 @@ def scope_of(solved: Solutions, variables: Names = None, shocks: Names = None) -
         chosen = [name for name, moves in zip(model.shocks, moving, strict=True) if moves]
     else:
         chosen = choose(shocks, model.shocks, "shock")[0]
-    return Scope(solved, choose(variables, model.variables, "variable")[0], chosen)
+    return Scope(solved, choose(variables, model.variables, "variable")[0], chosen, charts)
 
 
 def _usual_variables(model: Model) -> Sequence[str]:
