@@ -16,6 +16,7 @@ import dsgejax
 from dsgejax.analysis.prior_survey import PriorDraws, PriorSurvey
 from dsgejax.cli.output import Output
 from dsgejax.inference.prior_mass import PriorMass
+from dsgejax.methods.determinacy import Determinacy
 from dsgejax.report.blocks import Details, Notice, OnPage, Section, Verdict, View, brief
 from dsgejax.report.page import write_page
 from dsgejax.report.tables import Rows, Table
@@ -172,3 +173,10 @@ for name, load in loaders.items():
 assert "matplotlib" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_summary_has_the_probability_of_determinacy_only_if_it_is_given(toy_result, capsys):
+    result = replace(toy_result, inputs={**toy_result.inputs, "sunspots": ["y"]})
+    assert "sunspots in y" in text_summary(result) and "probability" not in text_summary(result)
+    Output(as_json=False).show(view(result, determinacy=Determinacy(0.75, 0.01, 1.1, 0.5, "")))
+    assert "probability of determinacy is 0.75" in capsys.readouterr().out
