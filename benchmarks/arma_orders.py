@@ -20,6 +20,7 @@ from dsgejax.data import load_sample
 from dsgejax.methods.arma.criteria import CRITERIA, information_criteria
 from dsgejax.methods.arma.estimation import estimate_arma
 from dsgejax.methods.arma.posterior import ArmaPosterior
+from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.studies.estimators import by_field, to_records
 from dsgejax.studies.plan import Plan, digest
 from dsgejax.studies.running import connect
@@ -80,9 +81,9 @@ def main() -> None:
     # The cycle loses its first period too, so that both share one compilation.
     series = {"growth": np.diff(level), "cycle": cycle[1:]}
     jobs = [Experiment.fitted_to(values, arguments.out / name) for name, values in series.items()]
+    checkpoints = Checkpoints(arguments.out / f"chunks_{digest(level, cycle)[:12]}")
     with connect(arguments.workers, None) as client:
-        plan = Plan("none", arguments.out, resume=True, client=client)
-        pieces = plan.run(jobs, arguments.replications, 2, {"the data": digest(level, cycle)})
+        pieces = Plan(client).run(jobs, arguments.replications, 2, checkpoints)
 
     for name, (records, seconds) in zip(series, pieces, strict=True):
         share = (records["chosen"] == records["truth"][:, None]).all(axis=-1).mean(axis=0)

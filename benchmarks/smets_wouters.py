@@ -16,7 +16,8 @@ from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.chains import Chains
 from dsgejax.sampling.mcmc.kernels import SAMPLERS, Point, random_walk_kernel
 from dsgejax.sampling.mcmc.unimodal import Run, scatter_starts
-from dsgejax.sampling.search.modes import find_modes, gaussian_approximation
+from dsgejax.sampling.search.modes import find_modes
+from dsgejax.sampling.search.peaks import nearest_peak
 from dsgejax.sampling.target import constrain_draws, evaluate, evaluate_unconstrained
 
 BATCH = 64
@@ -28,7 +29,7 @@ def main(nuts_draws, random_walk_draws):
     posterior = dsgejax.Posterior(dsgejax.load_model("smets_wouters"))
     target = posterior.target
     mode = find_modes(target, np.asarray(posterior.initial), starts=1, seed=0)[0]
-    centre, covariance = gaussian_approximation(target, mode.theta)
+    centre, covariance, _ = nearest_peak(target, mode.theta)
     starts = scatter_starts(partial(evaluate_unconstrained, target), centre, covariance, BATCH, 0)
 
     points = constrain_draws(target.prior, starts.position)[0]

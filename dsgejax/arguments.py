@@ -1,18 +1,48 @@
-"""Checking the whole numbers among a user's arguments."""
+"""Checks of the names and numbers that users give as arguments."""
 
-from collections.abc import Mapping
-from numbers import Integral
+import math
+import numbers
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from dsgejax.errors import DsgeError
+import numpy as np
+from jaxtyping import Float
+
+from dsgejax.errors import DsgeError, did_you_mean, listing
+
+Names = Iterable[str] | str | None
 
 
-def whole_number(name: str, value: object, least: int) -> int:
+def choose(names: Names, known: Sequence[str], kind: str) -> tuple[list[str], list[int]]:
+    """Return the names, all of `known` by default, and their positions in `known`."""
+    if names is None:
+        return list(known), list(range(len(known)))
+    chosen = [names] if isinstance(names, str) else list(names)
+    if not chosen:
+        raise DsgeError(f"The list of {kind}s is empty.", "Name some, or leave the argument out.")
+    for name, count in Counter(chosen).items():
+        if name not in known:
+            remedy = f"{did_you_mean(str(name), known)}Choose among: {listing(known)}."
+            raise DsgeError(f"The model has no {kind} '{name}'.", remedy)
+        if count > 1:
+            raise DsgeError(f"'{name}' is given twice.", f"Name each {kind} once.")
+    return chosen, [known.index(name) for name in chosen]
+
+
+def one_of(value: Any, choices: Collection[str], kind: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        listed = " or ".join(choices) if len(choices) == 2 else f"among {', '.join(choices)}"
+        raise DsgeError(f"There is no {kind} '{value}'.", f"Choose {listed}.")
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
     """Return `value` as Python's own integer, which JSON can hold, or say why it is none."""
-    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**63:
-        return int(value)
-    shown = repr(value) if isinstance(value, str) else value
-    raise DsgeError(f"{name} is {shown}.", f"Give a whole number from {least} up.")
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not (is_whole and least <= int(value) < 2**63):
+        shown = repr(value) if isinstance(value, str) else value
+        raise DsgeError(f"{name} is {shown}.", f"Give a whole number from {least} up.")
+    return int(value)
 
 
 def require_whole_numbers(settings: Any, least: Mapping[str, int]) -> None:
@@ -20,4 +50,49 @@ def require_whole_numbers(settings: Any, least: Mapping[str, int]) -> None:
     for name, smallest in least.items():
         value = getattr(settings, name)
         if value is not None or getattr(type(settings), name) is not None:
-            object.__setattr__(settings, name, whole_number(name, value, smallest))
+            object.__setattr__(settings, name, whole(value, name, smallest))
+
+
+def require_share(value: Any, name: str) -> None:
+    if not (isinstance(value, numbers.Real) and 0 < float(value) < 1):
+        raise DsgeError(f"{name} is {value}.", "Give a number between 0 and 1.")
+
+
+def series(values: Any, name: str) -> Float[np.ndarray, " n"]:
+    """Return a number or a flat list of them as an array, with NaN for None."""
+    try:
+        array = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not array.size:
+        raise DsgeError(f"{name} is not a list of numbers.", "Give one number, or a flat list.")
+    return array
+
+
+def named_series(
+    paths: Mapping[str, Any] | None, known: Sequence[str], kind: str, periods: int
+) -> Float[np.ndarray, "period name"]:
+    """Return paths from the first period on as columns, with NaN where nothing is given."""
+    table = np.full((periods, len(known)), np.nan)
+    if paths is not None and not hasattr(paths, "items"):
+        raise DsgeError(f"The {kind}s' values have no names.", "Write them as {'x': [1, 0.5]}.")
+    for name, values in () if paths is None else paths.items():
+        path = series(values, f"The path of '{name}'")
+        if np.isinf(path).any():
+            raise DsgeError(f"The path of '{name}' is not finite.", "Write NaN for no value.")
+        if len(path) > periods:
+            cause = f"There are {len(path)} values of '{name}', and room for {periods}."
+            raise DsgeError(cause, "Give fewer values, or ask for more periods.")
+        table[: len(path), choose([name], known, kind)[1][0]] = path
+    return table
+
+
+def smoothing(hp_filter: Any) -> float | None:
+    """Return the HP filter's λ, or None for no filter, which Dynare writes as zero."""
+    if hp_filter is None:
+        return None
+    is_number = isinstance(hp_filter, numbers.Real) and not isinstance(hp_filter, bool)
+    if not is_number or not 0 <= hp_filter < math.inf:
+        remedy = "Give the smoothing parameter, such as 1600 for quarterly data."
+        raise DsgeError(f"hp_filter is {hp_filter!r}.", remedy)
+    return float(hp_filter) or None

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
+_LISTED = 8
+
 
 class Location(NamedTuple):
     """A place in a user's file. Lines and columns count from one."""
@@ -43,3 +45,10 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     by_folded_case = {candidate.casefold(): candidate for candidate in known}
     near = difflib.get_close_matches(name.casefold(), by_folded_case, n=1)
     return f"Did you mean '{by_folded_case[near[0]]}'? " if near else ""
+
+
+def listing(items: Iterable[str], separator: str = ", ") -> str:
+    """Join the first few items, and count the rest."""
+    every = list(items)
+    rest = f" and {len(every) - _LISTED} more" if len(every) > _LISTED else ""
+    return separator.join(every[:_LISTED]) + rest

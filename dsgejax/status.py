@@ -1,12 +1,18 @@
 """Failure as a value: compiled code returns a status, and the outer layer explains it."""
 
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int
 
 from dsgejax.errors import DsgeError, Location
+from dsgejax.types import ValueAndStatus
+
+Method = Callable[..., tuple[Any, ...]]
 
 
 class Status(IntEnum):
@@ -93,3 +99,26 @@ def require_float64() -> None:
             "dsgejax needs float64, but it has been switched off in JAX.",
             'Call jax.config.update("jax_enable_x64", True).',
         )
+
+
+def guarded(attempt: Callable[..., ValueAndStatus], *operands: Any) -> ValueAndStatus:
+    """Return the log density and status of `attempt`; if it fails, -inf with a zero gradient."""
+
+    def checked(*operands: Any) -> tuple[Array, Array, Array]:
+        value, status = attempt(*operands)
+        return value, status, (status == 0) & jnp.isfinite(value)
+
+    value, status, usable = without_nan_gradient(checked, operands)
+    return jnp.where(usable, value, -jnp.inf), status
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def without_nan_gradient(method: Method, operands: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return `method(*operands)`, with a gradient of zero, not NaN, if its last output is false."""
+    return method(*operands)
+
+
+@without_nan_gradient.defjvp
+def _masked_jvp(method: Method, primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+    outcome, linear = jax.linearize(method, *primals[0])
+    return outcome, linear(*jax.tree.map(lambda t: jnp.where(outcome[-1], t, 0), tangents[0]))

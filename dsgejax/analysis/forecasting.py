@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import Names, choose, named_series, whole
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, gather
 from dsgejax.analysis.draws.labels import periods_after
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.paths import baseline, error_loading
 from dsgejax.analysis.prediction import Prediction, predict
+from dsgejax.arguments import Names, choose, named_series, whole
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian
@@ -128,7 +128,7 @@ def _from_levels(
         deviations, states = np.zeros(len(solution.steady_state)), list(solution.states)
         deviations[: len(given)] = np.nan_to_num(given - solution.steady_state[: len(given)])
         known = (deviations[states], np.zeros((len(states), len(states))))
-        return Gaussian(*known), baseline(solution, periods)  # type: ignore[arg-type]
+        return Gaussian(*known), baseline(solution, periods)
 
     return pd.RangeIndex(1, periods + 1, name="period"), origin
 

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import Names, choose, whole
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, gather, over_draws
 from dsgejax.analysis.draws.labels import sample_periods
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.paths import follow
 from dsgejax.analysis.recovery.shocks import warn_if_unrecoverable
+from dsgejax.arguments import Names, choose, whole
 from dsgejax.errors import DsgeError
 from dsgejax.likelihood.states import States
 from dsgejax.solution import Solution

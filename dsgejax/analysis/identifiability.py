@@ -8,12 +8,11 @@ import pandas as pd
 import scipy.sparse.csgraph
 from jaxtyping import Bool, Float
 
-from dsgejax.analysis.arguments import Names, whole
 from dsgejax.analysis.draws.solutions import Solutions, Source, Values, solutions
 from dsgejax.analysis.moment_jacobian import moment_jacobian
+from dsgejax.arguments import Names, whole
 from dsgejax.errors import DsgeError
-
-Matrix = Float[np.ndarray, "moment parameter"]
+from dsgejax.types import Matrix
 
 # Exact derivatives are good to about 1e-13, so these leave room on both sides.
 _NO_EFFECT, _SINGULAR = 1e-10, 1e-8

@@ -11,11 +11,12 @@ from jaxtyping import Array, Float, Int
 
 from dsgejax.analysis.draws.solutions import Solutions
 from dsgejax.analysis.paths import baseline
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations
+from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.likelihood.states import States, draw_states, filter_states, smooth_states
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import Observations
 
 _filter_states = jax.jit(filter_states, static_argnums=0)
 _smooth_states = jax.jit(smooth_states, static_argnums=0)

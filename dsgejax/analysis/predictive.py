@@ -9,19 +9,19 @@ import scipy.linalg
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.draws.bands import gather
 from dsgejax.analysis.draws.labels import sample_periods
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
 from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.simulation import draw_path
 from dsgejax.analysis.systems import stationary_system, system_of
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
+from dsgejax.types import Observations
 
-Table = Float[np.ndarray, "period observable"]
 # The kind and label of each check, and the function that computes them all from a sample.
-Checks = tuple[list[str], list[str], Callable[[Table], Float[np.ndarray, " check"]]]
+Checks = tuple[list[str], list[str], Callable[[Observations], Float[np.ndarray, " check"]]]
 
 
 def predictive_check(
@@ -63,7 +63,7 @@ def predictive_check(
     return checks.assign_attrs(long_name="Predictive checks")
 
 
-def _cycle(sample: Table, hp_filter: float) -> Table:
+def _cycle(sample: Observations, hp_filter: float) -> Observations:
     """Return y less the trend (I + λ D'D)⁻¹ y, where D takes second differences."""
     inner, bands = max(len(sample) - 2, 0), np.zeros((3, len(sample)))
     for lag, products in enumerate(([1, 4, 1], [-2, -2], [1])):
@@ -92,7 +92,7 @@ def _usual(solved: Solutions, data: Observed) -> Checks:
 
 
 def _sample_moments(
-    sample: Table, stationary: Bool[np.ndarray, " observable"]
+    sample: Observations, stationary: Bool[np.ndarray, " observable"]
 ) -> Float[np.ndarray, " check"]:
     """Return means, standard deviations, autocorrelations and correlations, of what is there."""
     sample = np.where(stationary, sample, np.diff(sample, axis=0, prepend=np.nan))
@@ -106,7 +106,9 @@ def _sample_moments(
     return np.concatenate([mean, sd, np.diagonal(lagged), current[np.triu_indices(len(sd), 1)]])
 
 
-def _correlations(x: Table, x_seen: Table, y: Table, y_seen: Table) -> np.ndarray:
+def _correlations(
+    x: Observations, x_seen: Observations, y: Observations, y_seen: Observations
+) -> np.ndarray:
     return x.T @ y / np.sqrt((x.T**2 @ y_seen) * (x_seen.T @ y**2))
 
 
@@ -117,7 +119,7 @@ def _own(statistics: Mapping[str, Callable[[pd.DataFrame], float]], data: Observ
         raise DsgeError("statistics must give a function for each label.", remedy)
     index, columns = sample_periods(data.sample), list(data.sample.names)
 
-    def measure(sample: Table) -> Float[np.ndarray, " check"]:
+    def measure(sample: Observations) -> Float[np.ndarray, " check"]:
         frame = pd.DataFrame(sample, index=index, columns=columns, copy=True)
         results = {label: function(frame) for label, function in statistics.items()}
         for label, result in results.items():

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.draws.solutions import Solutions
 from dsgejax.analysis.predictive import predictive_check
+from dsgejax.arguments import whole
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior

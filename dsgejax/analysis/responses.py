@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import Names, choose, whole
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import loading, responses_to
+from dsgejax.arguments import Names, choose, whole
 from dsgejax.solution import Solution
 
 

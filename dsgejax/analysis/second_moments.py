@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
-from dsgejax.analysis.arguments import Names, choose, series, smoothing, whole
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.systems import rounding_variance, stationary_system, system_of
+from dsgejax.arguments import Names, choose, series, smoothing, whole
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace

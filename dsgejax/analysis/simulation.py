@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import Names, choose, named_series, whole
 from dsgejax.analysis.draws.bands import Quantiles, gather
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import baseline, follow, square_root
 from dsgejax.analysis.systems import stationary_system, system_of
+from dsgejax.arguments import Names, choose, named_series, whole
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.solution import Solution

@@ -25,7 +25,7 @@ def system_of(solution: Solution, rows: list[int], measurement_error: bool) -> S
     transition, steady_state = np.asarray(solution.transition), np.asarray(solution.steady_state)
     B, D = np.hstack([impact, 0 * errors])[states], np.hstack([impact, errors])[rows]
     matrices = (transition[states], B, transition[rows], D, steady_state[rows])
-    return StateSpace(*matrices)  # type: ignore[arg-type]
+    return StateSpace(*matrices)
 
 
 def has_unit_root(system: StateSpace) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import Names, choose, series, smoothing
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import error_loading, loading, responses_to
 from dsgejax.analysis.recovery.shocks import warn_if_unrecoverable
 from dsgejax.analysis.systems import rounding_variance, stationary_system, system_of
+from dsgejax.arguments import Names, choose, series, smoothing
 from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace.moments import variance_by_innovation

@@ -14,6 +14,7 @@ from dsgejax.data.numbers import is_blank, is_missing, looks_numeric, to_numbers
 from dsgejax.data.table import Column, Table, fold, listed, shown
 from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.files import read_mat, read_text
+from dsgejax.keys import Key
 
 _MAX_BYTES = 2**20
 _NAME_TITLE = re.compile(r"names?|param(eter)?s?(name)?|")
@@ -116,10 +117,10 @@ def read_mode_file(
 
 def _key(name: str) -> tuple[str, ...]:
     """Dynare calls a standard error by its shock's name alone, and a pair has no order."""
-    return tuple(sorted(re.sub(r"^(stderr|corr) ", "", name.strip()).replace(",", " ").split()))
+    return tuple(sorted(Key.of(name).members or name.replace(",", " ").split()))
 
 
 def _dynare_rank(name: str, observables: Sequence[str]) -> int:
     """Standard errors, correlations, then parameters; shocks before measurement errors."""
-    kind, *subjects = name.replace(",", " ").split()
+    kind, subjects = Key.of(name)
     return 2 * (kind != "stderr") + (subjects[0] in observables) if subjects else 4

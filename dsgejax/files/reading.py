@@ -85,13 +85,9 @@ def _wide_encoding(content: bytes) -> str | None:
             return encoding
     # Without a mark, mostly ASCII text gives itself away by where its zero bytes fall.
     start = content[:4096]
-    zero = tuple(2 * start[i::4].count(0) > len(start[i::4]) for i in range(4))
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zero)  # type: ignore[arg-type]
+    zeros = "".join("0" if 2 * start[i::4].count(0) > len(start[i::4]) else "x" for i in range(4))
+    known = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+    return known.get(zeros)
 
 
 def neighbours(path: Path) -> list[str]:

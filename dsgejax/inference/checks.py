@@ -1,25 +1,48 @@
 """What can be told about a posterior before the long run."""
 
+from collections.abc import Callable
+from threading import Thread
+
 import jax
 import numpy as np
 import scipy.linalg
-from jaxtyping import ArrayLike, Bool, Float
+from jaxtyping import ArrayLike, Bool
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
-from dsgejax.likelihood.spectral import SpectralLikelihood
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import StateSpace
 from dsgejax.status import Status
+from dsgejax.types import Theta
 
 # Data are far from the model beyond this ratio of standard deviations, or this many of them.
 _FAR_SCALE, _FAR_MEAN = 20.0, 3.0
 _RANK_TOLERANCE = 1e-10
 
 
-def check_likelihood(
-    posterior: Posterior, theta: Float[ArrayLike, " parameter"], status: int
-) -> None:
+def preflight(
+    posterior: Posterior,
+    theta: Theta | None = None,
+    *,
+    status_at: Callable[[Theta], ArrayLike] | None = None,
+    meanwhile: Thread | None = None,
+    data: bool = True,
+) -> list[str]:
+    """Refuse a posterior that fails at `theta`, by default its initial values. Return warnings.
+
+    `status_at` is by default the solution's, which spares compiling the filter. `meanwhile` is
+    started as soon as the prior has passed. Without `data`, they are not set against the model.
+    """
+    theta = np.asarray(posterior.initial if theta is None else theta)
+    check_prior(posterior, theta)
+    if meanwhile:
+        meanwhile.start()
+    status = status_at(theta) if status_at else posterior.likelihood.solve(theta).status
+    check_likelihood(posterior, theta, int(np.asarray(status)))
+    return check_data(posterior, theta) if data else []
+
+
+def check_likelihood(posterior: Posterior, theta: Theta, status: int) -> None:
     """Raise an error that names the stage at which the likelihood failed with `status`, if any."""
     if status == Status.OK:
         return
@@ -30,11 +53,10 @@ def check_likelihood(
     raise DsgeError(where + error.cause, error.remedy, error.location)
 
 
-def check_prior(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> None:
+def check_prior(posterior: Posterior, theta: Theta) -> None:
     """Raise an error that names the first parameter whose value its prior rules out."""
-    prior = posterior.prior
-    columns = (np.asarray(a) for a in (theta, prior.lower, prior.upper))
-    for each, value, lower, upper in zip(posterior.model.estimated, *columns, strict=True):
+    prior, columns = posterior.prior, (np.asarray(theta), posterior.prior.bounds.values())
+    for each, value, (lower, upper) in zip(posterior.model.estimated, *columns, strict=True):
         if np.isnan(value):
             remedy = "Give it one in estimated_params, or assign the parameter."
             raise DsgeError(f"'{each.name}' has no initial value.", remedy, each.location)
@@ -48,7 +70,7 @@ def check_prior(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> 
             )
 
 
-def check_data(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> list[str]:
+def check_data(posterior: Posterior, theta: Theta) -> list[str]:
     """Refuse a singular model, and return a warning for each way the data are far from it."""
     system = _system(posterior, theta)
     check_singularity(posterior, system)
@@ -120,10 +142,6 @@ def dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
     return np.linalg.norm(left[:, (values > _RANK_TOLERANCE).sum() :], axis=1) > 1e-6
 
 
-def _system(posterior: Posterior, theta: Float[ArrayLike, " parameter"]) -> StateSpace:
+def _system(posterior: Posterior, theta: Theta) -> StateSpace:
     likelihood = posterior.likelihood
-    if isinstance(likelihood, SpectralLikelihood):
-        system, _ = likelihood.stationary_system(likelihood.solve(theta))
-    else:
-        system, _ = likelihood.system(theta)
-    return jax.device_get(system)
+    return jax.device_get(likelihood.data_system(likelihood.solve(theta))[0])

@@ -3,22 +3,25 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from dsgejax.arguments import one_of
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.evidence import Evidence
-from dsgejax.inference.result import Result
-from dsgejax.inference.storage import load_result
+from dsgejax.inference.inputs import stored_options, stored_sample
+from dsgejax.inference.result import Result, load_result
+from dsgejax.likelihood.kalman import DIFFUSE
 
 Source = Result | str | os.PathLike[str]
 
 # In order of preference.
 METHODS = ("bridge", "smc", "harmonic_mean", "laplace")
 # Data written to a file with eight digits are still the same data.
-_SAME = {"rtol": 1e-7, "atol": 1e-9, "equal_nan": True}
+_same = partial(np.allclose, rtol=1e-7, atol=1e-9, equal_nan=True)
 
 
 def compare(
@@ -103,7 +106,7 @@ def _predictive(long: Result, short: Result, method: str) -> Evidence:
     difference = _difference(long, short, _periods(short))
     if _periods(short) >= _periods(long):
         difference = "it is not shorter"
-    elif long.inputs["options"]["prefilter"]:
+    elif stored_options(long.inputs).prefilter:
         difference = "prefilter takes another mean from each"
     if difference:
         cause = f"The training sample is not the beginning of the whole one: {difference}."
@@ -142,26 +145,26 @@ def _difference(one: Result, other: Result, periods: int | None = None) -> str:
     # Models may give a series different names, or list the series in another order.
     unmatched = list(b.T)
     for name, column in zip(one.inputs["sample"]["names"], a.T, strict=True):
-        same = [i for i, each in enumerate(unmatched) if np.allclose(column, each, **_SAME)]  # type: ignore[arg-type]
+        same = [i for i, each in enumerate(unmatched) if _same(column, each)]
         if not same:
             return f"the series '{name}' of one is not among the data of the other"
         del unmatched[same[0]]
     for option in ("prefilter", "presample"):
-        if one.inputs["options"][option] != other.inputs["options"][option]:
+        if len({getattr(stored_options(each.inputs), option) for each in (one, other)}) > 1:
             return f"they differ in the option {option}"
     return ""
 
 
 def _scored(result: Result, periods: int | None) -> np.ndarray:
-    options, values = result.inputs["options"], np.array(result.inputs["sample"]["values"], float)
-    if options["loglinear"] and not options["logdata"]:
+    options, values = stored_options(result.inputs), stored_sample(result.inputs).values
+    if options.loglinear and not options.logdata:
         values = np.log(values)
-    return values[options["presample"] : periods]
+    return values[options.presample : periods]
 
 
 def _common_method(named: Mapping[str, Result], method: str | None) -> str:
-    if method not in (None, *METHODS):
-        raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
+    if method is not None:
+        one_of(method, METHODS, "method")
     common = [each for each in METHODS if all(each in r.evidence for r in named.values())]
     if not common or (method and method not in common):
         held = "; ".join(f"'{k}' has {', '.join(r.evidence) or 'none'}" for k, r in named.items())
@@ -173,8 +176,8 @@ def _common_method(named: Mapping[str, Result], method: str | None) -> str:
     method = method or common[0]
     if method != "laplace" and (unsure := [k for k, r in named.items() if not r.converged]):
         warn(f"The draws have not converged for {'; '.join(unsure)}. The evidence may be off.")
-    starts = {r.inputs["options"]["lik_init"] for r in named.values()}
-    if len(starts) > 1 or 3 in starts:
+    starts = {stored_options(r.inputs).lik_init for r in named.values()}
+    if len(starts) > 1 or DIFFUSE in starts:
         warn(
             "The filters start differently, or from a diffuse state, whose scale is arbitrary. "
             "Differences in the evidence then mean little unless presample covers the start."

@@ -1,35 +1,34 @@
 """`estimate`: checks, modes, draws and evidence, in one call."""
 
 import os
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from dsgejax.arguments import require_whole_numbers
+from dsgejax.arguments import one_of, require_share, require_whole_numbers
 from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, evidence, inputs, storage
+from dsgejax.inference import evidence, inputs
+from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
-from dsgejax.inference.result import Result
-from dsgejax.runs import netcdf
-from dsgejax.runs.checkpoints import Checkpoints, require_same_run
+from dsgejax.inference.result import STORE, Result
+from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import in_background, single_threaded_blas
+from dsgejax.runs.threads import spare_thread
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.drawing import run_chains, run_particles
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
 from dsgejax.sampling.mcmc.unimodal import Run
 from dsgejax.sampling.mixture import Mixture
-from dsgejax.sampling.search.modes import Mode, Vector, find_modes
-from dsgejax.sampling.smc.peak_start import find_peaks
+from dsgejax.sampling.search.modes import Mode, find_modes
+from dsgejax.sampling.smc.peak_start import peak_mixture
 from dsgejax.sampling.smc.tempering import Tempering
-from dsgejax.sampling.target import constrain_draws, evaluate
+from dsgejax.sampling.target import constrain_draws, status_of
+from dsgejax.types import Vector
 
 # Another mode matters for the posterior when it is within this many log points of the best.
 _RIVAL = 3.0
@@ -54,13 +53,10 @@ class Settings:
     evidence: bool = True
 
     def __post_init__(self) -> None:
-        if self.sampler not in (*SAMPLERS, *_PARTICLE_SAMPLERS):
-            remedy = f"Choose among {', '.join((*SAMPLERS, *_PARTICLE_SAMPLERS))}."
-            raise DsgeError(f"There is no sampler '{self.sampler}'.", remedy)
+        one_of(self.sampler, (*SAMPLERS, *_PARTICLE_SAMPLERS), "sampler")
         require_whole_numbers(self, _SMALLEST)
-        if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
-            cause = f"The target acceptance rate is {self.target_acceptance}."
-            raise DsgeError(cause, "Give a number between 0 and 1.")
+        if self.target_acceptance is not None:
+            require_share(self.target_acceptance, "The target acceptance rate")
         if self.sampler in _PARTICLE_SAMPLERS and (self.warmup, self.thin) != (None, None):
             remedy = "Leave them out. It has chains times draws particles."
             raise DsgeError("SMC has no warm-up and no thinning.", remedy)
@@ -74,9 +70,7 @@ class Settings:
             standard = Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
             peaks = standard if self.sampler == "smc-modes" else None
             return Tempering(max(particles, self.chains), self.seed, acceptance, peaks)
-        sampler = SAMPLERS[self.sampler]
-        if self.target_acceptance is not None:
-            sampler = sampler._replace(target_acceptance=self.target_acceptance)
+        sampler = SAMPLERS[self.sampler].aiming_at(self.target_acceptance)
         return Run(sampler, self.chains, self.draws, self.warmup, self.thin, self.seed)
 
 
@@ -129,84 +123,41 @@ def estimate(
     settings = Settings(
         sampler, draws, chains, warmup, thin, target_acceptance, starts, seed, bool(evidence)
     )
-    return run_into(
-        None if out is None else Path(out),
-        posterior,
-        asdict(settings),
-        partial(_estimate, posterior, settings, Progress(progress)),
-        resume=resume,
-        overwrite=overwrite,
-    )
-
-
-def run_into(
-    folder: Path | None,
-    posterior: Posterior,
-    settings: Mapping[str, object],
-    run: Callable[[Checkpoints], Result],
-    *,
-    resume: bool,
-    overwrite: bool,
-) -> Result:
-    """Return the result of `run` and keep it in `folder`, unless `resume` finds it there."""
-    identity = {**inputs.identity(posterior), **settings}
-    if folder is None:
-        if resume:
-            raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
-    elif not overwrite:
-        if not resume:
-            netcdf.require_absent(folder / storage.FILE_NAME)
-        elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
-            finished = storage.load_result(folder, posterior)
-            require_same_run(finished.settings, identity, folder)
-            return finished
-    checkpoints = Checkpoints(folder and folder / "chains", identity, resume, overwrite)
-
-    started = time.monotonic()
-    with single_threaded_blas():
-        result = run(checkpoints)
-    result = replace(result, settings=identity | {"seconds": time.monotonic() - started})
-    if folder:
-        result.save(folder, overwrite=True)
-        checkpoints.discard()
-    return result
+    identity = inputs.identity(posterior) | asdict(settings)
+    compute = partial(_estimate, posterior, settings, Progress(progress))
+    result = run_into(Folder(out, resume, overwrite), identity, compute, STORE)
+    return replace(result, get_posterior=lambda: posterior)
 
 
 def _estimate(
-    posterior: Posterior, settings: Settings, progress: Progress, checkpoints: Checkpoints
+    posterior: Posterior, settings: Settings, progress: Progress, context: RunContext
 ) -> Result:
     target, names = posterior.target, posterior.names
+    checkpoints, tell = context.checkpoints, context.tell
     method = settings.method(len(names))
     sampling = settings.draws != 0 and posterior.prior.is_proper
     weighing = settings.evidence and posterior.prior.is_proper
-    warnings: list[str] = []
-
-    def tell(messages: Iterator[str] | list[str]) -> None:
-        for message in messages:
-            warnings.append(message)
-            warn(message)
-
     if settings.draws and len(posterior.prior.flat) == len(names):
         tell(["No draws are taken: no parameter has a prior, so the likelihood is maximised."])
     initial = starting_point(posterior)
-    checks.check_prior(posterior, initial)
+    compiling = spare_thread(partial(method.compile, target, len(names))) if sampling else None
     with progress.stage("Compiling and checking"):
-        compiling = in_background(partial(method.compile, target, len(names))) if sampling else None
-        checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
-        tell(checks.check_data(posterior, initial))
+        tell(
+            preflight(posterior, initial, status_at=partial(status_of, target), meanwhile=compiling)
+        )
     with progress.stage("Finding modes"):
         modes = find_modes(target, initial, settings.starts, settings.seed)
         tell(_mode_problems(posterior, modes, sampling, isinstance(method, Run)))
         if sampling and isinstance(method, Tempering) and method.peaks:
             known, searches = [mode.theta for mode in modes], _SEARCHES * settings.starts
-            method = replace(method, peaks=find_peaks(target, known, searches, settings.seed))
+            method = replace(method, peaks=peak_mixture(target, known, searches, settings.seed))
         mass = prior_mass(target, settings.seed) if weighing else None
         if compiling:
             compiling.join()
 
     draws, stats, drawn, found = np.zeros((0, 0, len(names))), {}, None, {}
     if sampling:
-        in_background(diagnostics.load_arviz_stats)
+        spare_thread(diagnostics.load_arviz_stats).start()
         if isinstance(method, Run):
             drawn = run_chains(method, target, modes[0].theta, checkpoints, progress)
         else:
@@ -226,8 +177,8 @@ def _estimate(
         stats=stats,
         modes=modes,
         evidence=found,
-        settings={},
-        warnings=tuple(warnings),
+        settings=context.settings,
+        warnings=context.warnings,
         inputs=inputs.describe(posterior),
         extras={"prior_mass": xr.Dataset(mass._asdict())} if mass else {},
         get_posterior=lambda: posterior,

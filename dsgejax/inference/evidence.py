@@ -13,14 +13,13 @@ from jaxtyping import Float
 from scipy.special import chdtri, expit, logsumexp
 
 from dsgejax.inference.prior_mass import PriorMass
+from dsgejax.priors import Prior
 from dsgejax.sampling import diagnostics
-from dsgejax.sampling.mcmc.unimodal import Draws
+from dsgejax.sampling.mcmc.unimodal import Drawn
 from dsgejax.sampling.mixture import fit_mixture
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.sampling.target import Target, constrain_draws, evaluate_many
-
-Positions = Float[np.ndarray, "chain draw n"]
-ByDraw = Float[np.ndarray, "chain draw"]
+from dsgejax.types import ByDraw, Draws
 
 _PROPOSALS = 1000
 _MOST_DRAWS = 20_000
@@ -44,7 +43,7 @@ class Evidence(NamedTuple):
 def gather(
     target: Target,
     mode: Mode,
-    draws: Draws | None,
+    draws: Drawn | None,
     mass: PriorMass,
     seed: int,
     others: Mapping[str, Evidence],
@@ -53,14 +52,17 @@ def gather(
     found = {"laplace": approximation} if (approximation := laplace(mode)) else {}
     if draws:
         found |= from_draws(target, draws.positions, draws.log_density, seed)
-    for method, each in (found | dict(others)).items():
-        error = math.hypot(each.standard_error, target.prior.constant_error)
-        found[method] = each._replace(
-            standard_error=error,
-            corrected=each.value - mass.log_kept,
-            corrected_error=math.hypot(error, mass.standard_error),
-        )
-    return found
+    return {k: corrected(each, mass, target.prior) for k, each in {**found, **others}.items()}
+
+
+def corrected(estimate: Evidence, mass: PriorMass, prior: Prior) -> Evidence:
+    """Add the estimate for a prior that integrates to one where the model has a solution."""
+    error = math.hypot(estimate.standard_error, prior.constant_error)
+    return estimate._replace(
+        standard_error=error,
+        corrected=estimate.value - mass.log_kept,
+        corrected_error=math.hypot(error, mass.standard_error),
+    )
 
 
 def problems(found: Mapping[str, Evidence]) -> Iterator[str]:
@@ -85,7 +87,7 @@ def laplace(mode: Mode) -> Evidence | None:
     parts = {
         "log_likelihood": mode.log_likelihood,
         "log_prior": mode.log_prior,
-        "hessian": -float(np.linalg.slogdet(mode.hessian)[1]) / 2,
+        "hessian": -mode.log_det_hessian / 2,
         "constant": len(mode.theta) * math.log(2 * math.pi) / 2,
     }
     return Evidence(sum(parts.values()), parts=parts)
@@ -93,7 +95,7 @@ def laplace(mode: Mode) -> Evidence | None:
 
 def from_draws(
     target: Target,
-    positions: Positions,
+    positions: Draws,
     log_density: ByDraw,
     seed: int = 0,
     proposals: int = _PROPOSALS,
@@ -129,8 +131,8 @@ def from_draws(
 def _half(
     rng: np.random.Generator,
     target: Target,
-    guide: Positions,
-    positions: Positions,
+    guide: Draws,
+    positions: Draws,
     log_density: ByDraw,
     proposals: int,
 ) -> tuple[Evidence, Evidence]:

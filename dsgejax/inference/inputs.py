@@ -2,10 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import jax
 import numpy as np
@@ -14,12 +13,14 @@ from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference.dummy_priors.building import describe_dummy_prior, restore_dummy_prior
+from dsgejax.inference.dummy_priors.moments import ObservedSystem
 from dsgejax.inference.posterior import Posterior
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.sunspots import with_sunspots
 from dsgejax.modfile import parse_model
 from dsgejax.priors import Prior, families
+from dsgejax.priors.dummy import Dummies, DummyPrior, QuasiLikelihood
+from dsgejax.priors.quasi import Moments
 
 # The stored names of the built-in distributions, which outlive any renaming of the classes.
 _KINDS = {
@@ -30,10 +31,56 @@ _KINDS = {
 _NOT_IN_THE_LIKELIHOOD = ("datafile", "mode_file", "xls_sheet", "xls_range")
 
 
-def describe(posterior: Posterior) -> dict[str, Any]:
+class StoredPrior(TypedDict):
+    kind: str  # a key of `_KINDS`, "flat", or "other" for one of NumPyro's
+    family: str
+    numbers: NotRequired[list[float]]
+    bounds: list[float]
+
+
+class StoredSample(TypedDict):
+    names: list[str]
+    values: list[list[float]]
+    first_row: int
+    origin: str
+    dates: list[str] | None
+    frequency: str | None
+
+
+class StoredDummies(TypedDict):
+    """All that a dummy-observation prior adds to its initial one."""
+
+    yy: list[list[float]]
+    xy: list[list[float]]
+    xx: list[list[float]]
+    lags: int
+    weight: float
+    held: list[float]
+    moving: list[str]
+    scales: list[str]
+    draws: list[list[float]]
+    log_constant: list[float]  # and its standard error
+
+
+class Inputs(TypedDict):
+    """What a result holds of its posterior. The keys are those of the stored files."""
+
+    name: str
+    path: str | None
+    text: str
+    fingerprint: str
+    sunspots: list[str]
+    calibration: dict[str, float]
+    options: dict[str, Any]  # the fields of `EstimationOptions`; read them by `stored_options`
+    initial: dict[str, float]
+    priors: dict[str, StoredPrior]
+    dummy_prior: StoredDummies | None
+    sample: StoredSample
+
+
+def describe(posterior: Posterior) -> Inputs:
     """Return the model, options, priors and data as what JSON can hold."""
     model, sample, prior = posterior.model, posterior.sample, posterior.prior
-    limits = zip(np.asarray(prior.lower).tolist(), np.asarray(prior.upper).tolist(), strict=True)
     inputs = {
         "name": model.name,
         "path": model.source.path and model.source.path.resolve(),
@@ -44,12 +91,10 @@ def describe(posterior: Posterior) -> dict[str, Any]:
         "options": asdict(posterior.options),
         "initial": posterior.unpack(posterior.initial),
         "priors": {
-            name: _describe_prior(distribution) | {"bounds": bounds}
-            for (name, distribution), bounds in zip(
-                prior.distributions.items(), limits, strict=True
-            )
+            name: _describe_prior(prior.distributions[name]) | {"bounds": bounds}
+            for name, bounds in prior.bounds.items()
         },
-        "dummy_prior": describe_dummy_prior(prior),
+        "dummy_prior": _describe_dummies(prior),
         "sample": {
             "names": sample.names,
             "values": sample.values.tolist(),
@@ -100,12 +145,21 @@ def foreign_families(prior: Prior) -> list[str]:
     ]
 
 
-def foreign_priors(inputs: Mapping[str, Any]) -> list[str]:
+def foreign_priors(inputs: Inputs) -> list[str]:
     """Name the parameters whose priors a stored result cannot hold."""
     return [name for name, prior in inputs["priors"].items() if prior["kind"] == "other"]
 
 
-def stored_sample(inputs: Mapping[str, Any]) -> Sample:
+def stored_options(inputs: Inputs) -> EstimationOptions:
+    known = {each.name for each in fields(EstimationOptions)}
+    return EstimationOptions(**{k: v for k, v in inputs["options"].items() if k in known})
+
+
+def stored_bounds(inputs: Inputs) -> dict[str, tuple[float, float]]:
+    return {name: (each["bounds"][0], each["bounds"][1]) for name, each in inputs["priors"].items()}
+
+
+def stored_sample(inputs: Inputs) -> Sample:
     stored = inputs["sample"]
     return Sample(
         values=np.array(stored["values"], dtype=float),
@@ -118,12 +172,12 @@ def stored_sample(inputs: Mapping[str, Any]) -> Sample:
     )
 
 
-def rebuild(inputs: Mapping[str, Any]) -> Posterior:
+def rebuild(inputs: Inputs) -> Posterior:
     """Return the posterior that `describe` described. A prior that is not built in becomes flat."""
     remedy = "Build the Posterior as before, and pass it: load_result(folder, posterior)."
     if not inputs["text"]:
         raise DsgeError("The model was written in Python, so the result does not hold it.", remedy)
-    path = inputs["path"] and Path(inputs["path"])
+    path = Path(inputs["path"]) if inputs["path"] else None
     try:
         model: Model = parse_model(inputs["text"], name=inputs["name"], path=path)
     except DsgeError as error:
@@ -139,18 +193,43 @@ def rebuild(inputs: Mapping[str, Any]) -> Posterior:
         .with_observables(sample.names)
         .with_estimated(())
     )
-    known = {each.name for each in fields(EstimationOptions)}
     posterior = Posterior(
         model.with_values(inputs["calibration"]),
         sample,
         priors={name: rebuild_prior(prior) for name, prior in priors.items()},
-        bounds={name: tuple(prior["bounds"]) for name, prior in priors.items()},
+        bounds=stored_bounds(inputs),
         initial=inputs["initial"],
-        **{name: value for name, value in inputs["options"].items() if name in known},
+        **asdict(stored_options(inputs)),
     )
-    return restore_dummy_prior(posterior, inputs.get("dummy_prior"))
+    return _with_dummies(posterior, inputs.get("dummy_prior"))
 
 
-def rebuild_prior(stored: Mapping[str, Any]) -> Any:
+def rebuild_prior(stored: StoredPrior) -> Any:
     cls = _KINDS.get(stored["kind"])
     return cls(stored["family"], *stored["numbers"]) if cls else None
+
+
+def _describe_dummies(prior: Prior) -> dict[str, Any] | None:
+    if not isinstance(prior, DummyPrior):
+        return None
+    moments, weight, held = prior.dummies
+    arrays = {**moments._asdict(), "weight": weight, "held": held, "draws": prior.draws}
+    return {name: np.asarray(array).tolist() for name, array in arrays.items()} | {
+        "lags": moments.lags,
+        "moving": prior.moving,
+        "scales": [prior.names[i] for i in prior.quasi.scales],
+        "log_constant": [float(prior.log_constant), prior.constant_error],
+    }
+
+
+def _with_dummies(posterior: Posterior, stored: StoredDummies | None) -> Posterior:
+    """Undo `_describe_dummies`, for a posterior that has the initial prior."""
+    if not stored:
+        return posterior
+    places = (tuple(map(posterior.names.index, x)) for x in (stored["moving"], stored["scales"]))
+    quasi = QuasiLikelihood(ObservedSystem.of(posterior.likelihood), *places)
+    moments = Moments(*map(np.array, (stored["yy"], stored["xy"], stored["xx"])))
+    dummies = Dummies(moments, np.float64(stored["weight"]), np.array(stored["held"]))
+    (constant, error), draws = stored["log_constant"], np.array(stored["draws"])
+    prior = DummyPrior.over(posterior.prior, quasi, dummies, (constant, error), draws)
+    return posterior.with_prior(prior)

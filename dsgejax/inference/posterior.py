@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, Self
 
 import jax
@@ -15,10 +15,10 @@ from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.keys import Key
 from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.likelihood.spectral import spectral
 from dsgejax.model import Model
-from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions
 from dsgejax.priors import Prior
 from dsgejax.priors.constructors import from_spec
@@ -140,6 +140,42 @@ class Posterior:
         other.prior = prior
         return other
 
+    def replace(
+        self,
+        *,
+        data: Any = None,
+        priors: Mapping[str, Distribution | None] | None = None,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+        initial: Mapping[str, float] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> "Posterior":
+        """Return the posterior with these changes to its arguments, and all else as it is.
+
+        A new prior also replaces the parameter's bounds, and an initial value that it rules out.
+        """
+        same_prior = not (priors or bounds or fixed)
+        if not (same_prior or self.prior.is_independent):
+            cause = "The prior ties the parameters together, so it has no part to change."
+            raise DsgeError(cause, "Start from independent priors, or give a whole joint prior.")
+        new, held = ({*map(self.model.key, each or ())} for each in (priors, fixed))
+        kept = [name for name in self.names if name not in held]
+        distributions, limits = self.prior.distributions, self.prior.bounds
+        other = Posterior(
+            self.model,
+            self.sample if data is None else data,
+            priors={**{n: distributions[n] for n in kept if n not in new}, **(priors or {})},
+            bounds={**{n: limits[n] for n in kept if n not in new}, **(bounds or {})},
+            fixed=fixed,
+            **asdict(_with_options(self.options, options)),
+        )
+        if same_prior:
+            other.prior = self.prior
+        before, room = self.unpack(self.initial), other.prior.bounds
+        starts = {n: before[n] for n in kept if n not in new or room[n][0] < before[n] < room[n][1]}
+        other.initial = other.pack({**starts, **(initial or {})})
+        return other
+
     def _estimated_name(self, name: str) -> str:
         if (key := self.model.key(name)) not in self.names:
             raise DsgeError(f"'{name}' is not estimated.", "Set it with Posterior(..., fixed=).")
@@ -218,7 +254,7 @@ def _build_prior(
         else:
             distribution = each.prior and from_spec(each.prior, each.name, each.location)
             lower, upper = each.lower, each.upper
-        kind = split_key(each.name)[0]
+        kind = Key.of(each.name).kind
         if kind == "corr":
             lower, upper = max(lower, -1.0), min(upper, 1.0)
         elif kind == "stderr" and distribution is None:

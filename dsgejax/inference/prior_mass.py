@@ -32,7 +32,8 @@ class PriorMass(NamedTuple):
         # Where only the filter fails the model is solved, and gives the data no density.
         others = np.delete(shares, [Status.OK, Status.SINGULAR_FORECAST, *named]).sum()
         within_bounds = math.exp(prior.log_mass_within_bounds())
-        return cls(within_bounds, *shares[named].tolist(), float(others), len(statuses))  # type: ignore[call-arg]
+        indeterminate, explosive = shares[named].tolist()
+        return cls(within_bounds, indeterminate, explosive, float(others), len(statuses))
 
     @property
     def determinate(self) -> float:

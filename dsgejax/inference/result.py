@@ -1,24 +1,31 @@
-"""What an estimation returns."""
+"""What an estimation returns, and `posterior.nc`, whose format is in docs/results.md."""
 
+import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.inference.evidence import Evidence
+from dsgejax.inference.inputs import Inputs, rebuild
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import PriorMass
+from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.search.modes import Mode
 
 _NORMAL_95 = 1.6448536269514722
+_DRAW_DIMENSIONS = ("chain", "draw")
+_GROUPS = ("posterior", "sample_stats", "observed_data", "modes")
+_MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,7 +42,7 @@ class Result:
     evidence: Mapping[str, Evidence]
     settings: Mapping[str, Any]  # sampler, seed, chains and so on
     warnings: tuple[str, ...]
-    inputs: Mapping[str, Any]  # the model's text and calibration, the options, priors and data
+    inputs: Inputs  # the model's text and calibration, the options, priors and data
     extras: Mapping[str, Any] = field(default_factory=dict)  # xarray Datasets of later analyses
     get_posterior: Callable[[], Posterior]
 
@@ -106,15 +113,11 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `posterior.nc` into `folder`, and return its path."""
-        from dsgejax.inference.storage import save_result
-
-        return save_result(self, Path(folder), overwrite)
+        return STORE.save(self, folder, overwrite)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ holds them: InferenceData before version 1, then a DataTree."""
-        from dsgejax.inference.storage import to_tree
-
-        return diagnostics.to_arviz(to_tree(self))
+        return diagnostics.to_arviz(STORE.tree(self))
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -126,3 +129,113 @@ class Result:
         low, high = np.maximum(theta - reach, lower), np.minimum(theta + reach, upper)
         columns = (theta, errors, theta, low, high, nothing, nothing)
         return diagnostics.summary_table(columns, self.names)
+
+
+def load_result(path: str | os.PathLike[str], posterior: Posterior | None = None) -> Result:
+    """Read a result from its folder or its `posterior.nc`.
+
+    Analyses of the result rebuild the model from the stored text. Pass the `posterior` if it came
+    from Python code, which the file cannot hold.
+    """
+    remedy = "Pass the posterior that was estimated."
+    if not isinstance(posterior, Posterior | None):
+        raise DsgeError(f"load_result takes a Posterior, not {type(posterior).__name__}.", remedy)
+    result = STORE.load(path)
+    if posterior is not None and posterior.names != result.names:
+        cause = "The result has other parameters than this posterior."
+        raise DsgeError(cause, remedy, Location(str(path)))
+    return replace(result, get_posterior=lambda: posterior) if posterior else result
+
+
+def _to_tree(result: Result) -> xr.DataTree:
+    # The model's text and the data have places of their own, where other tools can read them.
+    sample, inputs = result.inputs["sample"], _without(result.inputs, "text")
+    values = np.array(sample["values"], dtype=float)
+    periods = sample["dates"] or sample["first_row"] + np.arange(len(values))
+    chains, draws, _ = result.draws.shape
+    counters = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    root = {"model_text": result.inputs["text"].replace("\0", " ")} | as_attributes(
+        names=result.names,
+        inputs=inputs | {"sample": _without(sample, "values")},
+        settings=dict(result.settings),
+        evidence={name: each._asdict() for name, each in result.evidence.items()},
+        warnings=result.warnings,
+    )
+    groups = {
+        "posterior": _dataset({name: result[name] for name in result.names}, counters),
+        "sample_stats": _dataset(result.stats, counters),
+        "observed_data": _dataset(
+            dict(zip(sample["names"], values.T, strict=True)), {"period": periods}
+        ),
+        "modes": _modes_dataset(result),
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups, **result.extras})
+
+
+def _without(record: Mapping[str, Any], key: str) -> dict[str, Any]:
+    return {name: value for name, value in record.items() if name != key}
+
+
+def _dataset(arrays: Mapping[str, np.ndarray], coordinates: Mapping[str, Any]) -> xr.Dataset:
+    dimensions = tuple(coordinates)
+    variables = {_stored(name, dimensions): (dimensions, array) for name, array in arrays.items()}
+    return xr.Dataset(variables, coordinates)
+
+
+def _stored(name: str, dimensions: tuple[str, ...]) -> str:
+    """A variable cannot share its name with a dimension, or hold a slash."""
+    return f"{name} (value)" if name in dimensions else name.replace("/", "\N{DIVISION SLASH}")
+
+
+def _modes_dataset(result: Result) -> xr.Dataset:
+    modes, size = result.modes, len(result.names)
+    at_bound = np.array([np.isin(result.names, mode.at_bound) for mode in modes], dtype=bool)
+    variables = {
+        "theta": (("mode", "parameter"), np.reshape([mode.theta for mode in modes], (-1, size))),
+        "at_bound": (("mode", "parameter"), at_bound.reshape(-1, size)),
+        "hessian": (
+            ("mode", "parameter", "other_parameter"),
+            np.reshape([mode.hessian for mode in modes], (-1, size, size)),
+        ),
+    }
+    numbers = {name: ("mode", [getattr(mode, name) for mode in modes]) for name in _MODE_NUMBERS}
+    return xr.Dataset(variables | numbers, {"parameter": list(result.names)})
+
+
+def _from_tree(tree: xr.DataTree) -> Result:
+    names, inputs = tuple(json.loads(tree.attrs["names"])), json.loads(tree.attrs["inputs"])
+
+    def stack(group: str, names: tuple[str, ...], dimensions: tuple[str, ...]) -> np.ndarray:
+        return np.stack(
+            [tree[group].dataset[_stored(x, dimensions)].values for x in names], axis=-1
+        )
+
+    inputs["text"] = str(tree.attrs["model_text"])
+    sample = inputs["sample"]
+    sample["values"] = stack("observed_data", sample["names"], ("period",)).tolist()
+    modes = tree["modes"].to_dataset()
+    return Result(
+        names=names,
+        draws=stack("posterior", names, _DRAW_DIMENSIONS),
+        stats={str(name): each.values for name, each in tree["sample_stats"].data_vars.items()},
+        modes=tuple(_read_mode(modes.isel(mode=i), names) for i in range(modes.sizes["mode"])),
+        evidence={k: Evidence(**v) for k, v in json.loads(tree.attrs["evidence"]).items()},
+        settings=json.loads(tree.attrs["settings"]),
+        warnings=tuple(json.loads(tree.attrs["warnings"])),
+        inputs=inputs,
+        extras={k: v.to_dataset() for k, v in tree.children.items() if k not in _GROUPS},
+        get_posterior=partial(rebuild, inputs),
+    )
+
+
+def _read_mode(stored: xr.Dataset, names: tuple[str, ...]) -> Mode:
+    return Mode(
+        names=names,
+        theta=stored["theta"].values,
+        hessian=stored["hessian"].values,
+        at_bound=tuple(np.array(names)[stored["at_bound"].values].tolist()),
+        **{name: stored[name].item() for name in _MODE_NUMBERS},
+    )
+
+
+STORE = Store("posterior.nc", 1, _to_tree, _from_tree)

@@ -13,18 +13,14 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, Location
 from dsgejax.linalg import solve_lyapunov
-from dsgejax.linalg.fallback import guarded
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian, StateSpace
 from dsgejax.statespace.diffuse import Diffuse, diffuse_start, filter_augmented
 from dsgejax.statespace.doubling import filter_by_doubling
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, kalman_steps
-from dsgejax.status import Status, failure_unless, first_failure
-
-Theta = Float[ArrayLike, " parameter"]
-Observations = Float[Array, "period observable"]
-Outcome = tuple[Float[Array, ""], Int[Array, ""]]
+from dsgejax.status import Status, failure_unless, first_failure, guarded
+from dsgejax.types import Observations, Theta, ValueAndStatus
 
 STATIONARY, WIDE, DIFFUSE = 1, 2, 3
 _WIDE_VARIANCE = 10.0
@@ -70,6 +66,7 @@ class KalmanLikelihood:
     loglinear: bool = False
     logdata: bool = False
     first_row: int = 1
+    hp_filter: float | None = None  # the λ of data that are HP cycles, for the spectral method
 
     @classmethod
     def build(
@@ -114,9 +111,9 @@ class KalmanLikelihood:
         solution = self.model.solve_at(theta, self.names)
         return solution.in_logs(len(self.model.variables)) if self.loglinear else solution
 
-    def system(self, theta: Theta) -> tuple[StateSpace, Int[Array, ""]]:
-        solution = self.solve(theta)
-        return solution.state_space(), solution.status
+    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
+        """Return a system that generates the data around their mean, and whether there is one."""
+        return solution.state_space(), jnp.array(True)
 
     def deterministic(self, theta: Theta) -> Observations:
         """Return the mean of the prepared data in each period."""
@@ -130,18 +127,12 @@ class KalmanLikelihood:
         constant = solution.steady_state[np.array(solution.observed, dtype=int)]
         return constant + (time + self.first_row) * solution.trend
 
-    def __call__(self, theta: Theta, observations: Observations) -> Outcome:
+    def __call__(self, theta: Theta, observations: Observations) -> ValueAndStatus:
         """Return minus infinity, with a zero gradient, unless the status is OK."""
-
-        def attempt(theta: Theta, observations: Observations) -> tuple[Array, Array, Array]:
-            value, status = self.at(self.solve(theta), observations)
-            return value, status, status == 0
-
         theta, observations = jnp.asarray(theta, dtype=float), jnp.asarray(observations)
-        value, status, usable = guarded(attempt, theta, observations)
-        return jnp.where(usable, value, -jnp.inf), status
+        return guarded(lambda theta, data: self.at(self.solve(theta), data), theta, observations)
 
-    def at(self, solution: Solution, observations: Observations) -> Outcome:
+    def at(self, solution: Solution, observations: Observations) -> ValueAndStatus:
         """Return the same for any solution. After a failure its gradient may be NaN."""
         setup = self.setup(solution)
         deviations = observations - self.mean_at(solution, len(observations))

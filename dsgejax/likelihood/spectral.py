@@ -10,14 +10,7 @@ from jaxtyping import Array, Bool
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
-from dsgejax.likelihood.kalman import (
-    DIFFUSE,
-    STATIONARY,
-    WIDE,
-    KalmanLikelihood,
-    Observations,
-    Outcome,
-)
+from dsgejax.likelihood.kalman import DIFFUSE, STATIONARY, WIDE, KalmanLikelihood
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian, StateSpace
@@ -26,6 +19,7 @@ from dsgejax.statespace.sequential import kalman_steps
 from dsgejax.statespace.spectra import hp_filtered
 from dsgejax.statespace.toeplitz import sample_autocovariances, toeplitz_log_likelihood
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import Observations, ValueAndStatus
 
 
 @dataclass(frozen=True)
@@ -38,7 +32,6 @@ class SpectralLikelihood(KalmanLikelihood):
     `complete` the sequential Kalman filter takes the place of the Toeplitz recursion.
     """
 
-    hp_filter: float | None = None
     complete: bool = True
 
     def mean_at(self, solution: Solution, periods: int) -> Observations:
@@ -46,8 +39,8 @@ class SpectralLikelihood(KalmanLikelihood):
             return super().mean_at(solution, periods)
         return jnp.zeros((periods, len(solution.observed)))
 
-    def at(self, solution: Solution, observations: Observations) -> Outcome:
-        system, stationary = self.stationary_system(solution)
+    def at(self, solution: Solution, observations: Observations) -> ValueAndStatus:
+        system, stationary = self.data_system(solution)
         deviations = observations - self.mean_at(solution, len(observations))
         if self.complete:
             lags, stable = sample_autocovariances(system, len(deviations))
@@ -66,7 +59,7 @@ class SpectralLikelihood(KalmanLikelihood):
         )
         return jnp.where(status == 0, value, -jnp.inf), status
 
-    def stationary_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
+    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
         """Return a system with the spectrum of the data, and whether no unit root is left in it."""
         system = solution.state_space()
         if self.hp_filter is not None:
@@ -94,5 +87,5 @@ def spectral(
         raise DsgeError("The option loglinear would take logs of an HP cycle.", remedy)
     shared = {each.name: getattr(likelihood, each.name) for each in fields(KalmanLikelihood)}
     complete = bool(np.isfinite(sample.values).all())
-    smoothing = None if hp_filter is None else float(hp_filter)
-    return SpectralLikelihood(**shared, hp_filter=smoothing, complete=complete)
+    shared["hp_filter"] = None if hp_filter is None else float(hp_filter)
+    return SpectralLikelihood(**shared, complete=complete)

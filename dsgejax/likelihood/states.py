@@ -7,10 +7,10 @@ from typing import NamedTuple
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dsgejax.errors import DsgeError
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, wide_rows
-from dsgejax.likelihood.spectral import SpectralLikelihood
+from dsgejax.likelihood.kalman import KalmanLikelihood, wide_rows
 from dsgejax.solution import Solution
 from dsgejax.statespace import smoothing
+from dsgejax.types import Observations
 
 
 class States(NamedTuple):
@@ -40,7 +40,7 @@ def draw_states(
 
 
 def _refuse_cycles(likelihood: KalmanLikelihood) -> None:
-    if isinstance(likelihood, SpectralLikelihood) and likelihood.hp_filter is not None:
+    if likelihood.hp_filter is not None:
         raise DsgeError(
             "Variables and shocks cannot be estimated from HP cycles, which mix past and future.",
             "Use the unfiltered data, without hp_filter.",

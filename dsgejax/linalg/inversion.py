@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-Square = Float[Array, "n n"]
+from dsgejax.types import Square
+
 Stack = Float[Array, "*batch n n"]
 
 # From this many matrices times n³, jaxlib hands LAPACK's work to XLA's thread pool and blocks one

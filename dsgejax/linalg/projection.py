@@ -4,13 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from dsgejax.linalg.inversion import inverse, inverse_and_log_det
 from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
 from dsgejax.linalg.stein import solve_stein
-
-Square = Float[Array, "n n"]
+from dsgejax.types import Square
 
 # Distances from the unit circle at which to try to divide the roots. The widest that works is
 # best, since rounding scatters repeated unit roots.

@@ -10,8 +10,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
+from dsgejax.types import Square
 
-Square = Float[Array, "n n"]
 _State = tuple[Array, ...]  # the sum, the powers, their size, and the number of doublings
 
 # 2**40 terms suffice for roots whose product is below 1 - 1e-10.

@@ -10,11 +10,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy.special import expit, logit
 
-from dsgejax.analysis.arguments import whole
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, Outcome, Theta
+from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.model.sunspots import SunspotModel
 from dsgejax.runs.progress import Progress
 from dsgejax.runs.threads import single_threaded_blas
@@ -22,6 +22,7 @@ from dsgejax.sampling import diagnostics
 from dsgejax.sampling.smc.tempering import Particles, Tempering
 from dsgejax.sampling.target import Target, prior_draws
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import Observations, Theta, ValueAndStatus
 
 _PRIOR_DRAWS, _BLOCK = 4096, 256
 
@@ -110,7 +111,7 @@ def _from_evidence(
 ) -> Determinacy:
     def run(unique: bool) -> Particles:
         given = posterior.observations, jnp.array(unique)
-        target = Target(_InRegion(posterior.likelihood), given, posterior.prior)  # type: ignore[arg-type]
+        target = Target(_InRegion(posterior.likelihood), given, posterior.prior)
         return tempering.sample(target, progress=progress)
 
     with single_threaded_blas():
@@ -127,7 +128,7 @@ class _InRegion:
 
     likelihood: KalmanLikelihood
 
-    def __call__(self, theta: Theta, given: tuple[Observations, Bool[Array, ""]]) -> Outcome:
+    def __call__(self, theta: Theta, given: tuple[Observations, Bool[Array, ""]]) -> ValueAndStatus:
         value, status = self.likelihood(theta, given[0])
         inside = _is_unique(self.likelihood, jax.lax.stop_gradient(theta)) == given[1]
         status = first_failure(status, failure_unless(inside, Status.INDETERMINATE))

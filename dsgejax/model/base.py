@@ -14,10 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.model.covariance import covariance_factor, split_key
+from dsgejax.errors import DsgeError, Location, did_you_mean, listing
+from dsgejax.keys import Key, stderr_key
+from dsgejax.model.covariance import covariance_factor
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
-from dsgejax.model.diagnosis import describe_not_positive, describe_persistence, listing
+from dsgejax.model.diagnosis import describe_not_positive, describe_persistence
 from dsgejax.model.functions import Values, declared
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.program import Program, nodes
@@ -96,8 +97,10 @@ class Model(ABC):
         chosen = declared(names if isinstance(names, str) else list(names))
         self._check_observables(chosen)
         dropped = set(self.observables) - set(chosen)
-        estimated = [each for each in self.estimated if dropped.isdisjoint(split_key(each.name)[1])]
-        kept = {k: v for k, v in self.calibration.items() if dropped.isdisjoint(split_key(k)[1])}
+        estimated = [
+            each for each in self.estimated if dropped.isdisjoint(Key.of(each.name).members)
+        ]
+        kept = {k: v for k, v in self.calibration.items() if dropped.isdisjoint(Key.of(k).members)}
         return self._replace(observables=chosen, estimated=tuple(estimated), calibration=kept)
 
     def with_estimated(self, parameters: Iterable[EstimatedParameter]) -> Self:
@@ -108,12 +111,12 @@ class Model(ABC):
         """Return the calibration's spelling of `name`, which must be something that can be set."""
         if name in self.parameters or name in self.calibration:
             return name
-        kind, members = split_key(name)
-        for group in (self.shocks, self.observables) if kind else ():
+        kind, members = Key.of(name)
+        for group in (self.shocks, self.observables) if members else ():
             if set(members) <= set(group) and len(set(members)) == len(members):
-                reverse = f"{kind} {', '.join(members[::-1])}"
-                return reverse if reverse in self.calibration else f"{kind} {', '.join(members)}"
-        known = [*self.parameters, *(f"stderr {x}" for x in self.shocks + self.observables)]
+                reverse = str(Key(kind, members[::-1]))
+                return reverse if reverse in self.calibration else str(Key(kind, members))
+        known = [*self.parameters, *map(stderr_key, self.shocks + self.observables)]
         raise DsgeError(
             f"The model has no parameter '{name}'.",
             f"{did_you_mean(name, known)}Name a parameter, 'stderr e' for a shock or an "
@@ -170,7 +173,7 @@ class Model(ABC):
             suspects = [
                 f"{key} = {value:.6g}"
                 for key, value in self.calibration.items()
-                if (kind := split_key(key)[0]) and (kind != "stderr" or not math.isfinite(value))
+                if (each := Key.of(key)).pair or (each.members and not math.isfinite(value))
             ]
             detail = f"It has {listing(suspects, '; ')}."
         elif status in (Status.NOT_STATIONARY, Status.EXPLOSIVE):
@@ -281,7 +284,7 @@ class Model(ABC):
 
     def _measured_with_error(self, names: tuple[str, ...]) -> tuple[str, ...]:
         keys = {*self.calibration, *names, *(each.name for each in self.estimated)}
-        return tuple(name for name in self.observables if f"stderr {name}" in keys)
+        return tuple(name for name in self.observables if stderr_key(name) in keys)
 
     def _initial_value(self, parameter: EstimatedParameter) -> float:
         prior = parameter.prior
@@ -291,7 +294,7 @@ class Model(ABC):
             return prior.mean
         if prior is not None and prior.lower is not None and prior.upper is not None:
             return (prior.lower + prior.upper) / 2
-        default = 0.0 if split_key(parameter.name)[0] else math.nan
+        default = 0.0 if Key.of(parameter.name).members else math.nan
         return self.calibration.get(parameter.name, default)
 
 
@@ -315,7 +318,7 @@ def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
 
 
 def _check_distinct(keys: Sequence[str]) -> None:
-    meanings = [frozenset(split_key(key)[1]) or key for key in keys]
+    meanings = [frozenset(Key.of(key).members) or key for key in keys]
     for index, meaning in enumerate(meanings):
         if meaning in meanings[:index]:
             raise DsgeError(f"'{keys[index]}' is given twice.", "Name each parameter once.")
@@ -338,6 +341,6 @@ def earliest(first: Any, second: Any) -> Int[Array, ""]:
 
 def _updated(calibration: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply `changes`, in which a correlation or covariance replaces either for its pair."""
-    pairs = {frozenset(members) for _, members in map(split_key, changes) if len(members) == 2}
-    kept = {k: v for k, v in calibration.items() if frozenset(split_key(k)[1]) not in pairs}
+    pairs = {key.pair for key in map(Key.of, changes) if key.pair}
+    kept = {k: v for k, v in calibration.items() if Key.of(k).pair not in pairs}
     return kept | dict(changes)

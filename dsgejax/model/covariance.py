@@ -5,31 +5,22 @@ Dynare, a calibrated covariance stays fixed while standard deviations move, unle
 given for the same pair.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from dsgejax.keys import Key, stderr_key
 from dsgejax.model.symbolic.graph import ONE, ZERO, Graph, Node
 from dsgejax.model.symbolic.program import Nodes
 
-_KEY = re.compile(r"(stderr|corr|cov)\s+([^\s,]+)(?:\s*,\s*([^\s,]+))?")
 _ZERO_PIVOT = 1e-14
-
-
-def split_key(key: str) -> tuple[str, tuple[str, ...]]:
-    """Return ("corr", ("a", "b")) for "corr a, b", and ("", ()) for the name of a parameter."""
-    match = _KEY.fullmatch(key.strip())
-    if match is None or (match[1] == "stderr") != (match[3] is None):
-        return "", ()
-    return match[1], tuple(name for name in match.groups()[1:] if name)
 
 
 def covariance_factor(
     graph: Graph, members: Sequence[str], values: Mapping[str, Node]
 ) -> tuple[Nodes, Node]:
     """Return the lower factor for `members`, and a node that is one if it is valid, else zero."""
-    scales = [values.get(f"stderr {name}", ZERO) for name in members]
+    scales = [values.get(stderr_key(name), ZERO) for name in members]
     factor, valid = _cholesky(graph, _correlations(graph, members, scales, values))
     if not all(np.isfinite(graph.constants.get(scale, 0.0)) for scale in scales):
         valid = ZERO
@@ -43,7 +34,7 @@ def _correlations(
 ) -> Nodes:
     """Return the lower triangle of the correlation matrix."""
     matrix = np.where(np.eye(len(members), dtype=bool), ONE, ZERO)
-    settings = [(*split_key(key), node) for key, node in values.items()]
+    settings = [(*Key.of(key), node) for key, node in values.items()]
     for wanted in ("cov", "corr"):
         for kind, pair, node in settings:
             if kind == wanted and set(pair) <= set(members):

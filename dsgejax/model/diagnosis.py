@@ -1,21 +1,13 @@
 """What is wrong with a linear system or its solution, in the names of its variables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
 
+from dsgejax.errors import listing
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Jacobians, Solution
-
-_LISTED = 8
-
-
-def listing(items: Iterable[str], separator: str = ", ") -> str:
-    """Join the first few items, and count the rest."""
-    every = list(items)
-    rest = f" and {len(every) - _LISTED} more" if len(every) > _LISTED else ""
-    return separator.join(every[:_LISTED]) + rest
 
 
 def null_spaces(matrix: np.ndarray) -> tuple[list[int], list[int]]:

@@ -9,14 +9,15 @@ from itertools import compress
 
 import numpy as np
 
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.model.definition import Assignment, Equation
-from dsgejax.model.diagnosis import describe_residuals, listing, null_spaces
-from dsgejax.model.steady_state.search import Vector, fading, shortest_solution
+from dsgejax.model.diagnosis import describe_residuals, null_spaces
+from dsgejax.model.steady_state.search import fading, shortest_solution
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.symbolic.binding import Binding
 from dsgejax.model.symbolic.graph import Node
 from dsgejax.status import Status
+from dsgejax.types import Vector
 
 
 def equation_names(equations: Sequence[Equation]) -> list[str]:

@@ -20,7 +20,7 @@ from dsgejax.model.base import status_unless
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
 from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE
-from dsgejax.model.steady_state.search import Outcome, Vector, is_regular
+from dsgejax.model.steady_state.search import Outcome, is_regular
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.model.symbolic.binding import Binding
@@ -29,6 +29,7 @@ from dsgejax.model.symbolic.program import Program, nodes
 from dsgejax.model.symbolic.system import System
 from dsgejax.solution import Jacobians, Solution
 from dsgejax.status import Status
+from dsgejax.types import Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.keys import stderr_key
 
 
 class Values(Mapping[str, Array]):
@@ -65,7 +66,7 @@ def initialize(model: Any, shocks: Declared, parameters: Declared, **given: Any)
     extra = dict(given.pop("calibration", {}))
     observables = declared(given.pop("observables", ()))
     calibration = dict.fromkeys(declared(parameters), float("nan"))
-    calibration |= {f"stderr {name}": 1.0 for name in declared(shocks)}
+    calibration |= {stderr_key(name): 1.0 for name in declared(shocks)}
     given |= {"shocks": declared(shocks), "parameters": declared(parameters)}
     given |= {"calibration": calibration, "estimated": tuple(given.get("estimated", ()))}
     for name, each in known.items():
@@ -80,7 +81,7 @@ def initialize(model: Any, shocks: Declared, parameters: Declared, **given: Any)
     if isinstance(parameters, Mapping):
         extra = {**parameters, **extra}
     if isinstance(shocks, Mapping):
-        extra = {f"stderr {name}": value for name, value in shocks.items()} | extra
+        extra = {stderr_key(name): value for name, value in shocks.items()} | extra
     calibration |= model._by_key(extra)
     object.__setattr__(model, "estimated", model._checked_estimated(model.estimated))
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from dsgejax.keys import Key
 from dsgejax.model.base import Model
-from dsgejax.model.covariance import split_key
 from dsgejax.model.structural import StructuralModel
 
 # By equation: the columns of the leads, the current variables, the lags and the shocks.
@@ -33,9 +33,9 @@ def parameter_roles(
     processes. Its parameters are its autocorrelation, and those that appear only in processes or
     on shocks. A model without equations has only its shocks' standard deviations and correlations.
     """
-    keys = {name: split_key(name) for name in names}
-    scales = {name for name in names if keys[name][0] == "stderr"}
-    processes = {name for name in names if set(keys[name][1]) & set(model.shocks)}
+    keys = {name: Key.of(name) for name in names}
+    scales = {name for name in names if keys[name].kind == "stderr"}
+    processes = {name for name in names if set(keys[name].members) & set(model.shocks)}
     autocorrelations = set()
     if isinstance(model, StructuralModel):
         steps = _NUDGE * np.where(theta == 0, 1.0, -theta)

@@ -23,10 +23,11 @@ from dsgejax.model.functions import (
     source_of,
 )
 from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE, Start, find_root
-from dsgejax.model.steady_state.search import Outcome, Vector, search
+from dsgejax.model.steady_state.search import Outcome, search
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.solution import Jacobians
 from dsgejax.status import Status, failure_unless
+from dsgejax.types import Vector
 
 Residuals = Callable[[Values, Values, Values, Values, Values], Sequence[ArrayLike] | Array]
 Parameters = Mapping[str, Array]

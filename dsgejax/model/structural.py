@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, listing
 from dsgejax.model.base import Model, earliest
-from dsgejax.model.diagnosis import listing, undefined_entry, undetermined
+from dsgejax.model.diagnosis import undefined_entry, undetermined
 from dsgejax.solution import Jacobians, Solution, solve_linear
 from dsgejax.status import Status
 

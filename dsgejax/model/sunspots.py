@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.keys import Key, corr_key, stderr_key
 from dsgejax.model.base import Model
-from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter, Label
 from dsgejax.model.functions import declared
 from dsgejax.model.structural import Linearization, StructuralModel
@@ -88,7 +88,7 @@ class SunspotModel(StructuralModel):
         )
 
     def _is_fundamental(self, key: str) -> bool:
-        return set(split_key(key)[1]).isdisjoint(self.shocks[len(self.original.shocks) :])
+        return set(Key.of(key).members).isdisjoint(self.shocks[len(self.original.shocks) :])
 
     def _with_degree(
         self, names: tuple[str, ...]
@@ -158,8 +158,8 @@ def _default_parameters(shock: str, others: list[str], size: float) -> list[Esti
     # A correlation has this distribution when all are uniform over the ball in which they must lie.
     spread = PriorSpec("beta", mean=0.0, sd=(len(others) + 2) ** -0.5, lower=-1.0, upper=1.0)
     return [
-        EstimatedParameter(f"stderr {shock}", size, 0.0, prior=scale),
-        *(EstimatedParameter(f"corr {x}, {shock}", 0.0, -1.0, 1.0, spread) for x in others),
+        EstimatedParameter(stderr_key(shock), size, 0.0, prior=scale),
+        *(EstimatedParameter(corr_key(x, shock), 0.0, -1.0, 1.0, spread) for x in others),
     ]
 
 

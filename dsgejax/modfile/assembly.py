@@ -3,10 +3,9 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 
-from dsgejax.errors import DsgeError, Location
-from dsgejax.model.covariance import split_key
+from dsgejax.errors import DsgeError, Location, listing
+from dsgejax.keys import Key, stderr_key
 from dsgejax.model.definition import Assignment, Dynamics, Equation
-from dsgejax.model.diagnosis import listing
 from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.matlab.values import Unknown
@@ -59,7 +58,7 @@ class Assembly:
         estimation = self._run.estimation
         if isinstance(estimation, Estimation):
             for each in estimation.estimated:
-                self._require_observed(split_key(each.name)[1], each.location)
+                self._require_observed(Key.of(each.name).members, each.location)
             self._require_observed(estimation.trends, None, "a trend")
             return estimation
         if estimation and (self.estimates_first or self._run.first_command is None):
@@ -156,7 +155,7 @@ class Assembly:
         for name in sorted(covariances.names):
             self._require_observed([name], covariances.locations.get(name))
         estimated = [each.name for each in self.estimation.estimated]
-        varied = {name for key in estimated for name in split_key(key)[1]}
+        varied = {name for key in estimated for name in Key.of(key).members}
         amounts = {p: state.parameter(p) for p in self._symbols.of(Kind.PARAMETER)}
         amounts |= covariances.calibration(
             self._symbols.of(Kind.SHOCK), estimated=varied if self.estimates_first else ()
@@ -168,7 +167,7 @@ class Assembly:
             self._used |= amounts.keys()
         for name, value in amounts.items():
             if isinstance(value, Unknown) and name not in replaced:
-                if name in self._used or split_key(name)[0]:
+                if name in self._used or Key.of(name).members:
                     raise value
                 self.notes.append(
                     f"{value.location}: the unused '{name}' has no value. {value.cause}"
@@ -201,8 +200,8 @@ class Assembly:
         """Files switch a shock off by its variance alone, and Dynare then leaves it out."""
         idle = {key for key, value in values.items() if value == 0 and key not in changing}
         for key in list(values):
-            kind, pair = split_key(key)
-            if kind == "cov" and (off := [name for name in pair if f"stderr {name}" in idle]):
+            kind, pair = Key.of(key)
+            if kind == "cov" and (off := [name for name in pair if stderr_key(name) in idle]):
                 del values[key]
                 self.notes.append(f"'{off[0]}' has no variance, so '{key}' is taken to be zero.")
         return values

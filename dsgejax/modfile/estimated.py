@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dsgejax.errors import DsgeError, did_you_mean
-from dsgejax.model.covariance import split_key
+from dsgejax.keys import Key
 from dsgejax.model.definition import EstimatedParameter
 from dsgejax.modfile.commands import read_options
 from dsgejax.modfile.matlab.values import Unknown
@@ -75,7 +75,7 @@ class Estimated:
         def started(each: EstimatedParameter) -> EstimatedParameter:
             if each.initial is not None or (each.prior and not self.use_calibration):
                 return each
-            kind, names = split_key(each.name)
+            kind, names = Key.of(each.name)
             if kind == "stderr":
                 value = covariances.stderr(names[0])
             elif kind == "corr":
@@ -93,8 +93,8 @@ class Estimated:
         return tuple(sorted(map(started, self._parameters.values()), key=self._rank))
 
     def _rank(self, parameter: EstimatedParameter) -> tuple[int, bool]:
-        kind, names = split_key(parameter.name)
-        if not kind:
+        kind, names = Key.of(parameter.name)
+        if kind == "parameter":
             return 3, False
         return len(names), self._symbols.kinds.get(names[0]) is Kind.VARIABLE
 
@@ -166,7 +166,7 @@ class Estimated:
 
 
 def _bounds(name: str, lower: float | None, upper: float | None) -> dict[str, Any]:
-    widest = 1.0 if name.startswith("corr ") else math.inf
+    widest = 1.0 if Key.of(name).kind == "corr" else math.inf
     return {
         "lower": -widest if lower is None else max(lower, -widest),
         "upper": widest if upper is None else min(upper, widest),

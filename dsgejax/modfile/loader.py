@@ -9,13 +9,12 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from dsgejax import examples
-from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.errors import DsgeError, Location, did_you_mean, listing
 from dsgejax.files import read_text
 from dsgejax.files.reading import neighbours
 from dsgejax.model import EquationModel
 from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Source
-from dsgejax.model.diagnosis import listing
 from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly

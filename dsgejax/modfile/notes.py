@@ -6,9 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from dsgejax.errors import Location
+from dsgejax.errors import Location, listing
 from dsgejax.model.definition import Assignment
-from dsgejax.model.diagnosis import listing
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.shocks import Amount
 

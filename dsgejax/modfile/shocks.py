@@ -8,6 +8,7 @@ from typing import Any
 from lark import Tree
 
 from dsgejax.errors import Location
+from dsgejax.keys import corr_key, stderr_key
 from dsgejax.modfile.matlab.values import Unknown
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import Kind, Symbols
@@ -104,7 +105,7 @@ class Covariances:
         given by `var` its covariance. If a later block changed a variance, the covariance holds,
         except that estimating any of `names` makes Dynare rebuild it from the correlation.
         """
-        values = {f"stderr {name}": self.stderr(name) for name in names}
+        values = {stderr_key(name): self.stderr(name) for name in names}
         position = {name: index for index, name in enumerate(names)}
         rebuilt = not position.keys().isdisjoint(estimated)
         for pair, covariance in self.covariances.items():
@@ -114,7 +115,7 @@ class Covariances:
                 if correlation and (
                     rebuilt or covariance == self._implied(first, second, correlation)
                 ):
-                    values[f"corr {first}, {second}"] = correlation
+                    values[corr_key(first, second)] = correlation
                 elif covariance:
                     values[f"cov {first}, {second}"] = covariance
         return values

@@ -15,18 +15,18 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from numpyro.distributions import Distribution
 
-from dsgejax.linalg.fallback import guarded
 from dsgejax.priors.joint import Prior
 from dsgejax.priors.quasi import Moments, log_quasi_likelihood
 from dsgejax.statespace import StateSpace
-from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.status import Status, failure_unless, first_failure, guarded
+from dsgejax.types import Scalar, ValueAndStatus
 
 
 class Dummies(NamedTuple):
     """The dummy observations, and the values of the parameters that do not move."""
 
     moments: Moments
-    weight: Float[ArrayLike, ""]
+    weight: Scalar
     held: Float[ArrayLike, " n"]
 
 
@@ -41,22 +41,17 @@ class QuasiLikelihood:
     moving: tuple[int, ...]
     scales: tuple[int, ...]
 
-    def __call__(
-        self, values: Float[Array, " moving"], dummies: Dummies
-    ) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    def __call__(self, values: Float[Array, " moving"], dummies: Dummies) -> ValueAndStatus:
         """Return its log and a status; minus infinity, with a zero gradient, unless that is OK."""
+        return guarded(self._attempt, values, dummies)
 
-        def attempt(values: Array, dummies: Dummies) -> tuple[Array, Array, Array]:
-            theta = jnp.asarray(dummies.held).at[np.array(self.moving)].set(values)
-            system, status = self.system(theta)
-            value = log_quasi_likelihood(system, dummies.moments, dummies.weight)
-            value -= jnp.log(theta[np.array(self.scales, dtype=int)]).sum()
-            regular = failure_unless(jnp.isfinite(value), Status.SINGULAR_FORECAST)
-            status = first_failure(status, regular)
-            return value, status, status == 0
-
-        value, status, usable = guarded(attempt, values, dummies)
-        return jnp.where(usable, value, -jnp.inf), status
+    def _attempt(self, values: Float[Array, " moving"], dummies: Dummies) -> ValueAndStatus:
+        theta = jnp.asarray(dummies.held).at[np.array(self.moving)].set(values)
+        system, status = self.system(theta)
+        value = log_quasi_likelihood(system, dummies.moments, dummies.weight)
+        value -= jnp.log(theta[np.array(self.scales, dtype=int)]).sum()
+        regular = failure_unless(jnp.isfinite(value), Status.SINGULAR_FORECAST)
+        return value, first_failure(status, regular)
 
 
 @jax.tree_util.register_dataclass
@@ -69,8 +64,8 @@ class DummyPrior(Prior):
 
     quasi: QuasiLikelihood = field(metadata={"static": True})
     dummies: Dummies
-    log_constant: Float[ArrayLike, ""]
-    log_constant_error: Float[ArrayLike, ""]
+    log_constant: Scalar
+    log_constant_error: Scalar
     draws: Float[ArrayLike, "draw moving"]
 
     @classmethod
@@ -103,7 +98,7 @@ class DummyPrior(Prior):
 
     @property
     def constant_error(self) -> float:
-        return float(self.log_constant_error)  # type: ignore[arg-type]
+        return float(self.log_constant_error)
 
     @functools.partial(jax.jit, inline=True)
     def log_prob(self, theta: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch"]:

@@ -119,7 +119,7 @@ class ScaledBeta(BuiltIn):
         share = xp.clip((x - self.lower) / (self.upper - self.lower), 0, 1)
         return special.betainc(self.a, self.b, share), special.betainc(self.b, self.a, 1 - share)
 
-    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:  # type: ignore[override]
+    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:
         share = jax.random.beta(key, self.a, self.b, self.shape(sample_shape))
         return self.lower + (self.upper - self.lower) * share
 
@@ -192,7 +192,7 @@ class GeneralisedGamma(BuiltIn):
         tails = special.gammainc(self.concentration, g), special.gammaincc(self.concentration, g)
         return tails[::-1] if self.family.startswith("inv_gamma") else tails
 
-    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:  # type: ignore[override]
+    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:
         log_g = jax.random.loggamma(key, self.concentration, self.shape(sample_shape))
         return self.lower + self.scale * jnp.exp(log_g / self.power)
 
@@ -205,7 +205,7 @@ class BoundedNormal(BuiltIn):
     """
 
     fields = pytree_data_fields = ("loc", "scale", "lower", "upper")
-    pytree_aux_fields = ("bounded",)  # type: ignore[assignment]
+    pytree_aux_fields = ("bounded",)
     loc: Any
     scale: Any
 
@@ -275,7 +275,7 @@ class BoundedNormal(BuiltIn):
         below = self._log_normal_mass(self.lower, xp.clip(value, self.lower, self.upper))
         return xp.exp(below - self._log_normal_mass(self.lower, self.upper))
 
-    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:  # type: ignore[override]
+    def sample(self, key: PRNGKeyArray, sample_shape: tuple[int, ...] = ()) -> Array:
         low, high = self._standard(self.lower), self._standard(self.upper)
         sign = jnp.where(low + high > 0, -1.0, 1.0)  # the left tail has the precision
         ends = jax.scipy.special.ndtr(sign * low), jax.scipy.special.ndtr(sign * high)

@@ -115,6 +115,12 @@ class Prior:
         return _rows(self._facts, _Facts).upper
 
     @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """`lower` and `upper` by name, as `build` takes them."""
+        pairs = zip(np.asarray(self.lower).tolist(), np.asarray(self.upper).tolist(), strict=True)
+        return dict(zip(self.names, pairs, strict=True))
+
+    @property
     def flat(self) -> tuple[str, ...]:
         """The parameters that have no distribution."""
         return tuple(name for name, k in zip(self.names, self._kinds, strict=True) if k is None)
@@ -217,10 +223,10 @@ class Prior:
         return f"Prior({'; '.join(self.names)})"
 
     def _rebuilt(self, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]) -> "Prior":
-        distributions, limits = self.distributions, {}
+        distributions, own, limits = self.distributions, self.bounds, {}
         for name in names:
-            i, (lower, upper) = self.names.index(name), bounds.get(name, (-math.inf, math.inf))
-            limits[name] = max(float(self.lower[i]), lower), min(float(self.upper[i]), upper)
+            lower, upper = bounds.get(name, own[name])
+            limits[name] = max(own[name][0], lower), min(own[name][1], upper)
         return Prior.build(names, {name: distributions[name] for name in names}, limits)
 
     def _with_marginals(

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
 
     @property
     def lags(self) -> int:
-        regressors, series = np.shape(self.xy)  # type: ignore[arg-type]
+        regressors, series = np.shape(self.xy)
         return (regressors - 1) // series
 
 

@@ -3,7 +3,7 @@
 import contextlib
 
 from dsgejax.errors import DsgeError
-from dsgejax.inference.inputs import rebuild_prior
+from dsgejax.inference.inputs import rebuild_prior, stored_bounds
 from dsgejax.inference.result import Result
 from dsgejax.priors import Prior
 
@@ -17,5 +17,5 @@ def prior_of(result: Result) -> Prior:
     return Prior.build(
         result.names,
         {name: rebuild_prior(each) for name, each in stored.items()},
-        {name: tuple(each["bounds"]) for name, each in stored.items()},
+        {name: pair for name, pair in stored_bounds(result.inputs).items() if name in stored},
     )

@@ -11,8 +11,8 @@ import numpy as np
 from dsgejax.errors import DsgeError, Location
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
+from dsgejax.keys import Key
 from dsgejax.model import Model
-from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import Command, EstimationOptions
 from dsgejax.modfile.keywords import SOLVING
 from dsgejax.modfile.options import Options
@@ -125,8 +125,8 @@ def prior_means(model: Model) -> dict[str, float]:
 
 def _changes(before: Mapping[str, float], after: Mapping[str, float]) -> dict[str, float]:
     """Return the values that differ. A covariance that is no longer listed has become zero."""
-    pairs = {frozenset(split_key(name)[1]) for name in after}
-    gone = {k: 0.0 for k in before if k not in after and frozenset(split_key(k)[1]) not in pairs}
+    pairs = {frozenset(Key.of(name).members) for name in after}
+    gone = {k: 0.0 for k in before if k not in after and frozenset(Key.of(k).members) not in pairs}
     return gone | {
         name: value
         for name, value in after.items()

@@ -1,125 +1,72 @@
 """Finished pieces of a run, kept on disk so that the run can be resumed."""
 
 import contextlib
-import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from threading import Lock
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
-from dsgejax.errors import DsgeError, Location
-from dsgejax.files import atomic_write, require_writable
+from dsgejax.files import atomic_write
 
 Piece = TypeVar("Piece")
 
-FORMAT_VERSION = 1
-_MANIFEST = "run.json"
 
-
+@dataclass(frozen=True)
 class Checkpoints:
-    """A folder of named pytrees of arrays, each written atomically. Without a folder, nothing.
+    """A folder of named pytrees of arrays, each written atomically. Without a folder, nothing."""
 
-    With `resume` it takes up an unfinished run that has the same `identity`; with `overwrite` it
-    replaces one. The folder is not touched until there is a piece to save.
-    """
+    folder: Path | None = None
+    before_use: Callable[[], None] = lambda: None  # the folder is not touched until it is needed
+    prefix: str = ""
 
-    def __init__(
-        self,
-        folder: Path | None = None,
-        identity: Mapping[str, object] | None = None,
-        resume: bool = False,
-        overwrite: bool = False,
-    ) -> None:
-        self.folder, self._lock, self._begun = folder, Lock(), False
-        self._identity = {"format version": FORMAT_VERSION, **(identity or {})}
-        if folder is None:
-            return
-        require_writable(folder)
-        if (folder / _MANIFEST).exists() and resume:
-            require_same_run(_read_manifest(folder / _MANIFEST), self._identity, folder.parent)
-            self._begun = True
-        elif (folder / _MANIFEST).exists() and not overwrite:
-            raise DsgeError(
-                "This folder holds an unfinished run.",
-                "Continue it with --resume, discard it with --overwrite, or choose another --out.",
-                Location(str(folder.parent)),
-            )
-        elif resume and not overwrite and folder.exists() and any(folder.parent.glob("*.nc")):
-            # Nothing shows that the result is of this run, which would end by replacing it.
-            raise DsgeError(
-                f"This folder already holds a result, and '{folder.name}' has no run to resume.",
-                f"Move '{folder.name}' away, choose another --out, or use --overwrite.",
-                Location(str(folder.parent)),
-            )
+    def within(self, name: str) -> "Checkpoints":
+        """Return checkpoints whose pieces are kept apart from all others."""
+        return replace(self, prefix=f"{self.prefix}{name}_")
 
-    def _begin(self, folder: Path) -> None:
-        with self._lock:
-            if not self._begun:
-                self.discard()
-                with atomic_write(folder / _MANIFEST) as temporary:
-                    temporary.write_text(json.dumps(self._identity, indent=1))
-                self._begun = True
+    def remember(self, name: str, compute: Callable[[], Piece], like: Callable[[], Any]) -> Piece:
+        """Return the piece saved under `name`, or compute and save it."""
+        if (piece := self.read(name, like)) is None:
+            self.write(name, piece := compute())
+        return piece
 
-    def remember(
-        self, name: str, compute: Callable[[], Piece], like: Callable[[], object]
-    ) -> Piece:
-        """Return the piece saved under `name`, or compute and save it.
+    def read(self, name: str, like: Callable[[], Any]) -> Any:
+        """Return the piece, or None if it is absent, damaged or not laid out as `like()` is.
 
-        `like` returns any pytree of the same structure, and is called only to read a piece back.
+        Computing such a piece again gives the right numbers, so none of these is an error.
         """
-        if self.folder is None:
-            return compute()
-        self._begin(self.folder)
-        path = self.folder / f"piece_{name}.npz"
+        if (path := self._path(name)) is None:
+            return None
         try:
             with np.load(path) as saved:
-                leaves = [saved[f"arr_{i}"] for i in range(len(saved.files))]
+                *leaves, layout = (saved[f"arr_{i}"] for i in range(len(saved.files)))
         except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
-            piece = compute()  # absent or damaged: computing it again gives the same numbers
+            return None
+        if layout.dtype.kind != "U" or layout.tolist() != _layout(wanted := like()):
+            return None
+        return jax.tree.unflatten(jax.tree.structure(wanted), leaves)
+
+    def write(self, name: str, piece: Any) -> None:
+        if path := self._path(name):
             with atomic_write(path) as temporary:
-                np.savez(temporary, *jax.tree.leaves(piece))
-            return piece
-        return jax.tree.unflatten(jax.tree.structure(like()), leaves)
+                np.savez(temporary, *jax.tree.leaves(piece), _layout(piece))
 
     def discard(self) -> None:
-        """Remove the pieces, once the result is safe."""
-        if self.folder is None:
-            return
-        for pattern in ("piece_*.npz", ".partial-*", _MANIFEST):
-            for path in self.folder.glob(pattern):
+        """Remove the pieces, and the folder unless something else is in it."""
+        if self.folder:
+            for path in (*self.folder.glob("piece_*.npz"), *self.folder.glob(".partial-*")):
                 path.unlink()
-        with contextlib.suppress(OSError):  # it is absent, or a user keeps something there
-            self.folder.rmdir()
+            with contextlib.suppress(OSError):
+                self.folder.rmdir()
+
+    def _path(self, name: str) -> Path | None:
+        self.before_use()
+        return self.folder and self.folder / f"piece_{self.prefix}{name}.npz"
 
 
-def require_same_run(
-    stored: Mapping[str, object], wanted: Mapping[str, object], folder: Path
-) -> None:
-    """Refuse to resume a run of another model, data set or setting."""
-    wanted = json.loads(json.dumps(wanted))
-    differences = [
-        f"{key} (it was {stored.get(key)})" if len(str(value)) < 16 else key
-        for key, value in wanted.items()
-        if stored.get(key) != value
-    ]
-    if differences:
-        raise DsgeError(
-            f"The run in this folder cannot be resumed: it differs in {', '.join(differences)}.",
-            "Repeat the original command with --resume, or choose another --out.",
-            Location(str(folder)),
-        )
-
-
-def _read_manifest(path: Path) -> dict[str, object]:
-    try:
-        return dict(json.loads(path.read_text()))
-    except (OSError, ValueError, TypeError) as error:
-        raise DsgeError(
-            "The record of the unfinished run is damaged.",
-            "Start again with --overwrite.",
-            Location(str(path)),
-        ) from error
+def _layout(piece: Any) -> list[str]:
+    """Name each leaf. They are stored by position, which a changed state would misread."""
+    return [jax.tree_util.keystr(path) for path, _ in jax.tree.leaves_with_path(piece)]

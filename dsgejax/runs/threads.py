@@ -50,8 +50,8 @@ def map_on_cores(
     return [future.result() for future in futures]
 
 
-def in_background(prepare: Callable[[], object]) -> Thread:
-    """Start filling a cache, such as by compiling, on a spare core. Join it before the real call.
+def spare_thread(prepare: Callable[[], object]) -> Thread:
+    """Return a thread that fills a cache, such as by compiling. Join it before the real call.
 
     Failures are dropped, since the real call meets them again.
     """
@@ -62,6 +62,4 @@ def in_background(prepare: Callable[[], object]) -> Thread:
         except Exception:
             return
 
-    thread = Thread(target=run)
-    thread.start()
-    return thread
+    return Thread(target=run)

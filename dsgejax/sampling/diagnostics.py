@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-Draws = Float[np.ndarray, "chain draw parameter"]
-Vector = Float[np.ndarray, " parameter"]
+from dsgejax.types import Draws, Vector
 
 # The thresholds of Vehtari et al. (2021).
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -49,6 +47,11 @@ def r_hat(draws: Draws) -> Vector:
 
 def converged(draws: Draws) -> bool:
     return bool((r_hat(draws) <= MAX_R_HAT).all() and (ess(draws) >= MIN_ESS).all())
+
+
+def shortfall(draws: Draws) -> float:
+    """Return by what factor chains should grow before they are looked at again: 1 if not at all."""
+    return 1.0 if converged(draws) else 1.25
 
 
 def summarize(draws: Draws, names: Sequence[str]) -> pd.DataFrame:

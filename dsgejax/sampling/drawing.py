@@ -7,10 +7,12 @@ import numpy as np
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics
-from dsgejax.sampling.mcmc.unimodal import Draws, Run, scatter_starts
-from dsgejax.sampling.search.modes import Vector, gaussian_approximation
+from dsgejax.sampling.mcmc.adaptation import Density
+from dsgejax.sampling.mcmc.unimodal import Drawn, Run, scatter_starts
+from dsgejax.sampling.search.peaks import nearest_peak
 from dsgejax.sampling.smc.tempering import Particles, Tempering
 from dsgejax.sampling.target import Target, constrain_draws, evaluate_unconstrained
+from dsgejax.types import Vector
 
 
 def run_chains(
@@ -19,13 +21,15 @@ def run_chains(
     theta: Vector,
     checkpoints: Checkpoints | None = None,
     progress: Progress | None = None,
-) -> Draws:
-    """Run chains from around the peak that is nearest to `theta`."""
-    centre, covariance = gaussian_approximation(target, theta)
-    density = partial(evaluate_unconstrained, target)
+    density: Density | None = None,
+) -> Drawn:
+    """Run chains from around the peak nearest to `theta`. The kernel sees `density`, if given."""
+    centre, covariance, _ = nearest_peak(target, theta)
     return run.sample(
-        target,
-        scatter_starts(density, centre, covariance, run.chains, run.seed),
+        density or target,
+        scatter_starts(
+            partial(evaluate_unconstrained, target), centre, covariance, run.chains, run.seed
+        ),
         covariance,
         watched=lambda positions: constrain_draws(target.prior, positions)[0],
         checkpoints=checkpoints,
@@ -40,7 +44,7 @@ def run_particles(
     draws: int | None,
     checkpoints: Checkpoints,
     progress: Progress,
-) -> tuple[Draws, Particles]:
+) -> tuple[Drawn, Particles]:
     """Run SMC, and deal its particles in order into as many runs as there would be chains."""
 
     def deal(values: np.ndarray) -> np.ndarray:
@@ -54,5 +58,5 @@ def run_particles(
         )
 
     particles = tempering.sample(target, enough=enough, checkpoints=checkpoints, progress=progress)
-    dealt = Draws(deal(particles.positions), deal(particles.log_density), {})
+    dealt = Drawn(deal(particles.positions), deal(particles.log_density), {})
     return dealt, particles

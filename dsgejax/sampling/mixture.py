@@ -8,7 +8,7 @@ from jaxtyping import Float
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
-Points = Float[np.ndarray, "point n"]
+from dsgejax.types import Points
 
 _MOST_COMPONENTS, _ITERATIONS = 6, 20
 

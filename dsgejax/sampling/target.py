@@ -1,8 +1,8 @@
 """The posterior as a pytree, which compiled code takes as an argument."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeVar
 
 import jax
 import numpy as np
@@ -10,24 +10,32 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.priors.joint import Prior
 from dsgejax.runs.threads import cores, map_on_cores
+from dsgejax.types import Points, Theta, ValueAndStatus
 
-Theta = Float[Array, " parameter"]
-Observations = Float[Array, "period observable"]
-Thetas = Float[np.ndarray, "draw parameter"]
-LikelihoodFn = Callable[[Theta, Observations], tuple[Float[Array, ""], Int[Array, ""]]]
+Data = TypeVar("Data")
+Given = TypeVar("Given", contravariant=True)
+
+
+class Likelihood(Protocol[Given]):
+    """A pure, hashable function of parameters and of data, which may be any pytree.
+
+    After a failure it is minus infinity with a zero gradient, which `status.guarded` sees to.
+    """
+
+    def __call__(self, theta: Theta, data: Given, /) -> ValueAndStatus: ...
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Target:
+class Target(Generic[Data]):
     """A likelihood, its data and a prior.
 
     Data and prior are leaves, so other data or hyperparameters need no new compilation, and stacks
-    of them can be mapped over. `likelihood` returns the log likelihood and a `Status`.
+    of them can be mapped over.
     """
 
-    likelihood: LikelihoodFn = field(metadata={"static": True})
-    observations: Observations
+    likelihood: Likelihood[Data] = field(metadata={"static": True})
+    observations: Data
     prior: Prior
 
     def log_likelihood(self, theta: Theta) -> Float[Array, ""]:
@@ -59,6 +67,10 @@ def evaluate(
 
     (value, status), gradient = jax.value_and_grad(log_posterior, has_aux=True)(theta)
     return value, gradient, status
+
+
+def status_of(target: Target, theta: Theta) -> int:
+    return int(evaluate(target, theta)[2])
 
 
 constrain = jax.jit(lambda prior, position: prior.constrain(position))
@@ -99,7 +111,7 @@ _BLOCK, _PRIOR_BLOCK = 1024, 512
 _constrain_block = jax.jit(jax.vmap(lambda p, z: (p.constrain(z), p.log_jacobian(z)), (None, 0)))
 
 
-def prior_draws(rng: np.random.Generator, prior: Prior, count: int) -> Thetas:
+def prior_draws(rng: np.random.Generator, prior: Prior, count: int) -> Points:
     """Return draws within the bounds, made in blocks so that any count shares one program."""
     seeds = rng.integers(2**63, size=math.ceil(count / _PRIOR_BLOCK))
     return np.concatenate([prior.sample(jax.random.key(seed), _PRIOR_BLOCK) for seed in seeds])[
@@ -108,12 +120,12 @@ def prior_draws(rng: np.random.Generator, prior: Prior, count: int) -> Thetas:
 
 
 def evaluate_many(
-    target: Target, thetas: Thetas
+    target: Target, thetas: Points
 ) -> tuple[Float[np.ndarray, " draw"], Int[np.ndarray, " draw"]]:
     """Return log posteriors and statuses, on all cores, from the program that found the mode."""
     target = jax.device_put(target)
 
-    def run(part: Thetas) -> list[tuple[float, int]]:
+    def run(part: Points) -> list[tuple[float, int]]:
         outcomes = (evaluate(target, theta) for theta in part)
         return [(float(value), int(status)) for value, _, status in outcomes]
 

@@ -17,8 +17,7 @@ from dsgejax.linalg import inverse_and_log_det, solve_lyapunov
 from dsgejax.linalg.projection import null_projector, orthogonalize, unit_root_projector
 from dsgejax.statespace.sequential import Steps, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
-
-Square = Float[Array, "state state"]
+from dsgejax.types import Square
 
 # The data do not reveal a direction of δ in which G, which is at most one, is below this.
 _UNREVEALED = 1e-11
@@ -95,7 +94,7 @@ def filter_augmented(
         return kalman_steps(system, weight * jnp.where(seen, deviations, 0), state, seen)
 
     means = jnp.vstack([start.proper.mean, start.scale * start.directions])
-    by_run = Gaussian(-1, None)  # type: ignore[arg-type]
+    by_run = Gaussian(-1, None)
     axes = (Steps(by_run, -1, None, None, -1, None), by_run)  # type: ignore[arg-type]
     runs, ends = jax.vmap(run, out_axes=axes)(means, jnp.eye(size + 1)[0])
     errors, slopes = runs.error[..., 0], runs.error[..., 1:]

@@ -18,8 +18,7 @@ from dsgejax.linalg.fallback import redo_if, with_fallback
 from dsgejax.statespace.inversion import filter_by_inversion
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
-
-Square = Float[Array, "state state"]
+from dsgejax.types import Square
 
 # Digits are lost where a block's data shrink a variance of P by a large factor, which the trace of
 # W measures, and where the start is far wider than what the data leave unknown.

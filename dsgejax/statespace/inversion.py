@@ -14,8 +14,7 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import inverse_and_log_det
 from dsgejax.linalg.recursion import linear_recursion
 from dsgejax.statespace.system import Gaussian, StateSpace
-
-Square = Float[Array, "state state"]
+from dsgejax.types import Square
 
 # Rounding errors are about 1e-16 times the largest sum of squares on the way.
 _LARGEST_SUM = 1e7

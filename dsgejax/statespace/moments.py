@@ -8,8 +8,7 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.linalg.projection import unit_root_projector
 from dsgejax.statespace.system import StateSpace
-
-Square = Float[Array, "state state"]
+from dsgejax.types import Square
 
 # A loading on unit roots below this, relative to the observable's others, is rounding error.
 _NO_LOADING = 1e-8

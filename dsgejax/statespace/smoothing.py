@@ -14,8 +14,7 @@ from dsgejax.statespace.diffuse import Diffuse, filter_augmented
 from dsgejax.statespace.sequential import Steps, at_period, kalman_steps
 from dsgejax.statespace.simulation import semidefinite_factor
 from dsgejax.statespace.system import Gaussian, StateSpace
-
-Deviations = Float[Array, "period observable"]
+from dsgejax.types import Observations
 
 
 class Estimates(NamedTuple):
@@ -25,7 +24,7 @@ class Estimates(NamedTuple):
     innovations: Float[Array, "period innovation"]
 
 
-def update(system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse) -> Estimates:
+def update(system: StateSpace, deviations: Observations, start: Gaussian | Diffuse) -> Estimates:
     """Return the expectations given the data up to and including each period."""
     steps = _steps(system, deviations, start, whole_sample=False)
 
@@ -37,7 +36,7 @@ def update(system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse
     return jax.vmap(learn)(jnp.arange(len(deviations)), steps)
 
 
-def smooth(system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse) -> Estimates:
+def smooth(system: StateSpace, deviations: Observations, start: Gaussian | Diffuse) -> Estimates:
     """Return the expectations given all the data: the smoother of Koopman (1993)."""
     steps = _steps(system, deviations, start, whole_sample=True)
 
@@ -55,7 +54,7 @@ def smooth(system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse
 
 
 def draw(
-    key: PRNGKeyArray, system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse
+    key: PRNGKeyArray, system: StateSpace, deviations: Observations, start: Gaussian | Diffuse
 ) -> Estimates:
     """Draw given all the data: the simulation smoother of Durbin and Koopman (2002)."""
     covariance = (start.proper if isinstance(start, Diffuse) else start).covariance
@@ -68,7 +67,7 @@ def draw(
 
 
 def _steps(
-    system: StateSpace, deviations: Deviations, start: Gaussian | Diffuse, whole_sample: bool
+    system: StateSpace, deviations: Observations, start: Gaussian | Diffuse, whole_sample: bool
 ) -> Steps:
     """Run the filter, with a diffuse δ at its estimate from the whole sample or the data so far."""
     if not isinstance(start, Diffuse):
@@ -87,7 +86,7 @@ def _follow(
     system: StateSpace,
     initial: Float[Array, " state"],
     innovations: Float[Array, "period innovation"],
-) -> tuple[Float[Array, "period state"], Deviations]:
+) -> tuple[Float[Array, "period state"], Observations]:
     """Return x(t-1) and y(t) net of its mean."""
 
     def step(state: Array, period: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Float
+from jaxtyping import Float
+
+from dsgejax.types import AnyArray
 
 
 class StateSpace(NamedTuple):
@@ -14,15 +16,15 @@ class StateSpace(NamedTuple):
     The innovations e include the measurement errors.
     """
 
-    A: Float[Array, "state state"]
-    B: Float[Array, "state innovation"]
-    C: Float[Array, "observable state"]
-    D: Float[Array, "observable innovation"]
-    mean: Float[Array, " observable"]
+    A: Float[AnyArray, "state state"]
+    B: Float[AnyArray, "state innovation"]
+    C: Float[AnyArray, "observable state"]
+    D: Float[AnyArray, "observable innovation"]
+    mean: Float[AnyArray, " observable"]
 
 
 class Gaussian(NamedTuple):
     """What is known about the state at one date."""
 
-    mean: Float[Array, " state"]
-    covariance: Float[Array, "state state"]
+    mean: Float[AnyArray, " state"]
+    covariance: Float[AnyArray, "state state"]

@@ -20,17 +20,18 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import inverse_and_log_det, solve_lyapunov
 from dsgejax.statespace.sequential import is_regular
 from dsgejax.statespace.system import StateSpace
+from dsgejax.types import Observations, Vector
 
-Lags = Float[Array, "period observable observable"]
-Deviations = Float[Array, "period observable"]
-Series = Float[Array, " period"]
+Autocovariances = Float[Array, "period observable observable"]
 
 # For each later period: the covariance with the series, and in the last column the error itself.
 _Errors = Float[Array, "observable period observable+1"]
 _Carry = tuple[_Errors, _Errors]
 
 
-def sample_autocovariances(system: StateSpace, periods: int) -> tuple[Lags, Bool[Array, ""]]:
+def sample_autocovariances(
+    system: StateSpace, periods: int
+) -> tuple[Autocovariances, Bool[Array, ""]]:
     """Return Cov(y(t), y(t-k)) for k below `periods`, and whether the system is stationary."""
     A, B, C, D, _ = system
     P, stable = solve_lyapunov(A, B @ B.T)
@@ -41,7 +42,9 @@ def sample_autocovariances(system: StateSpace, periods: int) -> tuple[Lags, Bool
     return jnp.concatenate([(C @ P @ C.T + D @ D.T)[None], later])[:periods], stable
 
 
-def toeplitz_log_likelihood(autocovariances: Lags, deviations: Deviations) -> Float[Array, ""]:
+def toeplitz_log_likelihood(
+    autocovariances: Autocovariances, deviations: Observations
+) -> Float[Array, ""]:
     """Return the log likelihood, or NaN if the covariance is not positive definite.
 
     The cost grows with the square of the periods.
@@ -51,7 +54,7 @@ def toeplitz_log_likelihood(autocovariances: Lags, deviations: Deviations) -> Fl
     return _several_series(autocovariances, deviations)
 
 
-def _several_series(autocovariances: Lags, deviations: Deviations) -> Float[Array, ""]:
+def _several_series(autocovariances: Autocovariances, deviations: Observations) -> Float[Array, ""]:
     size = deviations.shape[1]
 
     def raise_order(carry: tuple[_Carry, Array], _: None) -> tuple[tuple[_Carry, Array], tuple]:
@@ -76,17 +79,17 @@ def _several_series(autocovariances: Lags, deviations: Deviations) -> Float[Arra
 
 
 @jax.custom_jvp
-def _one_series(autocovariances: Series, deviations: Series) -> Float[Array, ""]:
+def _one_series(autocovariances: Vector, deviations: Vector) -> Float[Array, ""]:
     return _with_gradients(autocovariances, deviations)[0]
 
 
 @_one_series.defjvp
-def _one_series_jvp(primals: tuple[Series, Series], tangents: tuple[Series, Series]) -> tuple:
+def _one_series_jvp(primals: tuple[Vector, Vector], tangents: tuple[Vector, Vector]) -> tuple:
     value, by_lag, by_period = _with_gradients(*primals)
     return value, by_lag @ tangents[0] + by_period @ tangents[1]
 
 
-def _with_gradients(autocovariances: Series, y: Series) -> tuple[Float[Array, ""], Series, Series]:
+def _with_gradients(autocovariances: Vector, y: Vector) -> tuple[Float[Array, ""], Vector, Vector]:
     """Return the log likelihood of one series, and its derivatives by both arguments.
 
     The longest predictor gives the whole inverse, Ψ⁻¹ = (AA' - BB') / v, where A and B convolve
@@ -115,7 +118,7 @@ def _with_gradients(autocovariances: Series, y: Series) -> tuple[Float[Array, ""
     return value, diagonals * np.where(np.arange(periods), 1, 0.5), -solved
 
 
-def _durbin(autocovariances: Series) -> tuple[Float[Array, "2 period"], Series]:
+def _durbin(autocovariances: Vector) -> tuple[Float[Array, "2 period"], Vector]:
     """Return the last prediction filter and its lagged mirror image, and all error variances."""
 
     def raise_order(filters: Array, _: None) -> tuple[Array, Array]:

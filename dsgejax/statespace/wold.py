@@ -14,8 +14,7 @@ from jaxtyping import Float
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace.system import StateSpace
-
-Matrix = Float[np.ndarray, "row column"]
+from dsgejax.types import Matrix
 
 _MAX_STEPS = 200
 _SETTLED = 1e-10  # change in the log determinant of the forecast errors' factor
@@ -47,7 +46,7 @@ def forecast_errors(system: StateSpace) -> StateSpace:
     scale = _inverse_scales(A, B, C, D)[:, None]
     A, C, D = discount * A, discount * scale * C, scale * D
     A, B, whitening = _optimal_filter(A, B, C, D)
-    return StateSpace(A, B, whitening @ C, whitening @ D, np.zeros(len(whitening)))  # type: ignore[arg-type]
+    return StateSpace(A, B, whitening @ C, whitening @ D, np.zeros(len(whitening)))
 
 
 def lyapunov_factor(A: Matrix, B: Matrix) -> Matrix | None:

@@ -1,6 +1,5 @@
 """Estimation on a stack of data sets, under a grid of priors, or over windows of a sample."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -12,12 +11,15 @@ import pandas as pd
 import xarray as xr
 from numpyro.distributions import Distribution
 
-from dsgejax.arguments import whole_number
+from dsgejax.arguments import whole
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, inputs
+from dsgejax.inference import inputs
+from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
+from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling.batched.member import Member, size, stack, take
 from dsgejax.studies.estimators import Estimator, Method, to_records
 from dsgejax.studies.members import member_of, shock_scales
@@ -27,7 +29,7 @@ from dsgejax.studies.samples import load_samples, stacked, windows
 
 Change = Prior | Mapping[str, Distribution | None]
 
-FILE_NAME = "batch.nc"
+STORE: Store[xr.Dataset] = Store("batch.nc", 1, xr.DataTree, xr.DataTree.to_dataset, grows=True)
 
 
 def estimate_batch(
@@ -81,9 +83,10 @@ def estimate_batch(
     if not isinstance(posterior, Posterior) or not posterior.names:
         remedy = "Pass dsgejax.Posterior(model), of a model with estimated parameters."
         raise DsgeError("A batch takes a posterior that has parameters.", remedy)
-    seed = whole_number("seed", seed, 0)
+    seed = whole(seed, "seed", 0)
     how = Method(method, starts, chains, ess, max_draws, keep)
-    plan = Plan(FILE_NAME, out, resume, overwrite, client, progress, batch_size, chunk_size)
+    plan, folder = Plan(client, progress, batch_size, chunk_size), Folder(out, resume, overwrite)
+    folder.require_room(STORE)
     samples = _samples(posterior, data, rolling, expanding, step)
     variants = _variants(posterior, priors)
     plain, likelihood, observations = stacked(posterior, list(samples.values()))
@@ -96,12 +99,17 @@ def estimate_batch(
     identity["the data"] = digest(*jax.tree.leaves(observations))
     families = inputs.foreign_families(next(iter(variants.values())).prior)
     identity["the priors"] = digest(*jax.tree.leaves(members.target.prior), *families)
-    (piece,) = plan.run([Grid(members, observations, how.estimator(batch))], count, chunk, identity)
 
-    results = _unstacked(labelled(piece, "member", posterior.names), samples, variants)
-    unused = {"sample": (data is rolling is expanding is None), "prior": priors is None}
-    results = results.isel({name: 0 for name in unused if unused[name]}, drop=True)
-    plan.save(results)
+    def compute(context: RunContext) -> xr.Dataset:
+        job = Grid(members, observations, how.estimator(batch))
+        (piece,) = plan.run([job], count, chunk, context.checkpoints)
+        results = _unstacked(labelled(piece, "member", posterior.names), samples, variants)
+        unused = {"sample": (data is rolling is expanding is None), "prior": priors is None}
+        results = results.isel({name: 0 for name in unused if unused[name]}, drop=True)
+        records = as_attributes(settings=context.settings, inputs=inputs.describe(posterior))
+        return results.assign_attrs(STORE.header | records)
+
+    results = run_into(folder, identity, compute, STORE)
     if problem := shortfalls(results):
         warn(problem)
     return results
@@ -137,10 +145,7 @@ def _samples(
 
 def _variants(posterior: Posterior, priors: Any) -> dict[Any, Posterior]:
     """Return the posterior under each prior, once the model is known to work at the start."""
-    checks.check_prior(posterior, posterior.initial)
-    if status := int(posterior.likelihood.solve(posterior.initial).status):
-        checks.check_likelihood(posterior, posterior.initial, status)
-    checks.check_data(posterior, posterior.initial)
+    preflight(posterior)  # its warnings are of data that the batch may not use
     if priors is None:
         return {0: posterior}
     listed = enumerate(priors) if isinstance(priors, Iterable) else ()
@@ -154,19 +159,13 @@ def _variants(posterior: Posterior, priors: Any) -> dict[Any, Posterior]:
 def _under(posterior: Posterior, change: Change) -> Posterior:
     """Where the new prior rules out an initial value, start at its median."""
     old = posterior.prior
-    if isinstance(change, Prior):
-        prior = change
-    elif not old.is_independent:
-        raise DsgeError("This prior is joint, so it has no part to change.", "Give whole priors.")
-    else:
-        new = {posterior.model.key(name): each for name, each in change.items()}
-        limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
-        bounds = dict(zip(old.names, limits, strict=True))
-        bounds |= {
-            name: (-1.0, 1.0) if name.startswith("corr ") else (-math.inf, math.inf) for name in new
-        }
-        prior = Prior.build(old.names, old.distributions | new, bounds)
-    other, initial = posterior.with_prior(prior), np.asarray(posterior.initial)
+    if not isinstance(change, Prior):
+        if added := [name for name in change if posterior.model.key(name) not in old.names]:
+            remedy = f"Those estimated are: {'; '.join(old.names)}."
+            raise DsgeError(f"'{added[0]}' has a prior, but is not estimated.", remedy)
+        change = posterior.replace(priors=change).prior
+    prior, initial = change, np.asarray(posterior.initial)
+    other = posterior.with_prior(prior)
     moved = (prior.lower != old.lower) | (prior.upper != old.upper)
     if (outside := moved & ((initial <= prior.lower) | (initial >= prior.upper))).any():
         other.initial = other.pack(np.where(outside, prior.quantile(np.array([0.5]))[0], initial))
@@ -176,7 +175,7 @@ def _under(posterior: Posterior, change: Change) -> Posterior:
 def _members(variants: list[Posterior], seed: int) -> Member:
     scales, first = shock_scales(variants[0]), variants[0].prior
     members = [member_of(each, scales, seed, like=first) for each in variants]
-    members = [m._replace(target=replace(m.target, observations=())) for m in members]  # type: ignore[arg-type]
+    members = [m._replace(target=replace(m.target, observations=())) for m in members]
     if len({jax.tree.structure(member) for member in members}) > 1:
         raise DsgeError(
             "These priors cannot share a batch: they differ in a family that is not built in.",

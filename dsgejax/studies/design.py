@@ -10,7 +10,7 @@ from numpyro.distributions import Distribution
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks
+from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.methods.shock_selection.priors import exclude_zero, include_zero
 from dsgejax.model import Model
@@ -94,10 +94,7 @@ def alternatives(base: Posterior, priors: Any, options: Mapping[str, Any]) -> di
         raise DsgeError("There is no prior to estimate under.", "Leave out priors= for the file's.")
     posteriors = {str(label): _alternative(base, each, options) for label, each in priors.items()}
     for posterior in posteriors.values():
-        checks.check_prior(posterior, posterior.initial)
-        if status := int(posterior.likelihood.solve(posterior.initial).status):
-            checks.check_likelihood(posterior, posterior.initial, status)
-        for message in checks.check_data(posterior, posterior.initial):
+        for message in preflight(posterior):
             warn(message)
     return posteriors
 

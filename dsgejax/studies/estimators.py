@@ -8,24 +8,21 @@ from typing import Any, Protocol
 
 import jax
 import numpy as np
-from jaxtyping import Float
 from scipy.special import ndtri
 
-from dsgejax.arguments import require_whole_numbers
+from dsgejax.arguments import one_of, require_whole_numbers
 from dsgejax.errors import DsgeError
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.batched.hmc import SEGMENT, BatchedHmc
 from dsgejax.sampling.batched.member import Member, size, take
-from dsgejax.sampling.batched.search import Climb, Mode, Peak
-from dsgejax.sampling.search.curvature import flat_parameters
+from dsgejax.sampling.batched.search import BatchedSearch, Climbed, as_mode
+from dsgejax.sampling.search.modes import Mode
 from dsgejax.studies.devices import map_in_batches
+from dsgejax.types import Draws
 
 Fields = dict[str, np.ndarray]  # each with a first axis of members
-Draws = Float[np.ndarray, "chain draw parameter"]
 
 METHODS = ("posterior", "mode")
-# A log or logit with less curvature than this has run off to a bound.
-_AT_BOUND = 1e-4
 # Chains that fall short grow by this factor before they are looked at again.
 _GROWTH = 1.2
 _SMALLEST = {"starts": 1, "chains": 1, "ess": SEGMENT, "max_draws": SEGMENT, "keep": 0}
@@ -53,41 +50,27 @@ class Modes:
     starts: int = 1
 
     def __call__(self, members: Member) -> Fields:
-        modes = map_in_batches(Climb.__call__, Climb(self.starts), self.batch, members)
-        peak, prior = modes.peak, members.target.prior
-        failed = ~np.isfinite(peak.value)
-        bounded = np.isfinite(prior.lower) | np.isfinite(prior.upper)
-        curvatures = (_curvature(take(modes, i), bounded[i]) for i in range(size(members)))
-        sd, log_det = map(np.array, zip(*curvatures, strict=True))
-        volume = (sd.shape[1] * math.log(2 * math.pi) - log_det) / 2
-        numbers = {
-            "mode": modes.theta,
-            "sd": sd,
-            "q05": modes.theta + ndtri(0.05) * sd,
-            "q95": modes.theta + ndtri(0.95) * sd,
-            "log_likelihood": peak.value - np.where(failed, 0, modes.log_prior),
-            "log_prior": modes.log_prior,
-            "log_det_hessian": log_det,
-            "laplace": peak.value + volume,
-        }
+        found = map_in_batches(BatchedSearch.mode, BatchedSearch(self.starts), self.batch, members)
+        priors, ends = members.target.prior, found[0]
+        modes = (as_mode(take(priors, i), *take(found, i)) for i in range(size(members)))
+        numbers = by_field(list(map(_approximated, modes)))
         for values in numbers.values():
-            values[failed] = np.nan
-        return numbers | _verdicts(peak, peak.converged, peak.evaluations)
+            values[~np.isfinite(ends.value)] = np.nan
+        return numbers | _verdicts(ends, ends.converged, ends.evaluations)
 
 
-def _curvature(mode: Mode, bounded: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return standard errors and log |Hessian| in the model's units, or else NaN."""
-    hessian, position, slope = map(np.asarray, (mode.peak.hessian, mode.peak.position, mode.slope))
-    inside = np.flatnonzero(~(bounded & (np.diagonal(hessian) < _AT_BOUND)))
-    flat = flat_parameters(
-        hessian[np.ix_(inside, inside)], position[inside], list(map(str, inside))
-    )
-    regular = np.setdiff1d(inside, np.array(list(map(int, flat)), dtype=int))
-    sd, block = np.full(len(position), np.nan), hessian[np.ix_(regular, regular)]
-    with np.errstate(all="ignore"):
-        sd[regular] = np.sqrt(np.diagonal(np.linalg.inv(block))) * np.abs(slope[regular])
-        log_det = np.linalg.slogdet(block)[1] - 2 * np.log(np.abs(slope)).sum()
-    return sd, log_det if np.isfinite(sd).all() else math.nan
+def _approximated(mode: Mode) -> dict[str, Any]:
+    sd, log_det = mode.standard_errors, mode.log_det_hessian
+    return {
+        "mode": mode.theta,
+        "sd": sd,
+        "q05": mode.theta + ndtri(0.05) * sd,
+        "q95": mode.theta + ndtri(0.95) * sd,
+        "log_likelihood": mode.log_likelihood,
+        "log_prior": mode.log_prior,
+        "log_det_hessian": log_det,
+        "laplace": mode.log_posterior + (len(sd) * math.log(2 * math.pi) - log_det) / 2,
+    }
 
 
 @dataclass(frozen=True)
@@ -176,7 +159,7 @@ def max_r_hat(ess: int) -> float:
     return max(1 + 10 / ess, diagnostics.MAX_R_HAT)
 
 
-def _verdicts(peak: Peak, converged: np.ndarray, evaluations: np.ndarray) -> Fields:
+def _verdicts(peak: Climbed, converged: np.ndarray, evaluations: np.ndarray) -> Fields:
     outcome = np.where(converged, Outcome.CONVERGED, Outcome.UNCONVERGED)
     failed = ~np.isfinite(peak.value)
     return {
@@ -198,10 +181,7 @@ class Method:
     keep: int = 0
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise DsgeError(
-                f"There is no method '{self.method}'.", f"Choose {' or '.join(METHODS)}."
-            )
+        one_of(self.method, METHODS, "method")
         require_whole_numbers(self, _SMALLEST)
         if self.keep > (most := self.chains * self.max_draws):
             raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")

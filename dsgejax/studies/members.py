@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import Key, stderr_key
 from dsgejax.methods.shock_selection.structure import scale_parameters
-from dsgejax.model.covariance import split_key
 from dsgejax.priors import Prior
 from dsgejax.priors.families import BuiltIn
 from dsgejax.sampling.batched.member import Member
@@ -23,7 +23,7 @@ def member_of(
     """
     prior, calibrated = posterior.prior, posterior.model.calibration
     active = (*posterior.names, *(name for name, value in calibrated.items() if value))
-    paired = {shock for name in active if "," in name for shock in split_key(name)[1]}
+    paired = {shock for name in active for shock in Key.of(name).pair}
     alone = [name for shock, name in scales.items() if shock not in paired]
     symmetric = np.asarray(prior.lower) == -np.asarray(prior.upper)
     signed = np.isin(posterior.names, alone) & symmetric & prior.is_independent
@@ -34,7 +34,7 @@ def member_of(
 def shock_scales(posterior: Posterior) -> dict[str, str]:
     """Return the estimated parameter that scales each shock and measurement error that has one."""
     sources = (*posterior.model.shocks, *posterior.model.observables)
-    scales = {each: f"stderr {each}" for each in sources} | scale_parameters(posterior)
+    scales = {each: stderr_key(each) for each in sources} | scale_parameters(posterior)
     return {source: name for source, name in scales.items() if name in posterior.names}
 
 

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax.arguments import whole_number
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference import inputs
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import Key
 from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.model import Model
+from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.netcdf import as_attributes
 from dsgejax.studies import design
 from dsgejax.studies.design import Alternative
 from dsgejax.studies.estimators import Estimator, Method
@@ -24,7 +27,7 @@ from dsgejax.studies.members import member_of, shock_scales
 from dsgejax.studies.orders import Orders
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.replications import Replications, Selecting, with_selection
-from dsgejax.studies.result import FILE_NAME, RANKED_DRAWS, Study, load_study
+from dsgejax.studies.result import RANKED_DRAWS, STORE, Study
 from dsgejax.studies.running import Piece
 
 
@@ -72,14 +75,15 @@ def study(
     **options
         Those of `Posterior`, such as `prefilter`. `estimate_batch` explains the other arguments.
     """
-    replications = whole_number("replications", replications, 1)
-    periods, seed = whole_number("periods", periods, 1), whole_number("seed", seed, 0)
+    replications = whole(replications, "replications")
+    periods, seed = whole(periods, "periods"), whole(seed, "seed", 0)
     drawn = isinstance(truth, str)
     how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn)
     if processes and (drawn or method != "posterior"):
         cause = "ARMA orders are studied with whole posteriors, at fixed true values."
         raise DsgeError(cause, "Leave out the method and the calibration, or the processes.")
-    plan = Plan(FILE_NAME, out, resume, overwrite, client, progress, batch_size, chunk_size)
+    plan, folder = Plan(client, progress, batch_size, chunk_size), Folder(out, resume, overwrite)
+    folder.require_room(STORE)
     base = design.posterior_on(model, np.zeros((periods, _observables(model))), options)
     true_model = None if drawn else design.true_model_of(model, truth)
     # The sampler of orders takes one replication at a time.
@@ -106,15 +110,19 @@ def study(
     settings = asdict(how) | {"periods": periods, "seed": seed, "select": bool(select)}
     settings |= {"processes": processes, "max_ar": max_ar, "max_ma": max_ma}
     settings = json.loads(json.dumps(settings, default=int))
-    _refuse_to_shrink(plan, replications, settings)
-    pieces = plan.run(jobs, replications, chunk, _identity(posteriors, true_model) | settings)
-    parts = [_labelled(piece, job, true_model) for piece, job in zip(pieces, jobs, strict=True)]
-    results = _joined(parts, list(posteriors))
-    results.attrs |= {"model": model.name, "settings": json.dumps(settings)}
-    plan.save(results)
-    if problem := shortfalls(results):
+    _refuse_to_shrink(folder, replications, settings)
+
+    def compute(context: RunContext) -> Study:
+        pieces = plan.run(jobs, replications, chunk, context.checkpoints)
+        parts = [_labelled(piece, job, true_model) for piece, job in zip(pieces, jobs, strict=True)]
+        records = as_attributes(settings=context.settings, inputs=inputs.describe(first))
+        results = _joined(parts, list(posteriors))
+        return Study(results.assign_attrs(STORE.header | records, model=model.name))
+
+    found = run_into(folder, _identity(posteriors, true_model) | settings, compute, STORE)
+    if problem := shortfalls(found.results):
         warn(problem)
-    return Study(results)
+    return found
 
 
 def _observables(model: Model) -> int:
@@ -124,21 +132,19 @@ def _observables(model: Model) -> int:
     return len(model.observables)
 
 
-def _refuse_to_shrink(plan: Plan, replications: int, settings: Mapping[str, Any]) -> None:
-    if plan.overwrite or plan.path is None:
+def _refuse_to_shrink(folder: Folder, replications: int, settings: Mapping[str, Any]) -> None:
+    if folder.overwrite or folder.out is None:
         return
     try:
-        stored = load_study(plan.path)
+        stored = STORE.load(folder.out)
     except DsgeError:  # absent or damaged, so there is nothing to lose
         return
-    if (
-        stored.settings == settings
-        and (count := stored.results.sizes["replication"]) > replications
-    ):
+    count = stored.results.sizes["replication"]
+    if count > replications and settings.items() <= stored.settings.items():
         raise DsgeError(
             f"The study in this folder has {count} replications, more than {replications}.",
             f"Ask for {count} or more, or add --overwrite (overwrite=True) to keep fewer.",
-            Location(str(plan.out)),
+            Location(str(folder.out)),
         )
 
 
@@ -178,7 +184,7 @@ def _true_value(model: Model, name: str) -> float:
     try:
         return model.calibration.get(model.key(name), 0.0)
     except DsgeError:
-        return 0.0 if name.startswith(("stderr ", "corr ")) else math.nan
+        return 0.0 if Key.of(name).members else math.nan
 
 
 def _joined(parts: list[xr.Dataset], labels: list[str]) -> xr.Dataset:

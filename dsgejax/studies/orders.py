@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from dsgejax.methods.arma.posterior import ArmaPosterior
-from dsgejax.methods.arma.sampling import JumpRun, find_start, first_position
+from dsgejax.methods.arma.sampling import OrderRun, Visited, find_start, first_position
 from dsgejax.methods.arma.target import ArmaTarget, evaluate
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
@@ -24,7 +24,7 @@ _DRAWS_PER_EFFECTIVE = 6
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """Reversible-jump chains. Those that fall short are run again, three times as long."""
+    """Reversible-jump chains. Those that fall short go on to twice their length."""
 
     target: ArmaTarget
     position: Position
@@ -51,20 +51,19 @@ class Orders:
             return row | {"outcome": Outcome.FAILED, "status": int(status)}
         start = find_start(target, self.position)
         own_seed = int(np.random.SeedSequence([int(seed), int(number)]).generate_state(1)[0])
-        length = max(math.ceil(_DRAWS_PER_EFFECTIVE * how.ess / how.chains), 4)
-        while True:
-            run = JumpRun(
-                draws=int(min(length, how.max_draws)),
-                chains=int(how.chains),
-                warmup=_WARMUP * len(self.processes),
-                seed=own_seed,
-            )
-            record, _ = run.sample(target, start, lambda _: 1, Checkpoints(), Progress(False))
-            positions, _, orders = map(np.asarray, record.position)
-            row = self._row(constrain_draws(target.prior, positions)[0], orders)
-            if row["outcome"] == Outcome.CONVERGED or length >= how.max_draws:
-                return row
-            length *= 3
+        run = OrderRun(chains=how.chains, warmup=_WARMUP * len(self.processes), seed=own_seed)
+        lengths = max(math.ceil(_DRAWS_PER_EFFECTIVE * how.ess / how.chains), 4), how.max_draws
+
+        def summary(record: Visited) -> dict[str, Any]:
+            positions, _, orders = record.position
+            return self._row(constrain_draws(target.prior, positions)[0], orders)
+
+        def shortfall(record: Visited) -> float:
+            return 1 if summary(record)["outcome"] == Outcome.CONVERGED else 2
+
+        return summary(
+            run.sample(target, start, shortfall, Checkpoints(), Progress(False), lengths)[0]
+        )
 
     def _row(self, draws: np.ndarray, orders: np.ndarray) -> dict[str, Any]:
         """Summarise the draws. Besides the parameters, each order that moves must converge."""

@@ -1,20 +1,17 @@
-"""Where and in what pieces a batch runs, and its results as a labelled, stored data set."""
+"""On what and in what pieces a batch runs, and its results as a labelled data set."""
 
 import hashlib
 import math
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dsgejax.arguments import whole_number
-from dsgejax.errors import DsgeError, Location
+from dsgejax.arguments import whole
+from dsgejax.errors import DsgeError
 from dsgejax.likelihood.kalman import KalmanLikelihood
-from dsgejax.runs import netcdf
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
 from dsgejax.status import Status
@@ -22,7 +19,6 @@ from dsgejax.studies.devices import Capacity, capacity
 from dsgejax.studies.estimators import Outcome
 from dsgejax.studies.running import Job, Piece, run_jobs
 
-FORMAT_VERSION = 1
 OUTCOMES = tuple(outcome.name.lower() for outcome in Outcome)
 
 # With several batches in a chunk, the members that need more draws can fill a batch together.
@@ -38,10 +34,6 @@ _DIMENSIONS = {
 class Plan:
     """The settings that change how long a batch takes, but not its results."""
 
-    file_name: str
-    out: str | os.PathLike[str] | None = None
-    resume: bool = False
-    overwrite: bool = False
     client: Any = None
     progress: bool | None = None
     batch_size: int | None = None
@@ -50,28 +42,10 @@ class Plan:
     def __post_init__(self) -> None:
         for name in ("batch_size", "chunk_size"):
             if (value := getattr(self, name)) is not None:
-                whole_number(name, value, 1)
+                whole(value, name)
         if self.client is not None and not hasattr(self.client, "submit"):
             cause = f"client is {type(self.client).__name__}, not a Dask client."
             raise DsgeError(cause, "Pass dask.distributed.Client(address).")
-        if self.out is None and self.resume:
-            raise DsgeError("There is no folder to resume from.", "Give out= as in the first run.")
-        if self.path and self.path.exists() and not self.may_replace:
-            raise DsgeError(
-                "This folder already holds a result.",
-                "Choose another folder, add to the result with --resume, or replace it with "
-                "--overwrite (resume=True, overwrite=True).",
-                Location(str(self.out)),
-            )
-
-    @property
-    def path(self) -> Path | None:
-        return None if self.out is None else Path(self.out, self.file_name)
-
-    @property
-    def may_replace(self) -> bool:
-        """Resuming replaces a result only if its chunks show that it is of the same run."""
-        return self.overwrite or (self.resume and Path(self.out or "", "chunks").is_dir())
 
     def sizes(self, likelihood: KalmanLikelihood, lanes: int, count: int) -> tuple[int, int]:
         """Return the members in a batch and in a chunk, if each of `count` takes `lanes`."""
@@ -89,20 +63,13 @@ class Plan:
         return room._replace(chunks=max(sum(self.client.nthreads().values()), 1))
 
     def run(
-        self, jobs: Sequence[Job], count: int, chunk_size: int, identity: Mapping[str, object]
+        self, jobs: Sequence[Job], count: int, chunk_size: int, checkpoints: Checkpoints
     ) -> list[Piece]:
-        """Run or resume. `identity` holds all that decides a member's result."""
-        folder = None if self.out is None else Path(self.out, "chunks")
-        checkpoints = Checkpoints(folder, identity, self.resume, self.overwrite)
         # A run that is resumed on other hardware must cut its chunks where the first did.
         chunk_size = int(checkpoints.remember("size", lambda: chunk_size, like=lambda: 0))
         with Progress(self.progress).stage("Estimating") as stage:
             stage.bars.speed_estimate_period = math.inf  # chunks may be minutes apart
             return run_jobs(jobs, count, chunk_size, checkpoints, stage, self.client)
-
-    def save(self, results: xr.Dataset) -> None:
-        if self.path:
-            netcdf.write(results, self.path, overwrite=True)
 
 
 def digest(*parts: object) -> str:
@@ -128,7 +95,7 @@ def labelled(piece: Piece, dimension: str, names: Sequence[str]) -> xr.Dataset:
     reasons = list(map(_reason, records["outcome"], records["status"]))
     variables["outcome"] = ((dimension,), np.array(OUTCOMES, dtype=object)[records["outcome"]])
     variables["reason"] = ((dimension,), np.array(reasons, dtype=object))
-    attrs = netcdf.header(FORMAT_VERSION) | {"cpu_seconds": piece.cpu_seconds}
+    attrs = {"cpu_seconds": piece.cpu_seconds}
     return xr.Dataset(variables, {"parameter": np.array(names, dtype=object)}, attrs)
 
 

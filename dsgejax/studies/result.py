@@ -14,10 +14,9 @@ import scipy.stats
 import xarray as xr
 
 from dsgejax.errors import DsgeError
-from dsgejax.runs import netcdf
-from dsgejax.studies.plan import FORMAT_VERSION, OUTCOMES
+from dsgejax.runs.netcdf import Store
+from dsgejax.studies.plan import OUTCOMES
 
-FILE_NAME = "study.nc"
 # A true value has one of 40 ranks among this many draws, which are all but independent.
 RANKED_DRAWS = 39
 
@@ -156,11 +155,15 @@ def _mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study from its folder or its `study.nc`."""
-    remedy = "Repeat the study with --resume to write it again."
-    return netcdf.read(path, FILE_NAME, FORMAT_VERSION, _from_tree, remedy)
+    return STORE.load(path)
 
 
 def _from_tree(tree: xr.DataTree) -> Study:
     if "truth" not in (results := tree.to_dataset()):
         raise ValueError("it has no true values")
     return Study(results)
+
+
+STORE: Store[Study] = Store(
+    "study.nc", 1, lambda found: xr.DataTree(found.results), _from_tree, grows=True
+)

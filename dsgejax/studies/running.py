@@ -54,19 +54,16 @@ def run_jobs(
         for first in range(0, count, chunk_size)
         for job in range(len(jobs))
     ]
-    finished: dict[Chunk, Piece] = {}
-
-    def keep(chunk: Chunk, compute: Callable[[], Piece]) -> None:
-        finished[chunk] = checkpoints.remember(chunk.name, compute, like=lambda: Piece(0, 0))  # type: ignore[arg-type]
+    finished = {
+        chunk: checkpoints.read(chunk.name, lambda: Piece(np.zeros(0), 0)) for chunk in chunks
+    }
 
     def finish(chunk: Chunk, compute: Callable[[], Piece]) -> None:
-        keep(chunk, compute)
+        finished[chunk] = compute()
+        checkpoints.write(chunk.name, finished[chunk])
         stage.advance(len(chunk.members))
 
-    for chunk in chunks:
-        with contextlib.suppress(_NotStored):
-            keep(chunk, _not_stored)
-    pending = [chunk for chunk in chunks if chunk not in finished]
+    pending = [chunk for chunk in chunks if finished[chunk] is None]
     stage.resize(sum(len(chunk.members) for chunk in pending))
     if client is None:
         _run_here(jobs, pending, finish)
@@ -79,14 +76,6 @@ def run_jobs(
         )
         for pieces in by_job
     ]
-
-
-class _NotStored(Exception):
-    pass
-
-
-def _not_stored() -> Piece:
-    raise _NotStored
 
 
 def _run_here(jobs: Sequence[Job], chunks: Sequence[Chunk], finish: Finish) -> None:

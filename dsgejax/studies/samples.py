@@ -1,20 +1,21 @@
 """Several data sets, or windows of one, stacked so that a single likelihood serves them all."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dsgejax.arguments import whole_number
+from dsgejax.arguments import whole
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, Outcome, Theta
-from dsgejax.linalg.fallback import guarded
+from dsgejax.likelihood.kalman import KalmanLikelihood
+from dsgejax.sampling.target import Likelihood
+from dsgejax.status import guarded
+from dsgejax.types import Observations, Scalar, Theta, ValueAndStatus
 
 
 @dataclass(frozen=True)
@@ -23,19 +24,17 @@ class Shifted:
 
     likelihood: KalmanLikelihood
 
-    def __call__(self, theta: Theta, data: tuple[Observations, Float[Array, ""]]) -> Outcome:
-        def attempt(theta: Theta, observations: Array, shift: Array) -> tuple[Array, Array, Array]:
-            solution = self.likelihood.solve(theta)
-            value, status = self.likelihood.at(solution, observations - shift * solution.trend)
-            return value, status, status == 0
+    def __call__(self, theta: Theta, data: tuple[Observations, Float[Array, ""]]) -> ValueAndStatus:
+        return guarded(self._attempt, theta, *data)
 
-        value, status, usable = guarded(attempt, theta, *data)
-        return jnp.where(usable, value, -jnp.inf), status
+    def _attempt(self, theta: Theta, observations: Observations, shift: Scalar) -> ValueAndStatus:
+        solution = self.likelihood.solve(theta)
+        return self.likelihood.at(solution, observations - shift * solution.trend)
 
 
 class Stacked(NamedTuple):
     plain: KalmanLikelihood
-    likelihood: Callable[[Any, Any], Outcome]  # `plain`, or that `Shifted`
+    likelihood: Likelihood[Any]  # `plain`, or that `Shifted`
     observations: Any  # what `likelihood` takes, with a first axis of data sets
 
 
@@ -67,8 +66,8 @@ def load_samples(data: Any, names: tuple[str, ...]) -> dict[Any, Sample]:
 
 def windows(sample: Sample, length: int, step: int, expanding: bool) -> dict[Any, Sample]:
     """Return windows of at least `length`, by their last period. The last ends with the sample."""
-    length = whole_number("expanding" if expanding else "rolling", length, 1)
-    step = whole_number("step", step, 1)
+    length = whole(length, "expanding" if expanding else "rolling")
+    step = whole(step, "step")
     if length > len(sample):
         cause = f"A window of {length} periods does not fit in a sample of {len(sample)}."
         raise DsgeError(cause, "Choose a shorter one.")
@@ -93,12 +92,12 @@ def stacked(posterior: Posterior, samples: list[Sample]) -> Stacked:
     for rows, sample in zip(values, samples, strict=True):
         rows[: len(sample)] = sample.values
     joint = replace(samples[0], values=values.mean(axis=0), dates=None)
-    likelihood = Posterior(posterior.model, joint, **asdict(posterior.options)).likelihood
+    likelihood = posterior.replace(data=joint).likelihood
     observations = np.asarray(likelihood.prepare(values))
     if likelihood.prefilter:  # which centres the trend on the middle of each sample
         shifts = (lengths.max() - lengths) / 2
     else:
         shifts = np.array([sample.first_row - joint.first_row for sample in samples], dtype=float)
-    if shifts.any() and not getattr(likelihood, "hp_filter", None):
+    if shifts.any() and not likelihood.hp_filter:
         return Stacked(likelihood, Shifted(likelihood), (observations, shifts))
     return Stacked(likelihood, likelihood, observations)

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, PRNGKeyArray
 
-from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood, Observations
-from dsgejax.likelihood.spectral import SpectralLikelihood
+from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
 from dsgejax.linalg import solve_lyapunov
-from dsgejax.sampling.batched.member import DATA, TRUTH, Member, Vector
+from dsgejax.sampling.batched.member import DATA, TRUTH, Member
 from dsgejax.statespace import Gaussian
 from dsgejax.statespace.simulation import simulate
+from dsgejax.types import Observations, Vector
 
 _MAX_ATTEMPTS = 200
 
@@ -45,10 +45,7 @@ class Simulator:
         """Start from the stationary distribution; with a unit root, from the steady state."""
         likelihood = self.likelihood
         solution = likelihood.solve(theta)
-        if isinstance(likelihood, SpectralLikelihood):
-            system = likelihood.stationary_system(solution)[0]
-        else:
-            system = solution.state_space()
+        system = likelihood.data_system(solution)[0]
         P, stable = solve_lyapunov(system.A, system.B @ system.B.T)
         start = Gaussian(jnp.zeros(len(P)), jnp.where(stable, P, 0))
         path = simulate(key, system._replace(mean=0 * system.mean), likelihood.periods, start)

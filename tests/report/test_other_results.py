@@ -9,7 +9,7 @@ import xarray as xr
 import dsgejax
 from dsgejax.inference.evidence import Evidence
 from dsgejax.methods.rank.result import RankSelection, ReducedRank
-from dsgejax.studies.plan import FORMAT_VERSION
+from dsgejax.studies.result import STORE
 from tests.cli.running import run
 
 
@@ -68,7 +68,7 @@ def test_the_command_writes_the_page_of_a_study(tmp_path, capsys):
         "outcome": (dims[:2], [["converged"] * 2]),
     }
     settings = json.dumps({"periods": 9, "seed": 0})
-    attrs = {"format_version": FORMAT_VERSION, "model": "toy", "settings": settings}
+    attrs = {"format_version": STORE.format_version, "model": "toy", "settings": settings}
     results = xr.Dataset(variables, {"prior": ["file"], "parameter": ["rho"]}, attrs)
     results.to_netcdf(tmp_path / "study.nc", engine="h5netcdf")
     run(f"report {tmp_path / 'study.nc'} --no-figures", capsys)

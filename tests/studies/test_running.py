@@ -2,8 +2,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from dsgejax import DsgeError
+from dsgejax.runs.folders import Folder, run_into
+from dsgejax.studies.batch import STORE
 from dsgejax.studies.estimators import to_records
 from dsgejax.studies.plan import Plan
 from dsgejax.studies.running import connect
@@ -22,8 +25,11 @@ class Squares:
 
 
 def squares(job, folder, count=10, chunk_size=3, **flags):
-    (piece,) = Plan("result", folder, **flags).run([job], count, chunk_size, {"seed": 0})
-    return piece.records["square"].tolist()
+    def compute(context):
+        (piece,) = Plan().run([job], count, chunk_size, context.checkpoints)
+        return xr.Dataset({"square": ("member", piece.records["square"])})
+
+    return run_into(Folder(folder, **flags), {"seed": 0}, compute, STORE)["square"].values.tolist()
 
 
 def test_resuming_runs_only_what_is_missing_or_damaged_in_the_first_runs_chunks(tmp_path):

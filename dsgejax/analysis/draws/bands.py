@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import series
 from dsgejax.analysis.draws.labels import Dims, labelled
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, solutions
 from dsgejax.analysis.draws.summaries import summarize
+from dsgejax.arguments import series
 from dsgejax.errors import DsgeError, warn
 from dsgejax.solution import Solution
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import whole
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Parameters, Posterior
 from dsgejax.inference.result import Result

@@ -10,16 +10,17 @@ import pandas as pd
 from jaxtyping import Array, Float, Int
 
 from dsgejax.analysis.recovery.indirect import FEWEST_PERIODS, NEGLIGIBLE, indirect_tests
-from dsgejax.analysis.recovery.shocks import Matrix, ShockSystem
+from dsgejax.analysis.recovery.shocks import ShockSystem
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Posterior
-from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood, Observations
+from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
 from dsgejax.likelihood.states import filter_states, smooth_states
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Solution
 from dsgejax.statespace.recoverability import ErrorCovariances
 from dsgejax.statespace.wold import forecast_errors, lyapunov_factor
 from dsgejax.status import Status
+from dsgejax.types import Matrix, Observations
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -45,7 +45,7 @@ def lagged_form(
     given = {"M": M, "C": C, "D1": D1, "D2": D2, "R": R}
     m = _conforming({k: v for k, v in given.items() if v is not None}, _AXES | {"C": _AXES["B"]})
     lagged, current = m["D1"] @ m["M"] + m.get("D2", 0), m["D1"] @ m["C"] + m.get("R", 0)
-    return StateSpace(m["M"], m["C"], lagged, current, np.zeros(current.shape[-2]))  # type: ignore[arg-type]
+    return StateSpace(m["M"], m["C"], lagged, current, np.zeros(current.shape[-2]))
 
 
 def named_system(system: StateSpace, shocks: Sequence[str] | None) -> ShockSystem:
@@ -55,7 +55,8 @@ def named_system(system: StateSpace, shocks: Sequence[str] | None) -> ShockSyste
         raise DsgeError(cause, "Use recover_by_period.")
     rows, count = matrices["D"].shape
     observables = tuple(f"y{row + 1}" for row in range(rows))
-    return ShockSystem(*matrices.values(), np.eye(count), _named(shocks, count), observables)  # type: ignore[call-arg, arg-type]
+    A, B, C, D = matrices.values()
+    return ShockSystem(A, B, C, D, np.eye(count), _named(shocks, count), observables)
 
 
 def recover_by_period(
@@ -85,8 +86,8 @@ def recover_by_period(
         raise DsgeError(
             cause, "Give a finite row for each period and a column for each observable."
         )
-    start = Gaussian(np.zeros(A.shape[-1]), _initial_covariance(A, B, initial_covariance))  # type: ignore[arg-type]
-    outcome = _run(StateSpace(A, B, C, D, system.mean), values - np.asarray(system.mean), start)  # type: ignore[arg-type]
+    start = Gaussian(np.zeros(A.shape[-1]), _initial_covariance(A, B, initial_covariance))
+    outcome = _run(StateSpace(A, B, C, D, system.mean), values - np.asarray(system.mean), start)
     filtered, smoothed, early, late, log_likelihood, regular = jax.device_get(outcome)
     if not regular.all():
         raise Status.SINGULAR_FORECAST.error(f"See period {regular.argmin() + 1}.")

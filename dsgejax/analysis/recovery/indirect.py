@@ -11,9 +11,7 @@ import pandas as pd
 import scipy.special
 from jaxtyping import Float
 
-from dsgejax.analysis.recovery.shocks import Matrix
-
-Series = Float[np.ndarray, " period"]
+from dsgejax.types import Matrix, Vector
 
 FEWEST_PERIODS = 12
 # Below this share of its variance, an estimate is zero, or is a multiple of another estimate.
@@ -28,7 +26,7 @@ class SlopeTest(NamedTuple):
     p_value: float
 
 
-def slope_test(y: Series, x: Series, implied: float) -> SlopeTest:
+def slope_test(y: Vector, x: Vector, implied: float) -> SlopeTest:
     """Test whether the regression of y on x and a constant has the slope `implied`.
 
     The long-run variance of x times the residual under the null is the mean square of its first

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.recovery.shocks import ShockSystem, positions
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError
 
 _MOST_SETS = 5000

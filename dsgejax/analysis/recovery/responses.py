@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from dsgejax.analysis.arguments import whole
-from dsgejax.analysis.recovery.shocks import Matrix, ShockSystem, positions
+from dsgejax.analysis.recovery.shocks import ShockSystem, positions
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError
+from dsgejax.types import Matrix
 
 # Orderings are exhausted up to this many shocks, and sampled beyond.
 _MOST_EXHAUSTED = 13

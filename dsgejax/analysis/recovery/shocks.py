@@ -14,8 +14,7 @@ from dsgejax.model import Model
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances, error_covariances
-
-Matrix = Float[np.ndarray, "row column"]
+from dsgejax.types import Matrix
 
 # A shock counts as known when no more than this share of its variance is left.
 TOLERANCE = 1e-4
@@ -76,7 +75,7 @@ class ShockSystem:
         """Return the system from the innovations e to the observables."""
         C, D = self.C[: len(self.observables)], self.D[: len(self.observables)]
         matrices = (self.A, self.B @ self.mixing, C, D @ self.mixing, np.zeros(len(C)))
-        return StateSpace(*matrices)  # type: ignore[arg-type]
+        return StateSpace(*matrices)
 
     def errors(self, lags: int = 0) -> ErrorCovariances:
         """Return `error_covariances` for s. Rows and columns of inactive shocks are NaN."""

@@ -103,10 +103,10 @@ def _subject(
     source: ModelOptions, sample: DataOptions, choices: RecoveryOptions
 ) -> tuple[Any, "Model", dict[str, float] | None]:
     """Return what to analyse, its model, and the values that pick a point."""
-    from dsgejax.inference.storage import FILE_NAME, load_result
+    from dsgejax.inference.result import STORE, load_result
 
     path = Path(source.model)
-    if path.suffix == ".nc" or (path / FILE_NAME).is_file():
+    if path.suffix == ".nc" or (path / STORE.file_name).is_file():
         if choices.observe or source.sunspots or source.defines or sample != DataOptions():
             cause = "A result has its own model, observables and data."
             raise DsgeError(cause, "To change them, name the .mod file, and give --params.")

@@ -66,8 +66,8 @@ def report(
 
 def _load(path: Path) -> "Reportable":
     """Read whichever kind of result `path` is or holds, going by the file's name."""
-    from dsgejax.inference import storage
-    from dsgejax.methods.arma import storage as arma_storage
+    from dsgejax.inference import result as storage
+    from dsgejax.methods.arma import result as arma_storage
     from dsgejax.methods.rank import result
     from dsgejax.studies import batch
     from dsgejax.studies import result as study_result
@@ -76,15 +76,17 @@ def _load(path: Path) -> "Reportable":
         return path.name == name or (path / name).is_file()
 
     loaders: dict[str, Callable[[Path], Reportable]] = {
-        storage.FILE_NAME: storage.load_result,
-        arma_storage.FILE_NAME: arma_storage.load_arma_result,
-        result.FILE_NAME: result.load_ranks,
-        study_result.FILE_NAME: study_result.load_study,
+        storage.STORE.file_name: storage.load_result,
+        arma_storage.STORE.file_name: arma_storage.load_arma_result,
+        result.STORE.file_name: result.load_ranks,
+        study_result.STORE.file_name: study_result.load_study,
     }
     for name, load in loaders.items():
         if holds(name):
             return load(path)
-    if holds(batch.FILE_NAME):
-        remedy = f"Read {batch.FILE_NAME} with xarray.load_dataset, and pass it to dsgejax.plot."
+    if holds(batch.STORE.file_name):
+        remedy = (
+            f"Read {batch.STORE.file_name} with xarray.load_dataset, and pass it to dsgejax.plot."
+        )
         raise DsgeError("A batch of estimations has no report.", remedy, Location(str(path)))
     return storage.load_result(path)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
-from dsgejax.arguments import whole_number
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError, did_you_mean, warn
 from dsgejax.inference import evidence
 from dsgejax.inference.dummy_priors.moments import ObservedSystem, target_moments
@@ -17,16 +17,15 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.model.processes import Roles, parameter_roles
 from dsgejax.priors import Prior, uniform
 from dsgejax.priors.dummy import Dummies, DummyPrior, QuasiLikelihood
-from dsgejax.priors.quasi import Moments
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import in_background, single_threaded_blas
+from dsgejax.runs.threads import single_threaded_blas, spare_thread
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.drawing import run_chains
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
 from dsgejax.sampling.mcmc.unimodal import Run
-from dsgejax.sampling.search.modes import Vector
-from dsgejax.sampling.target import Target, constrain_draws, evaluate
+from dsgejax.sampling.target import Target, constrain_draws, status_of
 from dsgejax.status import Status
+from dsgejax.types import Vector
 
 _CHAINS = 4
 
@@ -67,7 +66,7 @@ def with_dummy_prior(
     draws
         How many draws estimate the normalising constant, and later stand for the prior.
     """
-    draws, seed = whole_number("draws", draws, 0), whole_number("seed", seed, 0)
+    draws, seed = whole(draws, "draws", 0), whole(seed, "seed", 0)
     _check(posterior, weight, draws)
     moments = target_moments(posterior, source, lags, first_obs, last_obs)
     names, held = posterior.names, _prior_means(posterior)
@@ -87,45 +86,20 @@ def with_dummy_prior(
         Run(SAMPLERS["nuts"], _CHAINS, math.ceil(draws / _CHAINS), seed=seed),
         Progress(progress),
     )
-    target = Target(quasi, dummies, prior.select(moving))  # type: ignore[arg-type]
+    target = Target(quasi, dummies, prior.select(moving))
     with single_threaded_blas():
         with shown.stage("Shaping the dummy prior"):
-            compiling = in_background(partial(run.compile, target, len(moving)))
+            compiling = spare_thread(partial(run.compile, target, len(moving)))
+            compiling.start()
             _check_start(posterior, target, start[list(moving)])
-            peak, floors = require_proper(target, start[list(moving)], weight)
+            peak, floors = require_proper(target, start[list(moving)], [names[i] for i in scales])
             compiling.join()
         prior = prior.with_bounds({name: (floor, math.inf) for name, floor in floors.items()})
-        target = Target(quasi, dummies, prior.select(moving))  # type: ignore[arg-type]
+        target = Target(quasi, dummies, prior.select(moving))
         constant, thetas = _normalise(run, target, peak, shown)
     changed = posterior.with_prior(DummyPrior.over(prior, quasi, dummies, constant, thetas))
     changed.initial = posterior.pack(_inside(prior, start))
     return changed
-
-
-def describe_dummy_prior(prior: Prior) -> dict[str, Any] | None:
-    """Return, as what JSON can hold, all that a dummy-observation prior adds to its initial one."""
-    if not isinstance(prior, DummyPrior):
-        return None
-    moments, weight, held = prior.dummies
-    arrays = {**moments._asdict(), "weight": weight, "held": held, "draws": prior.draws}
-    return {name: np.asarray(array).tolist() for name, array in arrays.items()} | {
-        "lags": moments.lags,
-        "moving": list(prior.moving),
-        "scales": [prior.names[i] for i in prior.quasi.scales],
-        "log_constant": [float(prior.log_constant), prior.constant_error],  # type: ignore[arg-type]
-    }
-
-
-def restore_dummy_prior(posterior: Posterior, stored: Mapping[str, Any] | None) -> Posterior:
-    """Undo `describe_dummy_prior`, for a posterior that has the initial prior."""
-    if not stored:
-        return posterior
-    positions = (tuple(map(posterior.names.index, stored[key])) for key in ("moving", "scales"))
-    quasi = QuasiLikelihood(ObservedSystem.of(posterior.likelihood), *positions)
-    moments = Moments(*(np.array(stored[name]) for name in Moments._fields))
-    dummies = Dummies(moments, np.float64(stored["weight"]), np.array(stored["held"]))
-    constant, draws = tuple(stored["log_constant"]), np.array(stored["draws"])
-    return posterior.with_prior(DummyPrior.over(posterior.prior, quasi, dummies, constant, draws))
 
 
 def _check(posterior: Posterior, weight: float, draws: int) -> None:
@@ -140,7 +114,7 @@ def _check(posterior: Posterior, weight: float, draws: int) -> None:
         )
     if draws < 400:
         raise DsgeError(f"{draws} draws cannot stand for the prior.", "Take 400 or more.")
-    if getattr(posterior.options, "hp_filter", None):
+    if posterior.options.hp_filter:
         cause = "A dummy-observation prior cannot be combined with the HP filter."
         raise DsgeError(cause, "Use ordinary priors, or data that the model describes unfiltered.")
 
@@ -173,9 +147,7 @@ def _initial_prior(
 ) -> Prior:
     """Return it, with flat priors where the quasi-likelihood supplies 1/σ."""
     old = posterior.prior
-    distributions = old.distributions
-    limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
-    bounds = dict(zip(old.names, limits, strict=True))
+    distributions, bounds = old.distributions, old.bounds
     for each in posterior.model.estimated:
         if each.name in given:
             distributions[each.name], bounds[each.name] = given[each.name], (each.lower, each.upper)
@@ -195,10 +167,10 @@ def _inside(prior: Prior, theta: Vector) -> Vector:
     return np.where((theta > lower) & (theta < upper) | ~np.isfinite(middle), theta, middle)
 
 
-def _check_start(posterior: Posterior, target: Target, start: Vector) -> None:
-    dummies: Any = target.observations
-    values = posterior.unpack(dummies.held) | dict(zip(target.prior.names, start, strict=True))
-    status = int(evaluate(target, start)[2])
+def _check_start(posterior: Posterior, target: Target[Dummies], start: Vector) -> None:
+    held = posterior.unpack(target.observations.held)
+    values = held | dict(zip(target.prior.names, start, strict=True))
+    status = status_of(target, start)
     if status == Status.SINGULAR_FORECAST:
         raise DsgeError(
             "The model has no VAR approximation: its observables are not stationary, or a "

@@ -113,11 +113,11 @@ def _of_data(posterior: Posterior, source: Any, lags: int, first: Any, last: Any
 def _presample(posterior: Posterior) -> Sample:
     """Return the periods before the sample, from the file in which the sample is found."""
     sample, options = posterior.sample, posterior.options
-    place = {"sheet": options.xls_sheet, "cell_range": options.xls_range}
+    load = partial(load_sample, sheet=options.xls_sheet, cell_range=options.xls_range)
     before = sample.first_row - 1
     for file in filter(None, (options.datafile, sample.origin)) if before else ():
         with contextlib.suppress(DsgeError):
-            read = partial(load_sample, file, sample.names, **place)  # type: ignore[arg-type]
+            read = partial(load, file, sample.names)
             found = read(first_obs=sample.first_row, nobs=len(sample))
             if np.array_equal(found.values, sample.values, equal_nan=True):
                 return read(last_obs=before)

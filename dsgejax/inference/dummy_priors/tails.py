@@ -7,13 +7,16 @@ which leaves a proper prior that hardly depends on where.
 """
 
 import math
+from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
 from dsgejax.errors import DsgeError, warn
-from dsgejax.sampling.search import lbfgs
-from dsgejax.sampling.search.modes import Vector
+from dsgejax.priors.dummy import Dummies
+from dsgejax.sampling.search.lbfgs import climb
 from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
+from dsgejax.types import Vector
 
 # A tail is probed at this multiple or fraction of the peak.
 _FAR = 1e3
@@ -23,25 +26,31 @@ _LEAST_FALL, _SAFE_FALL = 3.0, 6.5
 _HOPELESS = 1e6
 
 
-def require_proper(target: Target, start: Vector, weight: float) -> tuple[Vector, dict[str, float]]:
-    """Return the peak, and floors for the scales that have none. Refuse a tail that is high."""
-    prior = target.prior
-    peak, height = _climb(target, np.asarray(unconstrain(prior, start)), held=None)
+def require_proper(
+    target: Target[Dummies], start: Vector, scales: Collection[str]
+) -> tuple[Vector, dict[str, float]]:
+    """Return the peak, and floors for the `scales` that have none. Refuse a tail that is high."""
+    prior, weight = target.prior, float(target.observations.weight)
+    density = partial(evaluate_unconstrained, target)
+    peak, height, _ = climb(density, np.asarray(unconstrain(prior, start)))
     theta, floors = np.asarray(constrain(prior, peak)), {}
-    scales = [target.likelihood.moving.index(i) for i in target.likelihood.scales]  # type: ignore[attr-defined]
     for name in prior.flat:
-        i = prior.names.index(name)
-        lower, upper = float(prior.lower[i]), float(prior.upper[i])
+        i, (lower, upper) = prior.names.index(name), prior.bounds[name]
+        held = np.arange(len(theta)) == i
         reach = _FAR * max(abs(theta[i]), 1.0)
-        tails = {"infinity": theta[i] * _FAR if i in scales else reach} if upper == math.inf else {}
+        tails = (
+            {"infinity": theta[i] * _FAR if name in scales else reach} if upper == math.inf else {}
+        )
         if lower == -math.inf:
             tails["minus infinity"] = -reach
-        elif lower == 0 and i in scales:
+        elif lower == 0 and name in scales:
             tails = {"zero": theta[i] / _FAR} | tails
             floors[name] = tails["zero"]
         for end, value in tails.items():
-            far = np.asarray(unconstrain(prior, np.where(np.arange(len(theta)) == i, value, theta)))
-            fall = height - _climb(target, far, held=i, floor=height - _HOPELESS)[1]
+            far = np.asarray(unconstrain(prior, np.where(held, value, theta)))
+            if not density(far)[0] > height - _HOPELESS:
+                continue
+            fall = height - climb(density, far, np.diag(1.0 - held)).value
             if fall < (_SAFE_FALL if end != "zero" else _LEAST_FALL):
                 raise _improper(name, end, fall, weight)
             if fall < _SAFE_FALL:
@@ -51,19 +60,6 @@ def require_proper(target: Target, start: Vector, weight: float) -> tuple[Vector
                     f"its peak. It is cut off at {value:.2g}; a greater weight lowers that tail."
                 )
     return theta, floors
-
-
-def _climb(
-    target: Target, position: Vector, held: int | None, floor: float = -math.inf
-) -> tuple[Vector, float]:
-    """Maximise the unconstrained density over all but one coordinate, unless it starts too low."""
-    if not (value := float(evaluate_unconstrained(target, position)[0])) > floor:
-        return position, value
-    free, state = np.arange(len(position)) != held, lbfgs.init(position)
-    while not state.done:
-        height, gradient = evaluate_unconstrained(target, np.asarray(lbfgs.proposal(state)))
-        state = lbfgs.update(state, height, free * np.asarray(gradient))
-    return np.asarray(state.position), float(state.value)
 
 
 def _improper(name: str, end: str, fall: float, weight: float) -> DsgeError:

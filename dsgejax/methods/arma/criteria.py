@@ -9,7 +9,7 @@ import pandas as pd
 from dsgejax.errors import DsgeError
 from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.methods.arma.result import ArmaResult
-from dsgejax.methods.arma.target import climb
+from dsgejax.methods.arma.target import best_at_orders
 from dsgejax.runs.threads import single_threaded_blas
 from dsgejax.sampling.reversible_jump.state import Position
 from dsgejax.sampling.target import unconstrain
@@ -30,14 +30,16 @@ def information_criteria(source: ArmaPosterior | ArmaResult) -> pd.DataFrame:
         raise DsgeError(cause, "Pass an ArmaPosterior, or its result, with a single process.")
     target, base = posterior.target, posterior.base
     parameters = np.asarray(unconstrain(base.prior, base.initial))
-    nothing = Position(parameters, np.zeros((1, 2, posterior.lags)), np.zeros((1, 2), int))  # type: ignore[arg-type]
+    nothing = Position(parameters, np.zeros((1, 2, posterior.lags)), np.zeros((1, 2), int))
     peaks: dict[tuple[int, int], tuple[Position, float]] = {}
     with single_threaded_blas():
         for p, q in product(range(posterior.max_ar + 1), range(posterior.max_ma + 1)):
             nested = [peaks[key] for key in ((p - 1, q), (p, q - 1)) if key in peaks]
             first = _highest(nested)[0] if nested else nothing
-            starts = [first._replace(orders=np.array([[p, q]])), *_best_draw(source, (p, q))]  # type: ignore[arg-type]
-            peaks[p, q] = _highest([climb(target, start, with_prior=False) for start in starts])
+            starts = [first._replace(orders=np.array([[p, q]])), *_best_draw(source, (p, q))]
+            peaks[p, q] = _highest(
+                [best_at_orders(target, start, with_prior=False) for start in starts]
+            )
 
     value = np.array([height for _, height in peaks.values()])
     k = np.sum(list(peaks), axis=1) + len(posterior.names)
@@ -62,4 +64,4 @@ def _best_draw(source: ArmaPosterior | ArmaResult, order: tuple[int, int]) -> li
     heights = np.where(source.visits(order), source.log_likelihood, -np.inf)
     best = np.unravel_index(heights.argmax(), heights.shape)
     parameters = np.asarray(unconstrain(source.posterior.base.prior, source.draws[best]))
-    return [Position(parameters, source.partials[best], source.orders[best])]  # type: ignore[arg-type]
+    return [Position(parameters, source.partials[best], source.orders[best])]

@@ -1,34 +1,32 @@
 """`estimate_arma`: checks, a start, and draws until the probabilities of the orders are precise."""
 
 import os
-import time
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from functools import partial
-from numbers import Real
-from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, inputs
+from dsgejax.arguments import require_share
+from dsgejax.errors import DsgeError
+from dsgejax.inference import inputs
+from dsgejax.inference.checks import check_data, check_singularity, preflight
+from dsgejax.inference.posterior import Posterior
 from dsgejax.likelihood.kalman import WIDE
-from dsgejax.methods.arma import storage
 from dsgejax.methods.arma.information import observed_system
 from dsgejax.methods.arma.posterior import ArmaPosterior
-from dsgejax.methods.arma.result import ArmaResult
-from dsgejax.methods.arma.sampling import Draws, JumpRun, find_start, first_position
+from dsgejax.methods.arma.result import STORE, ArmaResult
+from dsgejax.methods.arma.sampling import OrderRun, Visited, find_start, first_position
 from dsgejax.methods.arma.target import ArmaTarget, evaluate, parameter_density
-from dsgejax.runs import netcdf
-from dsgejax.runs.checkpoints import Checkpoints, require_same_run
+from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import in_background, single_threaded_blas
+from dsgejax.runs.threads import spare_thread
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.reversible_jump.state import Position
 from dsgejax.sampling.target import constrain, constrain_draws, unconstrain
 from dsgejax.status import Status
+from dsgejax.types import Theta
 
 # The default prior of a standard deviation has a mass of 5e-5 below these, and 1e-3 above.
 _PLAUSIBLE_SCALES = (0.1, 1000.0)
@@ -70,74 +68,44 @@ def estimate_arma(
     if not isinstance(posterior, ArmaPosterior):
         cause = f"estimate_arma takes an ArmaPosterior, not {type(posterior).__name__}."
         raise DsgeError(cause, 'Pass dsgejax.ArmaPosterior(dsgejax.Posterior(model), "z").')
-    if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise DsgeError(f"The tolerance is {tolerance}.", "Give a number between 0 and 1.")
-    run = JumpRun(sampler, draws, chains, warmup, thin, seed)
+    require_share(tolerance, "The tolerance")
+    run = OrderRun(sampler, draws, chains, warmup, thin, seed)
     identity = inputs.identity(posterior.base) | posterior.settings | asdict(run)
     identity |= {"tolerance": float(tolerance), "prior_only": bool(prior_only)}
-
-    folder = None if out is None else Path(out)
-    if folder is None and resume:
-        raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
-    if folder and not overwrite:
-        if not resume:
-            netcdf.require_absent(folder / storage.FILE_NAME)
-        elif (folder / storage.FILE_NAME).exists() and not (folder / "chains").exists():
-            finished = storage.load_arma_result(folder)
-            require_same_run(finished.settings, identity, folder)
-            return replace(finished, get_posterior=lambda: posterior)
-    checkpoints = Checkpoints(folder and folder / "chains", identity, resume, overwrite)
-
-    started = time.monotonic()
-    with single_threaded_blas():
-        result = _estimate(posterior, run, identity, checkpoints, Progress(progress))
-    extra = {"series": posterior.series, "seconds": time.monotonic() - started}
-    result = replace(result, settings=identity | extra)
-    if folder:
-        result.save(folder, overwrite=True)
-        checkpoints.discard()
-    return result
+    compute = partial(_estimate, posterior, run, Progress(progress))
+    result = run_into(Folder(out, resume, overwrite), identity, compute, STORE)
+    return replace(result, get_posterior=lambda: posterior)
 
 
 def _estimate(
-    posterior: ArmaPosterior,
-    run: JumpRun,
-    settings: dict[str, Any],
-    checkpoints: Checkpoints,
-    progress: Progress,
+    posterior: ArmaPosterior, run: OrderRun, progress: Progress, context: RunContext
 ) -> ArmaResult:
-    base, warnings = posterior.base, []
-    target = (
-        replace(posterior.target, likelihood=None) if settings["prior_only"] else posterior.target
-    )
-
-    def tell(messages: Iterator[str] | list[str]) -> None:
-        for message in messages:
-            warnings.append(message)
-            warn(message)
-
-    checks.check_prior(base, base.initial)
+    base, target, settings = posterior.base, posterior.target, context.identity
+    if settings["prior_only"]:
+        target = replace(target, likelihood=None)
     position = first_position(target, unconstrain(base.prior, base.initial), posterior.lags)
-    tell(_caveats(posterior))
+    compiling = spare_thread(partial(run.compile, target, position))
+    context.tell(_caveats(posterior))
     with progress.stage("Compiling and starting"):
-        compiling = in_background(partial(run.compile, target, position))
-        _check_likelihood(posterior, target, position)
+        status_at = partial(_status, base, target, position)
+        preflight(base, status_at=status_at, meanwhile=compiling, data=False)
+        # The data can be set against the old laws only where those have a solution.
         if not posterior.series and base.likelihood.solve(base.initial).status == Status.OK:
-            tell(checks.check_data(base, base.initial))
+            context.tell(check_data(base, base.initial))
         start = find_start(target, position)
-        tell(_unit_problems(posterior, start))
+        context.tell(_unit_problems(posterior, start))
         compiling.join()
 
-    def shortfall(record: Draws) -> float:
-        return _shortfall(_result(posterior, settings, record), settings["tolerance"])
+    def shortfall(record: Visited) -> float:
+        return _shortfall(_result(posterior, context, record), settings["tolerance"])
 
-    record, acceptance = run.sample(target, start, shortfall, checkpoints, progress)
-    result = _result(posterior, settings, record)
-    tell(_sampling_problems(result, run))
-    return replace(result, acceptance=acceptance, warnings=tuple(warnings))
+    record, acceptance = run.sample(target, start, shortfall, context.checkpoints, progress)
+    result = _result(posterior, context, record)
+    context.tell(_sampling_problems(result, run))
+    return replace(result, acceptance=acceptance, warnings=context.warnings)
 
 
-def _result(posterior: ArmaPosterior, settings: dict[str, Any], record: Draws) -> ArmaResult:
+def _result(posterior: ArmaPosterior, context: RunContext, record: Visited) -> ArmaResult:
     parameters, partials, orders = map(np.asarray, record.position)
     prior = posterior.base.prior
     return ArmaResult(
@@ -148,7 +116,7 @@ def _result(posterior: ArmaPosterior, settings: dict[str, Any], record: Draws) -
         draws=constrain_draws(prior, parameters)[0],
         log_likelihood=np.asarray(record.log_density - _parameter_density(prior, parameters)),
         acceptance={},
-        settings=settings,
+        settings=context.settings | {"series": posterior.series},
         warnings=(),
         inputs=inputs.describe(posterior.base),
         get_posterior=lambda: posterior,
@@ -165,16 +133,12 @@ def _shortfall(result: ArmaResult, tolerance: float) -> float:
     return float(np.nanmax([*factors, 0 if result.converged else 1.3]))
 
 
-def _check_likelihood(posterior: ArmaPosterior, target: ArmaTarget, position: Position) -> None:
+def _status(base: Posterior, target: ArmaTarget, position: Position, _: Theta) -> int:
+    """Return the status under the new laws, and refuse them if they make the model singular."""
     status = int(evaluate(target, position)[2])
-    if target.likelihood is None:
-        return
-    base = posterior.base
-    if status in (Status.OK, Status.SINGULAR_FORECAST):
-        checks.check_singularity(base, observed_system(target, position))
-    if status:
-        error = base.model.explain(status, base.unpack(base.initial))
-        raise DsgeError(f"At the initial values: {error.cause}", error.remedy, error.location)
+    if target.likelihood and status in (Status.OK, Status.SINGULAR_FORECAST):
+        check_singularity(base, observed_system(target, position))
+    return status
 
 
 def _caveats(posterior: ArmaPosterior) -> Iterator[str]:
@@ -202,7 +166,7 @@ def _unit_problems(posterior: ArmaPosterior, start: Position) -> Iterator[str]:
             )
 
 
-def _sampling_problems(result: ArmaResult, run: JumpRun) -> Iterator[str]:
+def _sampling_problems(result: ArmaResult, run: OrderRun) -> Iterator[str]:
     if not result.converged:
         table = result.diagnostics()
         yield (

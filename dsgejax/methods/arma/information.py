@@ -17,10 +17,11 @@ from dsgejax.methods.arma.likelihood import ArmaLikelihood, Polynomials
 from dsgejax.methods.arma.target import ArmaTarget, parameter_density
 from dsgejax.priors import Prior
 from dsgejax.sampling.reversible_jump.newton import FREQUENCIES, RADIUS, Geometry
-from dsgejax.sampling.reversible_jump.state import Parameters, Position
+from dsgejax.sampling.reversible_jump.state import Position
 from dsgejax.solution.forcing import OpenSolution, force
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.arma import arma_system, from_partial_autocorrelations
+from dsgejax.types import Theta
 
 Response = Complex[np.ndarray, "*batch frequency observable innovation"]
 
@@ -54,7 +55,7 @@ def observed_system(target: ArmaTarget, position: Position) -> StateSpace:
 
 
 @jax.jit
-def _prior_curvature(prior: Prior, parameters: Parameters) -> Parameters:
+def _prior_curvature(prior: Prior, parameters: Theta) -> Theta:
     slope = jax.grad(partial(parameter_density, prior))
     return (slope(parameters - 1e-3) - slope(parameters + 1e-3)) / 2e-3
 
@@ -64,7 +65,7 @@ def _scores(
 ) -> tuple[Float[np.ndarray, "parameter n"], Float[np.ndarray, "process frequency n"]]:
     """Return vectors, for the parameters and the log gains, whose products are the information."""
 
-    def solve(parameters: Parameters) -> _Solved:
+    def solve(parameters: Theta) -> _Solved:
         arguments = (target.likelihood, target.prior, parameters, position.partials)
         return jax.device_get(_solve(*arguments))
 
@@ -102,7 +103,7 @@ class _Solved(NamedTuple):
 
 @partial(jax.jit, static_argnums=0)
 def _solve(
-    likelihood: ArmaLikelihood, prior: Prior, parameters: Parameters, partials: Polynomials
+    likelihood: ArmaLikelihood, prior: Prior, parameters: Theta, partials: Polynomials
 ) -> _Solved:
     theta, polynomials = prior.constrain(parameters), from_partial_autocorrelations(partials)
     processes = arma_system(polynomials[:, 0], -polynomials[:, 1])

@@ -7,16 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, Outcome, Theta
-from dsgejax.linalg.fallback import guarded
+from dsgejax.keys import Key
+from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.model import Linearization, StructuralModel
-from dsgejax.model.covariance import split_key
 from dsgejax.sampling.reversible_jump.state import Polynomials
 from dsgejax.solution import Solution
 from dsgejax.solution.forcing import Laws, OpenSolution, force, solve_open
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.arma import arma_system
-from dsgejax.status import first_failure
+from dsgejax.status import first_failure, guarded
+from dsgejax.types import Observations, Theta, ValueAndStatus
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,13 @@ class ArmaLikelihood:
 
     def __call__(
         self, theta: Theta, polynomials: Polynomials, observations: Observations
-    ) -> Outcome:
+    ) -> ValueAndStatus:
         """Return the log likelihood and a `Status`; after a failure, -inf with a zero gradient."""
 
-        def attempt(theta: Theta, polynomials: Polynomials, data: Observations) -> tuple:
-            value, status = self.base.at(self.solve(theta, polynomials), data)
-            return value, status, status == 0
+        def attempt(theta: Theta, polynomials: Polynomials, data: Observations) -> ValueAndStatus:
+            return self.base.at(self.solve(theta, polynomials), data)
 
-        value, status, usable = guarded(attempt, theta, polynomials, observations)
-        return jnp.where(usable, value, -jnp.inf), status
+        return guarded(attempt, theta, polynomials, observations)
 
     def solve(self, theta: Theta, polynomials: Polynomials) -> Solution:
         """Return the solution. The states of the processes follow the model's own rows."""
@@ -66,7 +64,7 @@ class ArmaLikelihood:
 
     def solve_open(self, theta: Theta) -> tuple[Linearization, OpenSolution]:
         """Return the part of the solution that holds for any law of motion."""
-        if all(split_key(name)[0] for name in self.base.names):
+        if all(Key.of(name).members for name in self.base.names):
             return self._calibrated
         return self._solve_open(theta, self.base.names)
 

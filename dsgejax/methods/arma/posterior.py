@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Self
@@ -12,11 +12,13 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from dsgejax.arguments import one_of
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import stderr_key
 from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
-from dsgejax.likelihood.spectral import SpectralLikelihood, spectral
+from dsgejax.likelihood.spectral import spectral
 from dsgejax.methods.arma.laws import Findings, find_laws
 from dsgejax.methods.arma.likelihood import ArmaLikelihood
 from dsgejax.methods.arma.target import ArmaTarget
@@ -126,9 +128,7 @@ class ArmaPosterior:
             cause = f"The new data must have the shape {sample.values.shape}, and the same gaps."
             raise DsgeError(cause, "For other data, build another ArmaPosterior.")
         other = copy.copy(self)
-        other.base = copy.copy(self.base)
-        other.base.sample = Sample(data, sample.names, first_row=sample.first_row)
-        other.base.observations = self.base.likelihood.prepare(data)
+        other.base = self.base.replace(data=Sample(data, sample.names, first_row=sample.first_row))
         return other
 
     def log_likelihood(self, ar: Any = (), ma: Any = (), theta: Any = None) -> Float[Array, ""]:
@@ -170,7 +170,7 @@ def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, me
     if not isinstance(posterior, Posterior):
         cause = f"ArmaPosterior takes a Posterior, not {type(posterior).__name__}."
         raise DsgeError(cause, "Pass dsgejax.Posterior(model), or use ArmaPosterior.of_series.")
-    if not getattr(posterior.prior, "is_independent", True):
+    if not posterior.prior.is_independent:
         cause = "A joint prior depends on the laws of motion that are to be replaced."
         raise DsgeError(cause, "Use independent priors.")
     for side, order in (("AR", max_ar), ("MA", max_ma)):
@@ -180,14 +180,13 @@ def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, me
     if not (isinstance(partial_sd, Real) and 0 < partial_sd < math.inf):
         cause = f"The prior sd of the partial autocorrelations is {partial_sd}."
         raise DsgeError(cause, "Give a positive number; 10 is as good as uniform.")
-    if method not in METHODS:
-        raise DsgeError(f"There is no method '{method}'.", f"Choose among {', '.join(METHODS)}.")
+    one_of(method, METHODS, "method")
 
 
 def _scales(posterior: Posterior, findings: Findings) -> tuple[str, ...]:
     """Return each shock's standard deviation or, if the file estimates that, a factor of it."""
     return tuple(
-        next((n for n in (f"stderr {shock}", *factors) if n in posterior.names), f"stderr {shock}")
+        next((n for n in (stderr_key(shock), *factors) if n in posterior.names), stderr_key(shock))
         for shock, factors in zip(findings.shocks, findings.scales, strict=True)
     )
 
@@ -201,18 +200,8 @@ def _reduced(posterior: Posterior, wanted: set[str], defaults: tuple[str, ...]) 
             f"Orders are compared by their evidence, so these need priors: {'; '.join(flat)}.",
             "Give them priors, or hold them fixed with --no-structural (structural=False).",
         )
-    limits = np.transpose([posterior.prior.lower, posterior.prior.upper]).tolist()
-    bounds = dict(zip(given, map(tuple, limits), strict=True))
-    return Posterior(
-        posterior.model,
-        posterior.sample,
-        priors={name: given[name] for name in kept}
-        | dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)),
-        bounds={name: bounds[name] for name in kept if name not in defaults},
-        initial={n: initial[n] for n in kept if n not in defaults or initial[n] > 0},
-        fixed={name: value for name, value in initial.items() if name not in kept},
-        **asdict(posterior.options),
-    )
+    fixed = {name: value for name, value in initial.items() if name not in kept}
+    return posterior.replace(priors=dict.fromkeys(defaults, inv_gamma2_s_nu(2, 2)), fixed=fixed)
 
 
 def _by_method(posterior: Posterior, method: str) -> KalmanLikelihood:
@@ -221,8 +210,9 @@ def _by_method(posterior: Posterior, method: str) -> KalmanLikelihood:
     if method == "toeplitz" and not complete:
         cause = "The Toeplitz likelihood needs data without missing values."
         raise DsgeError(cause, "Use the method kalman.")
-    if isinstance(plain, SpectralLikelihood):
-        return replace(plain, complete=complete and method != "kalman")
+    if plain.hp_filter is not None:
+        cycles = spectral(plain, sample, plain.hp_filter)
+        return replace(cycles, complete=complete and method != "kalman")
     suits = complete and sample.values.shape[1] == 1 and len(sample) <= _SHORT
     if method == "toeplitz" or (method == "auto" and suits and plain.lik_init == STATIONARY):
         return spectral(plain, sample, None)

@@ -1,18 +1,22 @@
-"""What a run over ARMA orders returns."""
+"""What a run over ARMA orders returns, and `arma.nc`, whose format is in docs/arma.md."""
 
+import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from jaxtyping import Bool, Float, Int
 
-from dsgejax.errors import DsgeError, did_you_mean
-from dsgejax.methods.arma.posterior import ArmaPosterior
+from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.inference.inputs import Inputs, foreign_priors, rebuild
+from dsgejax.methods.arma.posterior import SETTINGS, ArmaPosterior
+from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
 from dsgejax.statespace.arma import from_partial_autocorrelations
 
@@ -20,6 +24,8 @@ from dsgejax.statespace.arma import from_partial_autocorrelations
 Order: TypeAlias = tuple[int, int] | Mapping[str, tuple[int, int]] | None
 
 _WATCHED_ORDERS, _WATCHED_HORIZONS = 5, (1, 4)
+_RECORDS = ("acceptance", "settings", "warnings", "inputs")
+_DRAW = ("chain", "draw")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,7 +41,7 @@ class ArmaResult:
     acceptance: Mapping[str, float]  # by kind of move
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
-    inputs: Mapping[str, Any]
+    inputs: Inputs
     get_posterior: Callable[[], ArmaPosterior]
 
     def __repr__(self) -> str:
@@ -128,15 +134,11 @@ class ArmaResult:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `arma.nc` into `folder`, and return its path."""
-        from dsgejax.methods.arma.storage import save_result
-
-        return save_result(self, Path(folder), overwrite)
+        return STORE.save(self, folder, overwrite)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ holds them."""
-        from dsgejax.methods.arma.storage import to_tree
-
-        return diagnostics.to_arviz(to_tree(self))
+        return diagnostics.to_arviz(STORE.tree(self))
 
     @cached_property
     def _polynomials(self) -> Float[np.ndarray, "chain draw process 2 lag"]:
@@ -185,3 +187,76 @@ def _responses(ar: np.ndarray, ma: np.ndarray, horizon: int) -> list[np.ndarray]
         lags = range(min(h + 1, ar.shape[-1]))
         responses.append(direct + sum(ar[..., lag] * responses[h - lag] for lag in lags))
     return responses
+
+
+def _to_tree(result: ArmaResult) -> xr.DataTree:
+    chains, draws, _, _, lags = result.partials.shape
+    counters = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    labels = {
+        "parameter": np.array(result.names, dtype=str),
+        "process": list(result.processes),
+        "side": ["ar", "ma"],
+        "lag": np.arange(1, lags + 1),
+    }
+    posterior = {
+        "parameters": ((*_DRAW, "parameter"), result.draws),
+        "orders": ((*_DRAW, "process", "side"), result.orders),
+        "partials": ((*_DRAW, "process", "side", "lag"), result.partials),
+        "ar": ((*_DRAW, "process", "lag"), result.ar),
+        "ma": ((*_DRAW, "process", "lag"), result.ma),
+    }
+    records = as_attributes(**{name: getattr(result, name) for name in _RECORDS})
+    groups = {
+        "/": xr.Dataset(attrs=records),
+        "posterior": xr.Dataset(posterior, counters | labels),
+        "sample_stats": xr.Dataset({"log_likelihood": (_DRAW, result.log_likelihood)}, counters),
+    }
+    return xr.DataTree.from_dict(groups)
+
+
+def load_arma_result(
+    path: str | os.PathLike[str], posterior: ArmaPosterior | None = None
+) -> ArmaResult:
+    """Read a result from its folder or its `arma.nc`.
+
+    Pass the `posterior` if its model came from Python code, which the file cannot hold.
+    """
+    remedy = "Pass the posterior that was estimated."
+    if not isinstance(posterior, ArmaPosterior | None):
+        cause = f"load_arma_result takes an ArmaPosterior, not {type(posterior).__name__}."
+        raise DsgeError(cause, remedy)
+    result = STORE.load(path)
+    if posterior and (posterior.names, posterior.processes) != (result.names, result.processes):
+        cause = "The result has other parameters than this posterior."
+        raise DsgeError(cause, remedy, Location(str(path)))
+    return replace(result, get_posterior=lambda: posterior) if posterior else result
+
+
+def _from_tree(tree: xr.DataTree) -> ArmaResult:
+    records = {name: json.loads(tree.attrs[name]) for name in _RECORDS}
+    draws, stats = (tree.children[group].to_dataset() for group in ("posterior", "sample_stats"))
+    return ArmaResult(
+        processes=tuple(map(str, draws["process"].values)),
+        names=tuple(map(str, draws["parameter"].values)),
+        orders=draws["orders"].values,
+        partials=draws["partials"].values,
+        draws=draws["parameters"].values,
+        log_likelihood=stats["log_likelihood"].values,
+        get_posterior=partial(_rebuild, records["inputs"], records["settings"]),
+        warnings=tuple(records.pop("warnings")),
+        **records,
+    )
+
+
+def _rebuild(inputs: Inputs, settings: Mapping[str, Any]) -> ArmaPosterior:
+    if foreign := foreign_priors(inputs):
+        raise DsgeError(
+            f"The result does not hold the NumPyro priors of {'; '.join(foreign)}.",
+            "Build the ArmaPosterior as before, and pass it: load_arma_result(folder, posterior).",
+        )
+    posterior = ArmaPosterior(rebuild(inputs), **{name: settings[name] for name in SETTINGS})
+    posterior.series = settings["series"]
+    return posterior
+
+
+STORE = Store("arma.nc", 1, _to_tree, _from_tree)

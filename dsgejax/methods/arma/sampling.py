@@ -3,20 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
-from dsgejax.arguments import require_whole_numbers
-from dsgejax.errors import DsgeError
+from dsgejax.arguments import one_of, require_whole_numbers
 from dsgejax.methods.arma.information import approximate_geometry
-from dsgejax.methods.arma.target import ArmaTarget, climb, evaluate
+from dsgejax.methods.arma.target import ArmaTarget, best_at_orders, evaluate
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
-from dsgejax.sampling.mcmc.chains import Chains, join
+from dsgejax.sampling.mcmc.chains import Chains
 from dsgejax.sampling.reversible_jump import kernel, random_walk
 from dsgejax.sampling.reversible_jump.newton import FREQUENCIES, Geometry
 from dsgejax.sampling.reversible_jump.state import JumpState, Position
@@ -42,7 +41,7 @@ class _Context(NamedTuple):
     adapting: Bool[ArrayLike, ""]
 
 
-class Draws(NamedTuple):
+class Visited(NamedTuple):
     """Arrays whose first axes are chain and draw."""
 
     position: Position
@@ -53,7 +52,9 @@ class Draws(NamedTuple):
 class _Step:
     sampler: str
 
-    def __call__(self, key: PRNGKeyArray, chain: _Chain, context: _Context) -> tuple[_Chain, Draws]:
+    def __call__(
+        self, key: PRNGKeyArray, chain: _Chain, context: _Context
+    ) -> tuple[_Chain, Visited]:
         target, geometry, adapting = context
         state, info = KERNELS[self.sampler](
             key,
@@ -69,11 +70,11 @@ class _Step:
         tallies = chain.tallies + jnp.stack([made, made & info.is_accepted]) * jnp.logical_not(
             adapting
         )
-        return _Chain(state, log_step_size, tallies), Draws(state.position, state.logdensity)
+        return _Chain(state, log_step_size, tallies), Visited(state.position, state.logdensity)
 
 
 @dataclass(frozen=True)
-class JumpRun:
+class OrderRun:
     """The settings of a run. `warmup` and `thin` count moves."""
 
     sampler: str = "newton"
@@ -84,15 +85,13 @@ class JumpRun:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.sampler not in KERNELS:
-            remedy = f"Choose among {', '.join(KERNELS)}."
-            raise DsgeError(f"There is no sampler '{self.sampler}' for orders.", remedy)
+        one_of(self.sampler, KERNELS, "sampler")
         require_whole_numbers(self, _SMALLEST)
 
     def compile(self, target: ArmaTarget, position: Position) -> None:
         """Compile the chains' program, which needs only the shapes of a position."""
         size, count, grid = len(position.parameters), len(position.orders), len(FREQUENCIES)
-        state = JumpState(position, np.zeros(()), position.parameters, position.partials)  # type: ignore[arg-type]
+        state = JumpState(position, np.zeros(()), position.parameters, position.partials)
         geometry = Geometry(
             np.zeros((count, grid, grid)), np.zeros((count, size, grid)), np.eye(size)
         )
@@ -102,13 +101,14 @@ class JumpRun:
         self,
         target: ArmaTarget,
         start: Position,
-        shortfall: Callable[[Draws], float],
+        shortfall: Callable[[Visited], float],
         checkpoints: Checkpoints,
         progress: Progress,
-    ) -> tuple[Draws, dict[str, float]]:
+        lengths: tuple[int, int] | None = None,
+    ) -> tuple[Visited, dict[str, float]]:
         """Return the draws, and each move's acceptance rate.
 
-        `shortfall` says by what factor a run should be longer; without `draws`, until it is one.
+        Without `draws`, chains grow by their `shortfall`, from the first of `lengths` to the last.
         """
         count = len(start.orders)
         thin = self.thin or _THIN * count
@@ -122,16 +122,10 @@ class JumpRun:
                     window = chains.advance(draws, context, thin=thin, on_progress=stage.advance)
                     geometry = _average_geometry(target, window.position)
         context = _Context(target, geometry, np.False_)
-        wanted, done, rounds = self.draws or _FIRST_DRAWS, 0, []
-        with progress.stage("Sampling") as stage:
-            while done < wanted:
-                stage.resize(wanted * thin * self.chains)
-                rounds.append(
-                    chains.advance(wanted - done, context, thin=thin, on_progress=stage.advance)
-                )
-                done, record = wanted, join(rounds, axis=1)
-                if self.draws is None and (factor := shortfall(record)) > 1:
-                    wanted = min(int(done * np.clip(factor, 1.15, 2)), _MOST_MOVES // thin)
+        first, most = lengths or (_FIRST_DRAWS, max(_MOST_MOVES // thin, _FIRST_DRAWS))
+        record = chains.draw_until(
+            shortfall, context, progress, draws=self.draws, first=first, most=most, thin=thin
+        )
         tried, accepted = chains.states.tallies.sum(axis=0)
         rates = zip(kernel.MOVES, accepted.tolist(), tried.tolist(), strict=True)
         return record, {move: hits / tries for move, hits, tries in rates if tries}
@@ -149,7 +143,7 @@ class JumpRun:
         rng, centre, states = np.random.default_rng(self.seed), evaluate(target, start)[0], []
         for _ in range(self.chains):
             higher = start.orders + rng.integers(3, size=start.orders.shape)
-            orders: Any = np.minimum(higher, target.order_prior.max_orders)
+            orders = np.minimum(higher, target.order_prior.max_orders)
             noise = geometry.factor @ rng.standard_normal(len(start.parameters))
             for reach in (1.0, 0.3, 0.1, 0.0):
                 position = Position(start.parameters + reach * noise, start.partials, orders)
@@ -181,7 +175,7 @@ def first_position(target: ArmaTarget, parameters: ArrayLike, lags: int) -> Posi
     """Return AR(1) processes, where allowed, with a coefficient of one half."""
     orders = np.minimum(target.order_prior.max_orders, [1, 0])
     partials = 0.5 * (np.arange(lags) < orders[..., None])
-    return Position(np.asarray(parameters), partials, orders)  # type: ignore[arg-type]
+    return Position(np.asarray(parameters), partials, orders)
 
 
 def find_start(target: ArmaTarget, position: Position) -> Position:
@@ -189,6 +183,6 @@ def find_start(target: ArmaTarget, position: Position) -> Position:
     if target.likelihood is None:
         return position
     for orders in ([1, 0], [2, 1]):
-        limited: Any = np.minimum(target.order_prior.max_orders, orders)
-        position = climb(target, position._replace(orders=limited), tolerance=0.02)[0]
+        limited = np.minimum(target.order_prior.max_orders, orders)
+        position = best_at_orders(target, position._replace(orders=limited), tolerance=0.02)[0]
     return position

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from dsgejax.analysis.arguments import whole
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions
+from dsgejax.arguments import whole
 from dsgejax.errors import DsgeError
 from dsgejax.methods.arma.likelihood import ArmaLikelihood
 from dsgejax.methods.arma.result import ArmaResult, Order

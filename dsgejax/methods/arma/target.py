@@ -1,26 +1,18 @@
 """The posterior over orders as a pytree that compiled code takes, and its peaks."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from dsgejax.likelihood.kalman import Observations, Outcome
 from dsgejax.methods.arma.likelihood import ArmaLikelihood, Polynomials
 from dsgejax.priors import Prior
-from dsgejax.sampling.reversible_jump.state import (
-    JumpState,
-    OrderPrior,
-    Parameters,
-    Position,
-    Scalar,
-    live,
-)
-from dsgejax.sampling.search import lbfgs
+from dsgejax.sampling.reversible_jump.state import JumpState, OrderPrior, Position, live
+from dsgejax.sampling.search.lbfgs import climb
 from dsgejax.statespace.arma import from_partial_autocorrelations
+from dsgejax.types import Observations, Scalar, Theta, ValueAndStatus, Vector
 
 # The largest partial autocorrelation that a search can reach.
 _EDGE = 1 - 1e-5
@@ -36,20 +28,20 @@ class ArmaTarget:
     prior: Prior
     order_prior: OrderPrior
 
-    def log_likelihood(self, theta: Parameters, polynomials: Polynomials) -> Outcome:
+    def log_likelihood(self, theta: Theta, polynomials: Polynomials) -> ValueAndStatus:
         if self.likelihood is None:
             return jnp.zeros(()), jnp.int32(0)
         return self.likelihood(theta, polynomials, self.observations)
 
-    def log_density(self, parameters: Parameters, polynomials: Polynomials) -> Scalar:
-        """Return the `LogDensity` that the kernels take."""
+    def log_density(self, parameters: Theta, polynomials: Polynomials) -> Scalar:
+        """Return the `OrderDensity` that the kernels take."""
         theta = self.prior.constrain(parameters)
         return self.log_likelihood(theta, polynomials)[0] + parameter_density(
             self.prior, parameters
         )
 
 
-def parameter_density(prior: Prior, parameters: Parameters) -> Scalar:
+def parameter_density(prior: Prior, parameters: Theta) -> Scalar:
     """Return the log prior density of the unconstrained parameters."""
     return prior.log_prob(prior.constrain(parameters)) + prior.log_jacobian(parameters)
 
@@ -68,7 +60,7 @@ def evaluate(
 def _evaluate(
     target: ArmaTarget, position: Position, weight: float
 ) -> tuple[JumpState, Array, Array]:
-    def log_density(parameters: Parameters, polynomials: Polynomials) -> Outcome:
+    def log_density(parameters: Theta, polynomials: Polynomials) -> ValueAndStatus:
         value, status = target.log_likelihood(target.prior.constrain(parameters), polynomials)
         return value + weight * parameter_density(target.prior, parameters), status
 
@@ -79,27 +71,25 @@ def _evaluate(
     return JumpState(position, value, *gradients), pull_back(gradients[1])[0], status
 
 
-def climb(
+def best_at_orders(
     target: ArmaTarget, start: Position, with_prior: bool = True, tolerance: float = 1e-3
 ) -> tuple[Position, float]:
     """Maximise at fixed orders, with the prior of the parameters, or the likelihood alone."""
     size, shape = len(start.parameters), start.partials.shape
     alive = np.asarray(live(start.orders, shape[-1]))
 
-    def position_at(unconstrained: Float[Array, " n"]) -> Position:
-        point: Any = np.asarray(unconstrained)
-        partials: Any = _EDGE * np.tanh(point[size:].reshape(shape))
-        return Position(point[:size], partials, start.orders)
+    def position_at(point: Vector) -> Position:
+        return Position(point[:size], _EDGE * np.tanh(point[size:].reshape(shape)), start.orders)
 
-    first = np.arctanh(np.clip(start.partials / _EDGE, -_EDGE, _EDGE))
-    search = lbfgs.init(np.concatenate([start.parameters, first.ravel()]))
-    while not search.done and float(search.slope) > tolerance:
-        position = position_at(lbfgs.proposal(search))
+    def objective(point: Vector) -> tuple[Scalar, Vector]:
+        position = position_at(point)
         state, slopes, _ = evaluate(target, position, with_prior)
-        r, value = np.asarray(position.partials), state.logdensity
+        r, value = position.partials, state.logdensity
         slopes = alive * np.asarray(slopes) * (_EDGE - r**2 / _EDGE)
         if with_prior:  # the Jacobian of tanh keeps the peak away from unit roots
             value, slopes = value + np.log1p(-(r**2)).sum(), slopes - 2 * r
-        gradient = np.concatenate([state.parameter_gradient, slopes.ravel()])
-        search = lbfgs.update(search, value, gradient)
-    return position_at(search.position), float(search.value)
+        return value, np.concatenate([state.parameter_gradient, slopes.ravel()])
+
+    first = np.arctanh(np.clip(start.partials / _EDGE, -_EDGE, _EDGE))
+    end = climb(objective, np.concatenate([start.parameters, first.ravel()]), tolerance=tolerance)
+    return position_at(end.position), end.value

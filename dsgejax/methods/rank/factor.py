@@ -14,18 +14,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from dsgejax.likelihood.kalman import KalmanLikelihood, Observations, Outcome, Setup
+from dsgejax.likelihood.kalman import KalmanLikelihood, Setup
 from dsgejax.likelihood.states import draw_states
-from dsgejax.linalg.fallback import guarded
 from dsgejax.priors.wishart import Factor, log_factor_density, sample_singular_inverse_wishart
 from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats, random_walk_kernel
 from dsgejax.sampling.target import Target
 from dsgejax.solution import Solution
 from dsgejax.statespace.simulation import propagate
-
-Theta = Float[Array, " parameter"]
+from dsgejax.status import guarded
+from dsgejax.types import AnyArray, Observations, Scalar, Theta, ValueAndStatus
 
 # With rank + 1 degrees of freedom, this scale gives a standard deviation along any direction of the
 # range the inverse gamma prior of mean one and infinite variance.
@@ -37,7 +36,7 @@ class FactorData(NamedTuple):
     """Traced, so that another order of the shocks needs no new compilation."""
 
     observations: Observations
-    basis: Float[ArrayLike, "shock chosen"]
+    basis: Float[AnyArray, "shock chosen"]
 
 
 @dataclass(frozen=True)
@@ -75,17 +74,17 @@ class FactorLikelihood:
         factor = jnp.asarray(solution.shock_factor).at[:, columns].set(loadings)
         return replace(solution, shock_factor=factor)
 
-    def __call__(self, theta: Theta, data: Any) -> Outcome:
-        def attempt(theta: Theta, data: FactorData) -> tuple[Array, Array, Array]:
-            value, status = self.likelihood.at(self.solve(theta, data), data.observations)
-            value += log_factor_density(self.factor(theta), self.freedom, _SCALE)
-            return value, status, (status == 0) & jnp.isfinite(value)
+    def __call__(self, theta: Theta, data: FactorData) -> ValueAndStatus:
+        return guarded(self._attempt, theta, data)
 
-        value, status, usable = guarded(attempt, theta, data)
-        return jnp.where(usable, value, -jnp.inf), status
+    def _attempt(self, theta: Theta, data: FactorData) -> ValueAndStatus:
+        value, status = self.likelihood.at(self.solve(theta, data), data.observations)
+        return value + log_factor_density(self.factor(theta), self.freedom, _SCALE), status
 
 
-class OpenTarget(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class OpenTarget:
     """A target that is its own log density, so that a kernel can reach the data behind it."""
 
     target: Target
@@ -94,12 +93,12 @@ class OpenTarget(NamedTuple):
     def log_density(self) -> "OpenTarget":
         return self
 
-    def __call__(self, position: Theta) -> Float[Array, ""]:
+    def __call__(self, position: Theta) -> Scalar:
         return self.target.log_density(position)
 
 
 def draw_covariance(
-    key: PRNGKeyArray, model: FactorLikelihood, theta: Theta, data: Any
+    key: PRNGKeyArray, model: FactorLikelihood, theta: Theta, data: FactorData
 ) -> tuple[Theta, Array]:
     """Draw the shocks, and then their covariance within its present range. Say if it was accepted.
 

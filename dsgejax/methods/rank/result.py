@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,13 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.special import softmax
 
-from dsgejax.files import require_writable
 from dsgejax.inference.evidence import Evidence
-from dsgejax.runs import netcdf
+from dsgejax.inference.inputs import Inputs
+from dsgejax.keys import corr_key, stderr_key
+from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
 
-FILE_NAME, FORMAT_VERSION = "ranks.nc", 1
+_RECORDS = ("added_errors", "settings", "inputs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,8 +45,8 @@ class ReducedRank:
         covariances, (rows, columns) = self.covariances, np.triu_indices(len(self.shocks), 1)
         sd = np.sqrt(np.diagonal(covariances, axis1=2, axis2=3))
         correlations = covariances[..., rows, columns] / (sd[..., rows] * sd[..., columns])
-        names = [f"stderr {name}" for name in self.shocks]
-        names += [f"corr {a}, {b}" for a, b in combinations(self.shocks, 2)]
+        names = [stderr_key(name) for name in self.shocks]
+        names += [corr_key(a, b) for a, b in combinations(self.shocks, 2)]
         draws = np.concatenate([self.draws, sd, correlations.round(12)], axis=-1)
         return diagnostics.summarize(draws, [*self.names, *names])
 
@@ -54,8 +56,8 @@ class ReducedRank:
             "factor": (("chain", "draw", "shock", "source"), self.factors),
         }
         labels = {"parameter": np.array(self.names, dtype=str), "shock": list(self.shocks)}
-        records = {"evidence": self.evidence._asdict(), "warnings": self.warnings}
-        return xr.Dataset(variables, labels, {k: json.dumps(v) for k, v in records.items()})
+        records = as_attributes(evidence=self.evidence._asdict(), warnings=self.warnings)
+        return xr.Dataset(variables, labels, records)
 
     def null_space(self) -> pd.DataFrame:
         """Summarise a basis of the null space: each `shock` left over, in terms `of` the leading.
@@ -82,6 +84,8 @@ class RankSelection:
     fits: Mapping[int, ReducedRank]
     added_errors: tuple[str, ...]
     model_name: str = "model"
+    settings: Mapping[str, Any] = field(default_factory=dict)  # a stored file may lack these two
+    inputs: Inputs | None = None
 
     def __repr__(self) -> str:
         tables = (self.ranks, self.best.null_space()[["median", "q05", "q95"]])
@@ -110,33 +114,26 @@ class RankSelection:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `ranks.nc`, with a group of draws for each rank, and return its path."""
-        root = self.ranks.to_xarray().assign_attrs(
-            netcdf.header(FORMAT_VERSION),
-            model=self.model_name,
-            added_errors=json.dumps(self.added_errors),
-        )
-        groups = {f"rank_{rank}": fit._to_xarray() for rank, fit in self.fits.items()}
-        tree = xr.DataTree.from_dict({"/": root, **groups})
-        return netcdf.write(tree, Path(folder, FILE_NAME), overwrite)
-
-
-def require_room(folder: Path, overwrite: bool) -> None:
-    """Refuse a folder in which `ranks.nc` cannot be written, or would replace a result."""
-    require_writable(folder)
-    if not overwrite:
-        netcdf.require_absent(folder / FILE_NAME)
+        return STORE.save(self, folder, overwrite)
 
 
 def load_ranks(path: str | os.PathLike[str]) -> RankSelection:
     """Read what `select_rank` found from its folder or its `ranks.nc`."""
-    return netcdf.read(path, FILE_NAME, FORMAT_VERSION, _read_selection)
+    return STORE.load(path)
 
 
-def _read_selection(tree: xr.DataTree) -> RankSelection:
+def _to_tree(chosen: RankSelection) -> xr.DataTree:
+    records = as_attributes(**{name: getattr(chosen, name) for name in _RECORDS})
+    root = chosen.ranks.to_xarray().assign_attrs(records, model=chosen.model_name)
+    groups = {f"rank_{rank}": fit._to_xarray() for rank, fit in chosen.fits.items()}
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def _from_tree(tree: xr.DataTree) -> RankSelection:
     ranks = tree.dataset["rank"].values.tolist()
     fits = {rank: _read_fit(tree[f"rank_{rank}"].to_dataset()) for rank in ranks}
-    added = tuple(json.loads(tree.attrs["added_errors"]))
-    return RankSelection(fits, added, str(tree.attrs["model"]))
+    records = {name: json.loads(tree.attrs[name]) for name in _RECORDS if name in tree.attrs}
+    return RankSelection(fits, tuple(records.pop("added_errors")), tree.attrs["model"], **records)
 
 
 def _read_fit(stored: xr.Dataset) -> ReducedRank:
@@ -148,3 +145,6 @@ def _read_fit(stored: xr.Dataset) -> ReducedRank:
         evidence=Evidence(**json.loads(stored.attrs["evidence"])),
         warnings=tuple(json.loads(stored.attrs["warnings"])),
     )
+
+
+STORE = Store("ranks.nc", 1, _to_tree, _from_tree)

@@ -3,31 +3,34 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import cast
 
 import numpy as np
 import scipy.linalg
 
+from dsgejax.arguments import one_of
 from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, evidence
+from dsgejax.inference import evidence, inputs
+from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import Key, corr_key, stderr_key
 from dsgejax.likelihood.kalman import STATIONARY
 from dsgejax.methods.rank.factor import GIBBS, FactorData, FactorLikelihood, OpenTarget
-from dsgejax.methods.rank.result import RankSelection, ReducedRank, require_room
+from dsgejax.methods.rank.result import STORE, RankSelection, ReducedRank
 from dsgejax.methods.shock_selection import priors
 from dsgejax.methods.shock_selection.estimation import Sampling, require_proper
-from dsgejax.model.covariance import split_key
 from dsgejax.priors import Prior
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import single_threaded_blas
 from dsgejax.sampling import diagnostics
+from dsgejax.sampling.drawing import run_chains
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
-from dsgejax.sampling.mcmc.unimodal import Draws, Run, scatter_starts
-from dsgejax.sampling.search.modes import Vector, find_modes, gaussian_approximation
-from dsgejax.sampling.target import Target, constrain_draws, evaluate_unconstrained
+from dsgejax.sampling.mcmc.unimodal import Drawn, Run
+from dsgejax.sampling.search.modes import find_modes
+from dsgejax.sampling.target import Target, constrain_draws
+from dsgejax.types import Vector
 
 _SAMPLERS = {"nuts": SAMPLERS["nuts"], "gibbs": GIBBS}
 _MOST_ORDERS, _STARTS = 4, 2
@@ -62,32 +65,37 @@ def select_rank(
         in its own unit: the smaller of its prior mean and its initial value.
     sampler
         "nuts", on a factor of the covariance, or "gibbs", with the simulation smoother.
-    out, overwrite
-        A folder for `ranks.nc`, which `load_ranks` reads, and whether to replace one that is there.
+    out, resume, overwrite, progress
+        As in `estimate`. The result's file is `ranks.nc`, which `load_ranks` reads.
     """
-    if sampler not in _SAMPLERS:
-        raise DsgeError(f"There is no sampler '{sampler}' for ranks.", "Choose nuts or gibbs.")
-    Sampling("nuts", draws, chains, warmup, seed=seed)  # checks the counts
-    if out is not None:
-        require_room(Path(out), overwrite)
+    one_of(sampler, _SAMPLERS, "sampler")
+    counts = Sampling(draws=draws, chains=chains, warmup=warmup, seed=seed)
+    folder = Folder(out, resume, overwrite)
+    folder.require_room(STORE)
     problem = RankProblem.build(posterior, shocks, scale, error_mean)
     allowed = range(1, len(problem.shocks) + 1)
     if wrong := [rank for rank in ranks or () if rank not in allowed]:
         remedy = f"With {len(allowed)} shock(s), give a whole number from 1 to {len(allowed)}."
         raise DsgeError(f"The rank {wrong[0]} is not possible.", remedy)
     options, likelihood = problem.posterior.options, problem.posterior.likelihood
-    if sampler == "gibbs" and (options.lik_init != STATIONARY or hasattr(likelihood, "hp_filter")):
+    if sampler == "gibbs" and (options.lik_init != STATIONARY or likelihood.hp_filter):
         cause = "The Gibbs sampler needs a stationary start (lik_init=1) and unfiltered data."
         raise DsgeError(cause, "Use the sampler 'nuts'.")
-    run = Run(_SAMPLERS[sampler], chains, draws, warmup, seed=seed)
-    with single_threaded_blas():
-        fits = {r: problem.fit(r, run, Progress(progress)) for r in sorted(set(ranks or allowed))}
+    run = Run(_SAMPLERS[sampler], counts.chains, counts.draws, counts.warmup, seed=counts.seed)
+    wanted = sorted(set(map(int, ranks or allowed)))
     model, errors = posterior.model, problem.posterior.model.measurement_errors
-    added = (y for y in model.observables if y in errors and y not in model.measurement_errors)
-    selection = RankSelection(fits, tuple(added), model.name)
-    if out is not None:
-        selection.save(out, overwrite=overwrite)
-    return selection
+    added = tuple(y for y in model.observables if y in errors and y not in model.measurement_errors)
+
+    def compute(context: RunContext) -> RankSelection:
+        pieces, shown = context.checkpoints, Progress(progress)
+        fits = {
+            rank: problem.fit(rank, run, pieces.within(f"rank{rank}"), shown) for rank in wanted
+        }
+        return RankSelection(fits, added, model.name, context.settings, inputs.describe(posterior))
+
+    identity = inputs.identity(problem.posterior) | asdict(counts) | {"sampler": sampler}
+    identity |= {"ranks": wanted, "shocks": problem.shocks, "the scales": problem.units.tolist()}
+    return run_into(folder, identity, compute, STORE)
 
 
 @dataclass(frozen=True)
@@ -112,41 +120,36 @@ class RankProblem:
             raise DsgeError(f"'{errors[0]}' is not a shock.", "Name only shocks.")
         units = np.array([scale or _unit(posterior, *pair) for pair in scales.items()])
         settings = (*posterior.names, *model.calibration)
-        pairs = [split_key(key)[1] for key in settings if len(split_key(key)[1]) == 2]
-        fixed = {model.key(f"corr {a}, {b}"): 0.0 for a, b in pairs if {a, b} & set(scales)}
-        fixed |= dict.fromkeys(scales.values(), 1.0) | {f"stderr {name}": 0.0 for name in scales}
-        rest = priors.revised(priors.with_errors(posterior, "all", error_mean), {}, {}, {}, fixed)
+        pairs = [key.members for key in map(Key.of, settings) if key.pair & set(scales)]
+        fixed = {model.key(corr_key(*pair)): 0.0 for pair in pairs}
+        fixed |= dict.fromkeys(scales.values(), 1.0) | {stderr_key(name): 0.0 for name in scales}
+        rest = priors.with_errors(posterior, "all", error_mean).replace(fixed=fixed)
         require_proper(rest)
-        initial = np.asarray(rest.initial)
-        checks.check_prior(rest, initial)
-        checks.check_likelihood(rest, initial, int(rest.likelihood.solve(initial).status))
+        preflight(rest, data=False)
         return cls(rest, tuple(scales), units)
 
-    def target(self, rank: int, order: Sequence[int]) -> Target:
+    def target(self, rank: int, order: Sequence[int]) -> Target[FactorData]:
         """Return the posterior in which the rows of L are the shocks in this `order`."""
         posterior, old = self.posterior, self.posterior.prior
         chosen = tuple(map(posterior.model.shocks.index, self.shocks))
         likelihood = FactorLikelihood(posterior.likelihood, chosen, rank)
-        bounds = dict(zip(old.names, np.transpose([old.lower, old.upper]).tolist(), strict=True))
+        bounds = old.bounds
         for row, column in zip(*likelihood.entries, strict=True):
             bounds[f"factor {row + 1}, {column + 1}"] = (
                 0 if row == column else -math.inf,
                 math.inf,
             )
         basis = (np.eye(len(posterior.model.shocks))[:, chosen] * self.units)[:, order]
-        data: Any = FactorData(posterior.observations, basis)
+        data = FactorData(posterior.observations, basis)
         return Target(likelihood, data, Prior.build(list(bounds), old.distributions, bounds))
 
-    def fit(self, rank: int, run: Run, progress: Progress) -> ReducedRank:
+    def fit(self, rank: int, run: Run, pieces: Checkpoints, progress: Progress) -> ReducedRank:
         with progress.stage(f"Rank {rank}: finding the mode"):
             target, mode = self._mode(rank, run.seed)
-            centre, covariance = gaussian_approximation(target, mode)
-            density = partial(evaluate_unconstrained, target)
-            starts = scatter_starts(density, centre, covariance, run.chains, run.seed)
-        moved: Any = OpenTarget(target) if run.sampler is GIBBS else target
-        return self.describe(target, run.sample(moved, starts, covariance, progress=progress))
+        density = OpenTarget(target) if run.sampler is GIBBS else None
+        return self.describe(target, run_chains(run, target, mode, pieces, progress, density))
 
-    def describe(self, target: Target, draws: Draws) -> ReducedRank:
+    def describe(self, target: Target[FactorData], draws: Drawn) -> ReducedRank:
         theta = constrain_draws(target.prior, draws.positions)[0]
         factors = self._factors(target, theta)
         summary = diagnostics.summarize(theta, target.prior.names)
@@ -159,15 +162,15 @@ class RankProblem:
         names = self.posterior.names
         return ReducedRank(self.shocks, names, theta[..., : len(names)], factors, bridge, warnings)
 
-    def _factors(self, target: Target, theta: np.ndarray) -> np.ndarray:
+    def _factors(self, target: Target[FactorData], theta: np.ndarray) -> np.ndarray:
         """Return factors of the covariance, in the order and units of the shocks."""
-        model: FactorLikelihood = target.likelihood  # type: ignore[assignment]
+        model = cast(FactorLikelihood, target.likelihood)
         lower = np.zeros((*theta.shape[:-1], len(self.shocks), model.rank))
         rows, columns = model.entries
         lower[..., rows, columns] = theta[..., len(self.posterior.names) :]
-        return target.observations.basis[list(model.chosen)] @ lower  # type: ignore[attr-defined]
+        return target.observations.basis[list(model.chosen)] @ lower
 
-    def _mode(self, rank: int, seed: int) -> tuple[Target, Vector]:
+    def _mode(self, rank: int, seed: int) -> tuple[Target[FactorData], Vector]:
         """Climb with different shocks leading; then put first those that span the range best."""
         size, own = len(self.shocks), np.asarray(self.posterior.initial)
         start = np.concatenate([own, np.eye(size, rank)[np.tril_indices(size, m=rank)]])
@@ -178,16 +181,18 @@ class RankProblem:
         factor = self._factors(targets[best], modes[best].theta) / self.units[:, None]
         order = scipy.linalg.qr(factor.T, pivoting=True)[2]
         target = replace(targets[best], observations=self.target(rank, order).observations)
-        theta = target.likelihood.with_factor(modes[best].theta, factor[order])  # type: ignore[attr-defined]
+        theta = cast(FactorLikelihood, target.likelihood).with_factor(
+            modes[best].theta, factor[order]
+        )
         return target, np.asarray(theta)
 
 
 def _unit(posterior: Posterior, shock: str, name: str) -> float:
     """Return the size of a shock; on the small side, since an inverse Wishart is a floor."""
     positive = priors.exclude_zero(posterior, [name])
-    stderr = posterior.model.calibration.get(f"stderr {shock}", 0.0)
+    stderr = posterior.model.calibration.get(stderr_key(shock), 0.0)
     if name not in positive.names:
         return abs(stderr) or float(priors.variation(posterior).min()) / 10
     index = positive.names.index(name)
     size = np.nanmin([positive.initial[index], positive.prior.mean[index]])
-    return float(size) * (1.0 if name == f"stderr {shock}" else abs(stderr))
+    return float(size) * (1.0 if name == stderr_key(shock) else abs(stderr))

@@ -1,35 +1,33 @@
 """Estimation for posteriors in which shocks and measurement errors stand in for one another."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Bool, Float
 
-from dsgejax.arguments import require_whole_numbers
-from dsgejax.errors import DsgeError, warn
-from dsgejax.inference import checks, inputs
-from dsgejax.inference.estimation import run_into
+from dsgejax.arguments import one_of, require_whole_numbers
+from dsgejax.errors import DsgeError
+from dsgejax.inference import inputs
+from dsgejax.inference.checks import preflight
+from dsgejax.inference.evidence import corrected
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
-from dsgejax.inference.result import Result
+from dsgejax.inference.result import STORE, Result
+from dsgejax.keys import Key, stderr_key
 from dsgejax.methods.shock_selection import signed_evidence
 from dsgejax.methods.shock_selection.priors import variation
-from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import in_background, map_on_cores
+from dsgejax.runs.threads import map_on_cores, spare_thread
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
-from dsgejax.sampling.mcmc.multimodal import MOST_CHARTS, JumpingRun
-from dsgejax.sampling.search.modes import Mode, Vector, find_modes
+from dsgejax.sampling.mcmc.multimodal import MOST_CHARTS, MultimodalRun
+from dsgejax.sampling.search.modes import Mode, find_modes
 from dsgejax.sampling.search.peaks import Peak, find_peaks
-from dsgejax.sampling.target import constrain, constrain_draws, evaluate
-
-Mask = Bool[np.ndarray, " parameter"]
-Draws = Float[np.ndarray, "chain draw parameter"]
+from dsgejax.sampling.target import constrain, constrain_draws, status_of
+from dsgejax.types import Draws, Mask, Vector
 
 # Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
 # measurement error take this share of its series' variation.
@@ -40,7 +38,7 @@ _CAREFUL_ACCEPTANCE = 0.9
 
 @dataclass(frozen=True)
 class Sampling:
-    """How to draw, and where to keep the draws."""
+    """The settings that decide the draws."""
 
     sampler: str = "nuts"
     draws: int | None = None
@@ -48,89 +46,80 @@ class Sampling:
     warmup: int | None = None
     target_acceptance: float | None = None
     seed: int = 0
-    resume: bool = False
-    overwrite: bool = False
-    progress: bool | None = None
-    label: str = ""  # begins each warning
 
     def __post_init__(self) -> None:
-        if self.sampler not in SAMPLERS:
-            remedy = f"Choose among {', '.join(SAMPLERS)}."
-            raise DsgeError(f"There is no sampler '{self.sampler}' with sign switches.", remedy)
+        one_of(self.sampler, SAMPLERS, "sampler")
         require_whole_numbers(self, {"draws": 10, "chains": 1, "warmup": 0, "seed": 0})
-        if self.target_acceptance is not None and not 0 < self.target_acceptance < 1:
-            cause = f"The target acceptance rate is {self.target_acceptance}."
-            raise DsgeError(cause, "Give a number between 0 and 1.")
+        self.method()
 
-    @property
-    def identity(self) -> dict[str, object]:
-        """The settings that decide the draws."""
-        keys = ("sampler", "draws", "chains", "warmup", "target_acceptance", "seed")
-        return {key: getattr(self, key) for key in keys}
-
-    @property
-    def _run(self) -> JumpingRun:
+    def method(self) -> MultimodalRun:
         sampler = SAMPLERS[self.sampler]
-        usual = _CAREFUL_ACCEPTANCE if sampler.uses_gradient else sampler.target_acceptance
-        sampler = sampler._replace(target_acceptance=self.target_acceptance or usual)
-        return JumpingRun(sampler, self.chains, self.draws, self.warmup, self.seed)
+        sampler = sampler.aiming_at(_CAREFUL_ACCEPTANCE if sampler.uses_gradient else None)
+        sampler = sampler.aiming_at(self.target_acceptance)
+        return MultimodalRun(sampler, self.chains, self.draws, self.warmup, self.seed)
 
-    def run(self, posterior: Posterior, scales: Collection[str], folder: Path | None) -> Result:
-        """Estimate, with the absolute values of `scales` as draws and their signs as an extra."""
-        run = partial(self._estimate, posterior, scales)
-        return run_into(
-            folder, posterior, self.identity, run, resume=self.resume, overwrite=self.overwrite
-        )
 
-    def _estimate(
-        self, posterior: Posterior, scales: Collection[str], pieces: Checkpoints
-    ) -> Result:
-        target, prior, progress = posterior.target, posterior.prior, Progress(self.progress)
-        is_scale = np.isin(posterior.names, list(scales))
-        signed = is_scale & (np.asarray(prior.lower) == -np.asarray(prior.upper))
-        run, initial = self._run, np.asarray(posterior.initial)
-        require_proper(posterior)
-        checks.check_prior(posterior, initial)
-        with progress.stage("Compiling and checking"):
-            compiling = in_background(partial(run.compile, target, signed))
-            checks.check_likelihood(posterior, initial, int(evaluate(target, initial)[2]))
-            warnings = self._told(checks.check_data(posterior, initial))
-        with progress.stage("Finding peaks"):
-            peaks = find_peaks(target, initial, signed, partial(_probes, posterior, scales))
-            modes = _modes(posterior, peaks[: 2 * MOST_CHARTS])
-            compiling.join()
-        positions, labels, stats = run.sample(target, peaks, signed, pieces, progress)
-        with_signs, log_jacobian = constrain_draws(prior, positions)
-        draws = np.where(is_scale, np.abs(with_signs), with_signs)
-        stats |= {"lp": stats["lp"] - log_jacobian, "peak": labels}
-        summary = diagnostics.summarize(draws, posterior.names)
-        with progress.stage("Marginal likelihood"):
-            mass = prior_mass(target, self.seed)
-            found = signed_evidence.laplace(modes[0], prior, signed)
-            found |= signed_evidence.from_draws(
-                posterior, with_signs, stats["lp"], signed, self.seed
-            )
-        return Result(
-            names=posterior.names,
-            draws=draws,
-            stats=stats,
-            modes=modes,
-            evidence={name: signed_evidence.corrected(each, mass) for name, each in found.items()},
-            settings={},
-            warnings=warnings + self._told(diagnostics.convergence_problems(summary, stats)),
-            inputs=inputs.describe(posterior),
-            extras={
-                "signs": _signs(with_signs, prior.names, is_scale),
-                "prior_mass": xr.Dataset(mass._asdict()),
-            },
-            get_posterior=lambda: posterior,
-        )
+def estimate_with_signs(
+    posterior: Posterior,
+    scales: Collection[str],
+    sampling: Sampling,
+    folder: Folder,
+    progress: Progress,
+    label: str = "",
+) -> Result:
+    """Estimate, with the absolute values of `scales` as draws and their signs as an extra.
 
-    def _told(self, messages: list[str]) -> tuple[str, ...]:
-        labelled = tuple(self.label + message for message in messages)
-        for message in labelled:
-            warn(message)
-        return labelled
+    `label` begins each warning.
+    """
+    compute = partial(_estimate, posterior, scales, sampling.method(), progress, label)
+    result = run_into(folder, inputs.identity(posterior) | asdict(sampling), compute, STORE)
+    return replace(result, get_posterior=lambda: posterior)
+
+
+def _estimate(
+    posterior: Posterior,
+    scales: Collection[str],
+    run: MultimodalRun,
+    progress: Progress,
+    label: str,
+    context: RunContext,
+) -> Result:
+    target, prior, tell = posterior.target, posterior.prior, partial(context.tell, label=label)
+    is_scale = np.isin(posterior.names, list(scales))
+    signed = is_scale & (np.asarray(prior.lower) == -np.asarray(prior.upper))
+    require_proper(posterior)
+    compiling = spare_thread(partial(run.compile, target, signed))
+    with progress.stage("Compiling and checking"):
+        tell(preflight(posterior, status_at=partial(status_of, target), meanwhile=compiling))
+    with progress.stage("Finding peaks"):
+        probes = partial(_probes, posterior, scales)
+        peaks = find_peaks(target, [np.asarray(posterior.initial)], probes, signed)
+        modes = _modes(posterior, peaks[: 2 * MOST_CHARTS])
+        compiling.join()
+    drawn = run.sample(target, peaks, signed, context.checkpoints, progress)
+    with_signs, log_jacobian = constrain_draws(prior, drawn.positions)
+    draws = np.where(is_scale, np.abs(with_signs), with_signs)
+    stats = drawn.stats | {"lp": drawn.log_density - log_jacobian}
+    tell(diagnostics.convergence_problems(diagnostics.summarize(draws, posterior.names), stats))
+    with progress.stage("Marginal likelihood"):
+        mass = prior_mass(target, run.seed)
+        found = signed_evidence.laplace(modes[0], prior, signed)
+        found |= signed_evidence.from_draws(posterior, with_signs, stats["lp"], signed, run.seed)
+    return Result(
+        names=posterior.names,
+        draws=draws,
+        stats=stats,
+        modes=modes,
+        evidence={name: corrected(each, mass, prior) for name, each in found.items()},
+        settings=context.settings,
+        warnings=context.warnings,
+        inputs=inputs.describe(posterior),
+        extras={
+            "signs": _signs(with_signs, prior.names, is_scale),
+            "prior_mass": xr.Dataset(mass._asdict()),
+        },
+        get_posterior=lambda: posterior,
+    )
 
 
 def require_proper(posterior: Posterior) -> None:
@@ -151,14 +140,13 @@ def _probes(
     posterior: Posterior, scales: Collection[str], theta: Vector
 ) -> Iterator[tuple[int, float]]:
     """Switch each shock and measurement error off, and on."""
-    errors = [f"stderr {name}" for name in posterior.model.observables]
+    errors = [stderr_key(name) for name in posterior.model.observables]
     large = dict(zip(errors, _LARGE_ERROR * variation(posterior), strict=True))
-    lower, upper = np.asarray(posterior.prior.lower), np.asarray(posterior.prior.upper)
-    for i, name in enumerate(posterior.names):
-        if name in scales or name.startswith("stderr "):
+    for i, (name, (lower, upper)) in enumerate(posterior.prior.bounds.items()):
+        if name in scales or Key.of(name).kind == "stderr":
             on = large.get(name, max(_PROBE_FACTOR**0.5 * theta[i], float(posterior.initial[i])))
             values = theta[i] / _PROBE_FACTOR, on
-            yield from ((i, x) for x in values if lower[i] < x < upper[i])
+            yield from ((i, x) for x in values if lower < x < upper)
 
 
 def _modes(posterior: Posterior, peaks: list[Peak]) -> tuple[Mode, ...]:

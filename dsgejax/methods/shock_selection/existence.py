@@ -19,8 +19,7 @@ from dsgejax.priors import Prior
 from dsgejax.runs.threads import map_on_cores
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.target import Target
-
-Points = Float[np.ndarray, "point parameter"]
+from dsgejax.types import Points
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 # The integral ends where the kernel is this far below its peak, in logs.
@@ -118,15 +117,14 @@ def _log_folded(prior: Prior, theta: Float[Array, " parameter"], index: int) -> 
 
 def _log_prior_ordinate(prior: Prior, index: int) -> float:
     name = prior.names[index]
-    bounds = float(prior.lower[index]), float(prior.upper[index])
-    alone = Prior.build([name], {name: prior.distributions[name]}, {name: bounds})
+    alone = prior.select([index])
     value = float(alone.log_prob(np.zeros(1)) - alone.log_mass_within_bounds())
     if not (alone.is_proper and np.isfinite(value)):
         raise DsgeError(
             f"The prior of '{name}' has no positive density at zero.",
             "Estimate with a normal or exponential prior, as select_shocks does.",
         )
-    return value + np.log(2) * (bounds[0] < 0)
+    return value + np.log(2) * (prior.bounds[name][0] < 0)
 
 
 def _log_mean(logs: Float[np.ndarray, "chain draw"]) -> tuple[float, float]:

@@ -1,18 +1,18 @@
 """The same posterior under priors that let shocks be zero, and under priors that forbid it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpyro.distributions import Distribution
 
 from dsgejax import priors as families
+from dsgejax.arguments import one_of
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import Key, stderr_key
 from dsgejax.methods.shock_selection.structure import scale_parameters, tied_without
-from dsgejax.model.covariance import split_key
 
 PRIORS = ("normal", "exponential")
 # A new prior is this many times as wide as the size that the model file gives the shock.
@@ -42,8 +42,7 @@ def include_zero(
     error_mean: float | None = None,
 ) -> Candidates:
     """Give priors that include zero to standard deviations. `select_shocks` has the arguments."""
-    if prior not in PRIORS:
-        raise DsgeError(f"There is no prior '{prior}'.", f"Choose {' or '.join(PRIORS)}.")
+    one_of(prior, PRIORS, "prior")
     require_positive(scale=scale, error_mean=error_mean)
     scales = scales_of(posterior, shocks)
     sizes = {name: _size(posterior, name) for name in scales.values()}
@@ -63,7 +62,7 @@ def include_zero(
         if _is_correlated(posterior, shock):  # its sign would be that of its correlations too
             bounds[name] = (0.0, bounds[name][1])
     initial = {name: abs(_initial(posterior, name)) or sizes[name] for name in priors}
-    opened = revised(posterior, priors, bounds, initial)
+    opened = posterior.replace(priors=priors, bounds=bounds, initial=initial, mode_file=None)
     wanted = tied_without(opened, scales) if errors == "auto" else errors
     complete = with_errors(opened, wanted, error_mean)
     added = set(complete.model.measurement_errors) - set(opened.model.measurement_errors)
@@ -89,7 +88,7 @@ def exclude_zero(posterior: Posterior, names: Iterable[str]) -> Posterior:
         if mean > 0:
             priors[name] = families.inv_gamma1(mean, _LOOSE * mean)
     starts = {name: abs(_initial(posterior, name)) or float(priors[name].mean) for name in priors}
-    return revised(posterior, priors, dict.fromkeys(priors, _UNBOUNDED), starts)
+    return posterior.replace(priors=priors, initial=starts, mode_file=None)
 
 
 def with_errors(
@@ -104,43 +103,12 @@ def with_errors(
         if name not in known:
             remedy = f"{did_you_mean(name, known)}The observables are {', '.join(known)}."
             raise DsgeError(f"'{name}' is not observed, so it has no measurement error.", remedy)
-        key = f"stderr {name}"
+        key = stderr_key(name)
         if key not in posterior.names and not posterior.model.calibration.get(key):
             size = mean or _ERROR_SHARE * variation(posterior)[known.index(name)]
             priors[key] = families.inv_gamma1(size, _LOOSE * size)
     initial = {key: float(prior.mean) for key, prior in priors.items()}
-    return revised(posterior, priors, {}, initial)
-
-
-def revised(
-    posterior: Posterior,
-    priors: Mapping[str, Distribution | None],
-    bounds: Mapping[str, tuple[float, float]],
-    initial: Mapping[str, float],
-    fixed: Mapping[str, float] | None = None,
-) -> Posterior:
-    """Return the posterior of the same model and data with these changes, and all else as it is."""
-    if not (priors or fixed):
-        return posterior
-    if not posterior.prior.is_independent:
-        cause = "The prior ties the parameters together, so that of one shock cannot be replaced."
-        raise DsgeError(cause, "Select shocks under independent priors.")
-    old, kept = posterior.prior, [name for name in posterior.names if name not in (fixed or {})]
-    limits = zip(np.asarray(old.lower).tolist(), np.asarray(old.upper).tolist(), strict=True)
-
-    def changed(before: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-        return {name: before[name] for name in kept} | dict(changes)
-
-    options = asdict(posterior.options) | {"mode_file": None}
-    return Posterior(
-        posterior.model,
-        posterior.sample,
-        priors=changed(old.distributions, priors),
-        bounds=changed(dict(zip(old.names, limits, strict=True)), bounds),
-        initial=changed(posterior.unpack(posterior.initial), initial),
-        fixed=fixed,
-        **options,
-    )
+    return posterior.replace(priors=priors, initial=initial, mode_file=None)
 
 
 def require_positive(**values: float | None) -> None:
@@ -156,7 +124,7 @@ def scales_of(posterior: Posterior, shocks: Sequence[str] | None) -> dict[str, s
         raise DsgeError(cause, "Pass dsgejax.Posterior(model).")
     model, scales = posterior.model, scale_parameters(posterior)
     if shocks is None:
-        active = [shock for shock in model.shocks if _is_active(posterior, f"stderr {shock}")]
+        active = [shock for shock in model.shocks if _is_active(posterior, stderr_key(shock))]
         shocks = active or model.shocks
     known = (*model.shocks, *model.observables)
     chosen = [shocks] if isinstance(shocks, str) else list(shocks)
@@ -169,7 +137,7 @@ def scales_of(posterior: Posterior, shocks: Sequence[str] | None) -> dict[str, s
                 f"{did_you_mean(name, known)}The shocks are {', '.join(model.shocks)}; an "
                 "observable stands for its measurement error.",
             )
-    return {name: scales.get(name, f"stderr {name}") for name in chosen}
+    return {name: scales.get(name, stderr_key(name)) for name in chosen}
 
 
 def _is_active(posterior: Posterior, name: str) -> bool:
@@ -177,8 +145,8 @@ def _is_active(posterior: Posterior, name: str) -> bool:
 
 
 def _is_correlated(posterior: Posterior, shock: str) -> bool:
-    pairs = (key for key in (*posterior.names, *posterior.model.calibration) if "," in key)
-    return any(shock in split_key(key)[1] and _is_active(posterior, key) for key in pairs)
+    names = (*posterior.names, *posterior.model.calibration)
+    return any(shock in Key.of(name).pair and _is_active(posterior, name) for name in names)
 
 
 def _family(posterior: Posterior, name: str) -> str:
@@ -188,8 +156,7 @@ def _family(posterior: Posterior, name: str) -> str:
 
 def _opened(posterior: Posterior, name: str) -> tuple[Distribution, tuple[float, float]]:
     """Return the present prior and bounds, less a lower limit that keeps it from zero."""
-    index, distribution = posterior.names.index(name), posterior.prior.distributions[name]
-    lower, upper = float(posterior.prior.lower[index]), float(posterior.prior.upper[index])
+    distribution, (lower, upper) = posterior.prior.distributions[name], posterior.prior.bounds[name]
     assert distribution is not None
     if not np.isfinite(distribution.log_prob(0.0)):
         first, second = distribution.numbers[:2]
@@ -208,7 +175,7 @@ def _size(posterior: Posterior, name: str) -> float:
     """Return how large the file takes a standard deviation to be; zero if it does not say."""
     means = posterior.unpack(posterior.prior.mean)
     size = max(abs(_initial(posterior, name)), np.nan_to_num(means.get(name, 0.0), posinf=0.0))
-    observed = [f"stderr {y}" for y in posterior.model.observables]
+    observed = [stderr_key(y) for y in posterior.model.observables]
     if not size and name in observed:
         return _ERROR_SHARE * variation(posterior)[observed.index(name)]
     return float(size)

@@ -15,9 +15,11 @@ from dsgejax import analysis
 from dsgejax.errors import DsgeError, DsgeWarning, did_you_mean, warn
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
+from dsgejax.keys import Key, stderr_key
 from dsgejax.methods.shock_selection import priors, structure
-from dsgejax.methods.shock_selection.estimation import Sampling
+from dsgejax.methods.shock_selection.estimation import Sampling, estimate_with_signs
 from dsgejax.methods.shock_selection.existence import existence_probabilities
+from dsgejax.runs.folders import Folder
 from dsgejax.runs.progress import Progress
 from dsgejax.runs.threads import single_threaded_blas
 
@@ -73,7 +75,7 @@ class Selection:
     @property
     def added_errors(self) -> tuple[str, ...]:
         """The observables that were given a measurement error."""
-        return tuple(name.removeprefix("stderr ") for name in self._flagged("added"))
+        return tuple(Key.of(name).members[0] for name in self._flagged("added"))
 
     @property
     def responses(self) -> xr.DataArray:
@@ -166,25 +168,23 @@ def select_shocks(
         Whether also to estimate the model as given, with inverse gamma priors on the shocks.
     """
     priors.require_positive(prior_odds=prior_odds)
-    if resume and out is None:
-        raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
-    sampling = Sampling(
-        sampler, draws, chains, warmup, target_acceptance, seed, resume, overwrite, progress
-    )
+    folder, shown = Folder(out, resume, overwrite), Progress(progress)
+    sampling = Sampling(sampler, draws, chains, warmup, target_acceptance, seed)
     candidates = priors.include_zero(
         posterior, prior=prior, shocks=shocks, scale=scale, errors=errors, error_mean=error_mean
     )
-    folder, names = None if out is None else Path(out), list(candidates.scales.values())
-    results = {INCLUDING_ZERO: sampling.run(candidates.posterior, names, folder)}
+    names = list(candidates.scales.values())
+    result = estimate_with_signs(candidates.posterior, names, sampling, folder, shown)
+    results = {INCLUDING_ZERO: result}
     if compare:
         forced = priors.exclude_zero(posterior, names)
         if structure.tied_without(forced, {}):
             forced = priors.with_errors(forced, candidates.added_errors, error_mean)
-        beside = replace(sampling, label="Under inverse gamma priors: ")
-        results[INVERSE_GAMMA] = beside.run(forced, names, folder and folder / _BASELINE_FOLDER)
+        beside = folder if out is None else replace(folder, out=Path(out, _BASELINE_FOLDER))
+        label = "Under inverse gamma priors: "
+        results[INVERSE_GAMMA] = estimate_with_signs(forced, names, sampling, beside, shown, label)
 
-    result = results[INCLUDING_ZERO]
-    with single_threaded_blas(), Progress(progress).stage("Densities at zero"):
+    with single_threaded_blas(), shown.stage("Densities at zero"):
         extras = {"existence": _existence(result, candidates, prior_odds), **_compared(results)}
     narrow = list(_narrow_priors(result, names))
     for message in narrow:
@@ -193,8 +193,8 @@ def select_shocks(
     result = replace(
         result, extras={**result.extras, **extras}, warnings=tuple(dict.fromkeys(messages))
     )
-    if folder:
-        result.save(folder, overwrite=True)
+    if out is not None:
+        result.save(out, overwrite=True)
     return Selection(result, results.get(INVERSE_GAMMA))
 
 
@@ -206,7 +206,7 @@ def _existence(result: Result, candidates: priors.Candidates, prior_odds: float)
     idle = structure.unidentified(posterior, typical, absent) if absent else ()
     existence = table.assign(scale=list(scales.values())).to_xarray()
     existence["unidentified"] = "parameter", np.isin(result.names, idle)
-    existence["added"] = "parameter", np.isin(result.names, [f"stderr {y}" for y in added])
+    existence["added"] = "parameter", np.isin(result.names, [stderr_key(y) for y in added])
     return existence.assign_coords(parameter=list(result.names)).assign_attrs(prior_odds=prior_odds)
 
 

@@ -2,27 +2,18 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import scipy.special
-from jaxtyping import Bool, Float
 
 from dsgejax.inference import evidence
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.posterior import Posterior
-from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.priors import Prior
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.sampling.target import constrain_draws, unconstrain
-
-Mask = Bool[np.ndarray, " parameter"]
-Draws = Float[np.ndarray, "chain draw parameter"]
-
-
-def corrected(estimate: Evidence, mass: PriorMass) -> Evidence:
-    """Add the estimate for a prior that integrates to one where the model has a solution."""
-    error = math.hypot(estimate.standard_error, mass.standard_error)
-    return estimate._replace(corrected=estimate.value - mass.log_kept, corrected_error=error)
+from dsgejax.types import Draws, Mask
 
 
 def laplace(mode: Mode, prior: Prior, signed: Mask) -> dict[str, Evidence]:
@@ -41,7 +32,7 @@ def from_draws(
     posterior: Posterior, draws: Draws, log_posterior: np.ndarray, signed: Mask, seed: int
 ) -> dict[str, Evidence]:
     """Integrate where all `signed` parameters are positive, and divide by that region's share."""
-    prior, sizes = posterior.prior, np.where(signed, np.abs(draws), draws)
+    prior, sizes = posterior.prior, draws * np.where(signed & (draws < 0), -1, 1)
     drawn, plus, minus = (
         np.asarray(prior.log_probs(x))[..., signed] for x in (draws, sizes, -sizes)
     )
@@ -51,10 +42,7 @@ def from_draws(
     chosen = np.searchsorted(weights.cumsum(), marks).reshape(weights.shape)
     values = (log_posterior + (plus - drawn).sum(axis=-1)).ravel()[chosen]
 
-    limits = zip(np.where(signed, 0.0, prior.lower), np.asarray(prior.upper), strict=True)
-    positive = Prior.build(
-        prior.names, prior.distributions, dict(zip(prior.names, limits, strict=True))
-    )
+    positive = prior.with_bounds(dict.fromkeys(compress(prior.names, signed), (0.0, math.inf)))
     positions = np.asarray(unconstrain(positive, sizes.reshape(weights.size, -1)[chosen]))
     values = values + constrain_draws(positive, positions)[1]
     found = evidence.from_draws(replace(posterior.target, prior=positive), positions, values, seed)

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Complex
 
 from dsgejax.inference import checks
 from dsgejax.inference.posterior import Posterior
-from dsgejax.model.covariance import split_key
-
-Vector = Float[np.ndarray, " parameter"]
+from dsgejax.keys import Key, stderr_key
+from dsgejax.types import Vector
 
 # An arbitrary point off the unit circle, where a transfer function shows all that it depends on.
 _PROBE = 1.1 * np.exp(0.7j)
@@ -24,7 +23,7 @@ def scale_parameters(posterior: Posterior) -> dict[str, str]:
     one shock, and changes nothing else.
     """
     shocks = posterior.model.shocks
-    fixed = [j for j, shock in enumerate(shocks) if f"stderr {shock}" not in posterior.names]
+    fixed = [j for j, shock in enumerate(shocks) if stderr_key(shock) not in posterior.names]
     if not fixed:
         return {}
     theta = np.array(posterior.initial)
@@ -32,7 +31,7 @@ def scale_parameters(posterior: Posterior) -> dict[str, str]:
     before, found = _responses(posterior, theta), {}
     for index, name in enumerate(posterior.names):
         halved = np.where(np.arange(len(theta)) == index, theta / 2, theta)
-        after = _responses(posterior, halved) if not split_key(name)[0] else before
+        after = before if Key.of(name).members else _responses(posterior, halved)
         for j in fixed:
             factors = np.where(np.arange(before.shape[1]) == j, 0.5, 1.0)
             if before[:, j].any() and _same(before * factors, after):

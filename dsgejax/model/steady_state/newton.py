@@ -18,10 +18,9 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse
+from dsgejax.types import Square, Vector
 
-Vector = Float[Array, " n"]
-Matrix = Float[Array, "n n"]
-Equations = Callable[[Any, Any], tuple[Vector, Matrix]]  # residuals and Jacobian at (theta, x)
+Equations = Callable[[Any, Any], tuple[Vector, Square]]  # residuals and Jacobian at (theta, x)
 
 RESIDUAL_TOLERANCE = 1e-5  # Dynare's, for a steady state that the user gives
 RANK_TOLERANCE = 1e-12
@@ -32,7 +31,7 @@ _MIN_DAMPING, _MIN_STRIDE = 0.05, 1e-3
 
 
 @jax.custom_jvp
-def pseudo_inverse(matrix: Matrix) -> Matrix:
+def pseudo_inverse(matrix: Square) -> Square:
     """Return the inverse or, for a singular matrix, a map to the shortest solution."""
     result = inverse(matrix)
     sizes = jnp.abs(matrix).max(axis=1)
@@ -40,7 +39,7 @@ def pseudo_inverse(matrix: Matrix) -> Matrix:
     regular = (jnp.abs(result.T * matrix).sum() < 1e11) & (sizes.min() > NEGLIGIBLE_ROW)
     finite = jnp.isfinite(matrix).all()
 
-    def by_svd(_: tuple[Array, Matrix]) -> tuple[Array, Matrix]:
+    def by_svd(_: tuple[Array, Square]) -> tuple[Array, Square]:
         weights = jnp.where(sizes > NEGLIGIBLE_ROW, 1 / sizes, 0.0)
         scaled = jnp.where(finite, weights[:, None] * matrix, 0.0)
         return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights
@@ -50,7 +49,7 @@ def pseudo_inverse(matrix: Matrix) -> Matrix:
 
 
 @pseudo_inverse.defjvp
-def _pseudo_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Matrix, Matrix]:
+def _pseudo_inverse_jvp(primals: tuple[Square], tangents: tuple[Square]) -> tuple[Square, Square]:
     """Exact on right-hand sides that stay within the range of the matrix."""
     (matrix,), (change,) = primals, tangents
     result = pseudo_inverse(matrix)
@@ -63,7 +62,7 @@ def _pseudo_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tupl
 class _Iterate(NamedTuple):
     point: Vector
     step: Vector
-    inverse: Matrix
+    inverse: Square
     length: Float[Array, ""]  # of the step, relative to the point
     balanced: Bool[Array, ""]  # whether the residuals are small
 
@@ -117,7 +116,7 @@ def find_root(
 
 
 def _newton(
-    equations: Callable[[Vector], tuple[Vector, Matrix]], start: Vector, binding: Bool[Array, " n"]
+    equations: Callable[[Vector], tuple[Vector, Square]], start: Vector, binding: Bool[Array, " n"]
 ) -> tuple[Vector, Bool[Array, ""], Int[Array, ""]]:
     """Return where damped steps lead, whether that is a root, and the number of evaluations.
 

@@ -9,12 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from jaxtyping import Float
 
 from dsgejax.model.steady_state.newton import NEGLIGIBLE_ROW, RANK_TOLERANCE, RESIDUAL_TOLERANCE
+from dsgejax.types import Square, Vector
 
-Vector = Float[np.ndarray, " n"]
-Matrix = Float[np.ndarray, "n n"]
 _MAX_ITERATIONS = 200
 _RESTARTS = 12
 
@@ -24,7 +22,7 @@ class Problem(Protocol):
 
     def residuals(self, point: Vector) -> Vector: ...
 
-    def jacobian(self, point: Vector) -> Matrix: ...
+    def jacobian(self, point: Vector) -> Square: ...
 
     def blocks(self, point: Vector) -> Iterator[tuple[list[int], "Problem"]]:
         """Yield sets of unknowns with the equations for them, the others being read in `point`."""
@@ -45,11 +43,11 @@ def search(problem: Problem, guess: Vector) -> Outcome:
         return _first_root(problem, guess, _attempts(problem, guess))
 
 
-def is_regular(matrix: Matrix) -> bool:
+def is_regular(matrix: Square) -> bool:
     return _regular_inverse(matrix) is not None
 
 
-def shortest_solution(matrix: Matrix, right: Vector) -> Vector:
+def shortest_solution(matrix: Square, right: Vector) -> Vector:
     """Solve as `newton.pseudo_inverse` does."""
     if (inverted := _regular_inverse(matrix)) is not None:
         return inverted @ right
@@ -60,7 +58,7 @@ def shortest_solution(matrix: Matrix, right: Vector) -> Vector:
     return np.linalg.lstsq(weights[:, None] * matrix, weights * right, rcond=RANK_TOLERANCE)[0]
 
 
-def _regular_inverse(matrix: Matrix) -> Matrix | None:
+def _regular_inverse(matrix: Square) -> Square | None:
     if not np.isfinite(matrix).all() or np.abs(matrix).max(axis=1).min() <= NEGLIGIBLE_ROW:
         return None
     try:
@@ -111,7 +109,7 @@ def fading(problem: Problem, guess: Vector, root: Vector) -> np.ndarray:
     return _faint(problem.jacobian(root)) & ~_faint(problem.jacobian(guess))
 
 
-def _faint(jacobian: Matrix) -> np.ndarray:
+def _faint(jacobian: Square) -> np.ndarray:
     return np.concatenate([np.abs(jacobian).max(axis=axis) < 1e-10 for axis in (0, 1)])
 
 
@@ -183,7 +181,7 @@ def _dogleg(problem: Problem, point: Vector, *, weigh_equations: bool = False) -
     return point
 
 
-def _dogleg_step(jacobian: Matrix, values: Vector, newton: Vector, radius: float) -> Vector:
+def _dogleg_step(jacobian: Square, values: Vector, newton: Vector, radius: float) -> Vector:
     if _size(newton) <= radius:
         return newton
     descent = -jacobian.T @ values

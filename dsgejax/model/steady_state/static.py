@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dsgejax.model.steady_state.newton import Start, find_root, pseudo_inverse
-from dsgejax.model.steady_state.search import Matrix, Outcome, Vector, search, shortest_solution
+from dsgejax.model.steady_state.search import Outcome, search, shortest_solution
 from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
+from dsgejax.types import Square, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
 
@@ -36,7 +37,7 @@ class StaticProblem:
     def residuals(self, point: Vector) -> Vector:
         return self._residuals(point)
 
-    def jacobian(self, point: Vector) -> Matrix:
+    def jacobian(self, point: Vector) -> Square:
         matrix = np.zeros(self._matrix.shape)
         matrix[self._nonzero] = self._slopes(point)
         return matrix
@@ -52,7 +53,7 @@ class StaticProblem:
         rounding = 1e-12 * np.abs(jacobian) @ np.abs(point)
         return Outcome(point, bool((np.abs(self.residuals(point)) <= 1e-5 + rounding).all()))
 
-    def solver(self, free: Sequence[Node], origin: Vector, start: Vector, slopes: Matrix) -> Solver:
+    def solver(self, free: Sequence[Node], origin: Vector, start: Vector, slopes: Square) -> Solver:
         """Return a JAX function from the leaves `free` to the root. A failure may be NaN.
 
         `start` is the root where those leaves equal `origin` or, for linear equations, the guess;

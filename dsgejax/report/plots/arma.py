@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsgejax import analysis
-from dsgejax.analysis.arguments import Names
+from dsgejax.arguments import Names
 from dsgejax.errors import DsgeError
 from dsgejax.methods.arma.result import ArmaResult
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend

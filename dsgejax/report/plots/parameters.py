@@ -19,8 +19,7 @@ from dsgejax.priors import Prior
 from dsgejax.report.figures import BLUE, GREY, INK, PALETTE, grid, legend
 from dsgejax.report.plots.labelled import Names, pick
 from dsgejax.report.priors import prior_of
-
-Vector = Float[np.ndarray, " point"]
+from dsgejax.types import Vector
 
 _POINTS, _PRIOR_DRAWS, _TRACE_POINTS, _MOST_CHAINS = 160, 4000, 300, 8
 

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from dsgejax.analysis.arguments import Names, choose
 from dsgejax.analysis.recovery.estimates import Diagnostics
 from dsgejax.analysis.recovery.recovery import Recovery
 from dsgejax.analysis.recovery.responses import Package
+from dsgejax.arguments import Names, choose
 from dsgejax.report.figures import BLUE, GREY, INK, ORANGE, grid, legend, shorten
 from dsgejax.report.plots.registry import drawing
 

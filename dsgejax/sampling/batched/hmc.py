@@ -19,11 +19,11 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from dsgejax.linalg import inverse
 from dsgejax.sampling.batched.linear_logit import LinearLogit
 from dsgejax.sampling.batched.member import CHAINS, Member
-from dsgejax.sampling.batched.metric import Matrix, first_factor, refitted_factor
-from dsgejax.sampling.batched.search import Climb, Peak, typical_moves
-from dsgejax.sampling.mcmc.kernels import LogDensity, Point
-
-Scalar = Float[Array, ""]
+from dsgejax.sampling.batched.metric import first_factor, refitted_factor
+from dsgejax.sampling.batched.search import BatchedSearch, Climbed
+from dsgejax.sampling.mcmc.kernels import Point
+from dsgejax.sampling.search.starts import typical_moves
+from dsgejax.types import LogDensity, Scalar, Square
 
 SEGMENT = 20  # draws of each chain in one call
 _TARGET_ACCEPTANCE = 0.75
@@ -35,12 +35,12 @@ _JITTER = 0.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Chains(NamedTuple):
+class BatchedState(NamedTuple):
     """The state of one member's chains."""
 
     points: Point
     coordinates: LinearLogit
-    factor: Matrix  # times its transpose, about the posterior's covariance
+    factor: Square  # times its transpose, about the posterior's covariance
     log_step: Scalar
     segments: Int[Array, ""]  # done so far, warm-up included
 
@@ -59,9 +59,9 @@ class BatchedHmc:
     warmup_segments: int = 3
     starts: int = 1
 
-    def start(self, member: Member) -> tuple[Chains, Peak]:
+    def start(self, member: Member) -> tuple[BatchedState, Climbed]:
         """Put all chains on the peak."""
-        peak = Climb(self.starts, sampled=True)(member).peak
+        peak = BatchedSearch(self.starts).highest(member, member.log_density)
         width = 2 * typical_moves(member.target.prior, peak.position)
         factor = first_factor(peak.hessian, width)
         sd = jnp.linalg.norm(factor, axis=1)
@@ -71,9 +71,11 @@ class BatchedHmc:
         point = Point(u, peak.value + log_slope.sum(), peak.gradient * slope + bend)
         points = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.chains), point)
         log_step = jnp.full((), math.log(0.7 / len(u) ** 0.25), dtype=float)
-        return Chains(points, coordinates, factor / slope[:, None], log_step, jnp.int32(0)), peak
+        return BatchedState(
+            points, coordinates, factor / slope[:, None], log_step, jnp.int32(0)
+        ), peak
 
-    def advance(self, member: Member, chains: Chains) -> tuple[Chains, Segment]:
+    def advance(self, member: Member, chains: BatchedState) -> tuple[BatchedState, Segment]:
         """Take one segment of draws. During warm-up the step adapts, and at first the metric."""
         factor, tuning = chains.factor, chains.segments < self.warmup_segments
         metric = factor, inverse(factor)
@@ -106,7 +108,7 @@ class BatchedHmc:
         )
         draws = member.parameters(chains.coordinates.position(path.position)[0]).swapaxes(0, 1)
         log_step = jnp.where(tuning, log_steps[SEGMENT // 2 :].mean(), chains.log_step)
-        moved = Chains(points, chains.coordinates, factor, log_step, chains.segments + 1)
+        moved = BatchedState(points, chains.coordinates, factor, log_step, chains.segments + 1)
         return moved, Segment(draws, divergent.sum(), self.chains * steps.sum())
 
     def sample(self, member: Member, segments: int) -> Float[Array, "chain draw parameter"]:
@@ -121,7 +123,7 @@ def _move(
     log_density: LogDensity,
     key: PRNGKeyArray,
     point: Point,
-    metric: tuple[Matrix, Matrix],
+    metric: tuple[Square, Square],
     size: Scalar,
     steps: Array,
 ) -> tuple[Point, hmc.HMCInfo]:

@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float
 
 from dsgejax.priors import Prior
 
-Positions = Float[Array, "*draws parameter"]
+Positions = Float[Array, "*draws n"]
 
 # The bend beside a bound is this many posterior standard deviations wide.
 _BEND = 0.7

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from dsgejax.sampling.target import Target
+from dsgejax.types import Vector
 
 Tree = TypeVar("Tree")
-Vector = Float[Array, " parameter"]
 
 # A member's independent streams of random numbers.
 TRUTH, DATA, STARTS, CHAINS = range(4)

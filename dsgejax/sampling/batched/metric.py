@@ -9,37 +9,37 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from dsgejax.linalg import inverse
+from dsgejax.types import Square
 
-Matrix = Float[Array, "parameter parameter"]
-Path = Float[Array, "draw chain parameter"]
+History = Float[Array, "draw chain parameter"]
 
 
-def first_factor(hessian: Matrix, width: Float[Array, " parameter"]) -> Matrix:
+def first_factor(hessian: Square, width: Float[Array, " parameter"]) -> Square:
     """Invert minus the Hessian, with no direction wider than `width`."""
     values, vectors = _eigh(hessian * jnp.outer(width, width))
     return width[:, None] * (vectors * lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))) @ vectors.T
 
 
-def refitted_factor(factor: Matrix, positions: Path, gradients: Path) -> Matrix:
+def refitted_factor(factor: Square, positions: History, gradients: History) -> Square:
     """Take the geometric mean of the draws' covariance and the inverse of the gradients'."""
     root = _power(_shrunk_scatter(positions @ inverse(factor).T), 0.5)
     better = factor @ root @ _power(root @ _shrunk_scatter(gradients @ factor) @ root, -0.25)
     return jnp.where(jnp.isfinite(better).all(), better, factor)
 
 
-def _shrunk_scatter(whitened: Path) -> Matrix:
+def _shrunk_scatter(whitened: History) -> Square:
     n = whitened.shape[-1]
     centred = (whitened - whitened.mean(axis=(0, 1))).reshape(-1, n)
     return (centred.T @ centred + n * jnp.eye(n)) / (len(centred) + n)
 
 
-def _power(matrix: Matrix, exponent: float) -> Matrix:
+def _power(matrix: Square, exponent: float) -> Square:
     values, vectors = _eigh(matrix)
     return (vectors * values**exponent) @ vectors.T
 
 
-def _eigh(matrix: Matrix) -> tuple[Float[Array, " parameter"], Matrix]:
-    def together(matrix: Matrix) -> tuple[Array, Array]:
+def _eigh(matrix: Square) -> tuple[Float[Array, " parameter"], Square]:
+    def together(matrix: Square) -> tuple[Array, Array]:
         values, vectors = jnp.linalg.eigh(matrix)
         return values, vectors
 

@@ -2,78 +2,81 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.priors import Prior
-from dsgejax.sampling.batched.member import STARTS, Member, Vector
+from dsgejax.sampling.batched.member import STARTS, Member, take
 from dsgejax.sampling.search import lbfgs
+from dsgejax.sampling.search.modes import Mode
+from dsgejax.sampling.search.starts import off_bounds, typical_moves
+from dsgejax.types import Scalar, Square, Theta, ValueAndStatus, Vector
 
-Objective = Callable[[Vector], tuple[Float[Array, ""], Int[Array, ""]]]
+Objective = Callable[[Vector], ValueAndStatus]
 
 # In units of `typical_moves`: the step of the Hessian's differences, and the scatter of starts.
 _STEP, _SCATTER = 1e-5, 0.7
-# Searches begin no closer to a bound than this logit, since there it is flat.
-_FARTHEST_START = 7.0
+# A log or logit with less curvature than this has run off to a bound.
+_AT_BOUND = 1e-4
 
 
-class Peak(NamedTuple):
-    """In unconstrained coordinates, but for `theta`."""
+class Climbed(NamedTuple):
+    """The end of a compiled search, in unconstrained coordinates."""
 
     position: Vector
-    value: Float[Array, ""]
+    value: Scalar
     gradient: Vector
-    hessian: Float[Array, "parameter parameter"]  # of minus the objective
+    hessian: Square  # of minus the objective
     converged: Bool[Array, ""]
     status: Int[Array, ""]
     evaluations: Int[Array, ""]
 
 
-class Mode(NamedTuple):
-    peak: Peak
-    theta: Vector
-    slope: Vector  # of each parameter in its unconstrained coordinate
-    log_prior: Float[Array, ""]
-
-
 @dataclass(frozen=True)
-class Climb:
-    """Finds the highest peak that `starts` searches reach.
-
-    With `sampled` it is that of the density that chains sample, which is inside the bounds.
-    """
+class BatchedSearch:
+    """Finds the highest peak that `starts` searches reach."""
 
     starts: int = 1
-    sampled: bool = False
 
-    def __call__(self, member: Member) -> Mode:
+    def highest(self, member: Member, objective: Objective) -> Climbed:
         prior = member.target.prior
-        objective = member.log_density if self.sampled else member.log_posterior
-        first = prior.unconstrain(member.initial)
-        boxed = jnp.isfinite(prior.lower) & jnp.isfinite(prior.upper)
-        on_bound = boxed | (jnp.isfinite(prior.lower) | jnp.isfinite(prior.upper)) & (first < -20)
-        first = jnp.where(on_bound, jnp.clip(first, -_FARTHEST_START, _FARTHEST_START), first)
+        first = off_bounds(prior, prior.unconstrain(member.initial))
         unit = typical_moves(prior, first)
         noise = jax.random.normal(member.key(STARTS), (self.starts, len(first))).at[0].set(0)
-        peaks = jax.vmap(lambda start: _climb(objective, start, unit))(
-            first + _SCATTER * unit * noise
+        ends = jax.vmap(lambda z: climb_and_probe(objective, first + _SCATTER * unit * z, unit))(
+            noise
         )
         # Rounding must not prefer a search that stalled to one that converged on the same peak.
-        best = jnp.argmax(peaks.value + 1e-5 * peaks.converged)
-        peak = jax.tree.map(lambda leaf: leaf[best], peaks)
-        theta, slope = jax.jvp(prior.constrain, (peak.position,), (jnp.ones_like(first),))
-        peak = peak._replace(evaluations=peaks.evaluations.sum())
-        return Mode(peak, member.parameters(peak.position), slope, prior.log_prob(theta))
+        best = take(ends, jnp.argmax(ends.value + 1e-5 * ends.converged))
+        return best._replace(evaluations=ends.evaluations.sum())
+
+    def mode(self, member: Member) -> tuple[Climbed, Theta, Theta, Scalar]:
+        """Return what `as_mode` takes: a search, its parameters, their slopes and their prior."""
+        prior, end = member.target.prior, self.highest(member, member.log_posterior)
+        theta, slope = jax.jvp(prior.constrain, (end.position,), (jnp.ones_like(end.position),))
+        return end, member.parameters(end.position), slope, prior.log_prob(theta)
 
 
-def typical_moves(prior: Prior, position: Vector) -> Vector:
-    """Return a sensible unit for each unconstrained coordinate: one, for logs and logits."""
-    spread = jnp.fmin(prior.sd, jnp.maximum(jnp.abs(position), 0.1))
-    return jnp.where(jnp.isfinite(prior.lower) | jnp.isfinite(prior.upper), 1.0, spread)
+def as_mode(prior: Prior, end: Climbed, theta: Theta, slope: Theta, log_prior: Scalar) -> Mode:
+    """Return one member's search in the model's own units."""
+    bounded = np.isfinite(prior.lower) | np.isfinite(prior.upper)
+    at_bound = bounded & (np.diagonal(end.hessian) < _AT_BOUND)
+    slope = np.where(at_bound, 1.0, slope)
+    return Mode(
+        names=prior.names,
+        theta=theta,
+        log_likelihood=float(end.value) - float(log_prior),
+        log_prior=float(log_prior),
+        hessian=end.hessian / np.outer(slope, slope),
+        converged=bool(end.converged),
+        at_bound=tuple(compress(prior.names, at_bound)),
+    )
 
 
 class _State(NamedTuple):
@@ -84,7 +87,7 @@ class _State(NamedTuple):
     status: Int[Array, ""]
 
 
-def _climb(objective: Objective, start: Vector, unit: Vector) -> Peak:
+def climb_and_probe(objective: Objective, start: Vector, unit: Vector) -> Climbed:
     """Search, then probe either side of the peak. No member waits for another in between."""
     n = len(start)
     probes = _STEP * jnp.vstack([jnp.eye(n), -jnp.eye(n), jnp.zeros(n)])
@@ -111,7 +114,7 @@ def _climb(objective: Objective, start: Vector, unit: Vector) -> Peak:
     centre, usable = end.gradients[-1], end.finite[:-1].reshape(2, n, 1)
     above, below = jnp.where(usable, end.gradients[:-1].reshape(2, n, n), centre)
     change = (above - below) / (_STEP * jnp.maximum(usable.sum(axis=0), 1))
-    return Peak(
+    return Climbed(
         position=unit * end.search.position,
         value=end.search.value,
         gradient=centre / unit,

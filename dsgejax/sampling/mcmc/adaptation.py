@@ -7,11 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import ArrayLike, Bool, Float, PRNGKeyArray
 
 from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats
-
-Matrix = Float[np.ndarray, "n n"]
+from dsgejax.types import LogDensity, Square
 
 # Damps dual averaging more than Stan's 0.05, since the first step size is already about right.
 _SHRINKAGE = 0.3
@@ -20,7 +19,8 @@ _SHRINKAGE = 0.3
 class Density(Protocol):
     """A pytree with a log density over unconstrained positions, such as a `Target`."""
 
-    def log_density(self, position: Float[Array, " n"]) -> Float[Array, ""]: ...
+    @property
+    def log_density(self) -> LogDensity: ...
 
 
 class ChainState(NamedTuple):
@@ -88,10 +88,10 @@ def pooled_step_size(averaging: DualAveragingAdaptationState) -> float:
 
 
 def update_covariance(
-    covariance: Matrix,
+    covariance: Square,
     positions: Float[np.ndarray, "chain draw n"],
     gradients: Float[np.ndarray, "chain draw n"] | None,
-) -> Matrix:
+) -> Square:
     """Return a better metric from a window of draws, shrunk towards the present one.
 
     With gradients it is the geometric mean of the draws' covariance and the inverse of the
@@ -106,12 +106,12 @@ def update_covariance(
     return factor @ spread @ factor.T
 
 
-def _shrunk_scatter(whitened: Float[np.ndarray, "chain draw n"]) -> Matrix:
+def _shrunk_scatter(whitened: Float[np.ndarray, "chain draw n"]) -> Square:
     dimension = whitened.shape[-1]
     centred = (whitened - whitened.mean(axis=1, keepdims=True)).reshape(-1, dimension)
     return (centred.T @ centred + dimension * np.eye(dimension)) / (len(centred) + dimension)
 
 
-def _power(matrix: Matrix, exponent: float) -> Matrix:
+def _power(matrix: Square, exponent: float) -> Square:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * values**exponent) @ vectors.T

@@ -1,5 +1,6 @@
 """Running Markov chains of any kind: compiled once, on all cores, saved as they go."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from threading import Event
@@ -12,10 +13,14 @@ from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.progress import Progress
 from dsgejax.runs.threads import map_on_cores, on_accelerator
 
 # (key, state, context) -> (state, record). Hashable, so that equal steps share a compilation.
 Step = Callable[[PRNGKeyArray, Any, Any], tuple[Any, Any]]
+
+# Chains that fall short grow by a factor within these limits.
+_GROWTH = (1.15, 2.0)
 
 
 class Chains:
@@ -80,6 +85,32 @@ class Chains:
 
         self.states, records = join(map_on_cores(run_group, self._groups, stop), axis=0)
         self._steps_done += draws * thin
+        return records
+
+    def draw_until(
+        self,
+        shortfall: Callable[[Any], float],
+        context: PyTree,
+        progress: Progress,
+        *,
+        draws: int | None,
+        first: int,
+        most: int,
+        thin: int = 1,
+    ) -> PyTree:
+        """Return the records of `draws` or, without that number, of `first` and up to `most`.
+
+        `shortfall` says of the records so far by what factor they should grow: 1 if they suffice.
+        """
+        wanted, done, rounds = draws or min(first, most), 0, []
+        with progress.stage("Sampling") as stage:
+            while done < wanted:
+                stage.resize(wanted * thin * self.count)
+                more = self.advance(wanted - done, context, thin=thin, on_progress=stage.advance)
+                rounds.append(more)
+                done, records = wanted, join(rounds, axis=1)
+                if draws is None and (factor := shortfall(records)) > 1:
+                    wanted = min(math.ceil(done * np.clip(factor, *_GROWTH)), most)
         return records
 
     def _run_and_trim(self, arguments: tuple[Any, ...], count: int) -> tuple[PyTree, PyTree]:

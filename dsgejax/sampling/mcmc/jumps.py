@@ -19,11 +19,11 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from dsgejax.sampling.mcmc import sign_switch
 from dsgejax.sampling.mcmc.adaptation import tune
-from dsgejax.sampling.mcmc.kernels import LogDensity, Point, Sampler, Stats
+from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats
 from dsgejax.sampling.target import Target
+from dsgejax.types import AnyArray, LogDensity, Mask, Vector
 
-Vector = Float[Array, " n"]
-Label = Int[Array, ""]
+Label = Int[AnyArray, ""]
 
 # Shares follow Student's t, whose heavy tails keep the walls between charts gentle.
 _DEGREES_OF_FREEDOM = 8.0
@@ -32,13 +32,13 @@ _DEGREES_OF_FREEDOM = 8.0
 class Charts(NamedTuple):
     """Padded to a fixed number, of which the first few are `used`, so that all compile alike."""
 
-    means: Float[Array, "chart n"]
-    factors: Float[Array, "chart n n"]
-    inverses: Float[Array, "chart n n"]
-    log_volumes: Float[Array, " chart"]
-    step_sizes: Float[Array, " chart"]
-    used: Int[Array, ""]
-    signed: Bool[Array, " n"]
+    means: Float[AnyArray, "chart n"]
+    factors: Float[AnyArray, "chart n n"]
+    inverses: Float[AnyArray, "chart n n"]
+    log_volumes: Float[AnyArray, " chart"]
+    step_sizes: Float[AnyArray, " chart"]
+    used: Int[AnyArray, ""]
+    signed: Mask
 
     def log_shares(self, x: Vector) -> Float[Array, " chart"]:
         """Return each chart's share of x.
@@ -55,20 +55,20 @@ class Charts(NamedTuple):
         return jax.nn.log_softmax(jnp.where(used, heights, -jnp.inf)) + folds @ (1.0 * self.signed)
 
 
-class JumpState(NamedTuple):
+class ChartState(NamedTuple):
     position: Vector  # times `signs`, it is the unconstrained position
     signs: Vector
     label: Label
     averaging: DualAveragingAdaptationState
 
 
-class JumpContext(NamedTuple):
+class ChartContext(NamedTuple):
     target: Target
     charts: Charts
-    adapting: Bool[Array, ""]  # then each chain stays in its chart, and tunes its step size
+    adapting: Bool[AnyArray, ""]  # then each chain stays in its chart, and tunes its step size
 
 
-class JumpRecord(NamedTuple):
+class ChartRecord(NamedTuple):
     point: Point  # with the chart's share in its density
     signs: Vector
     label: Label
@@ -76,14 +76,14 @@ class JumpRecord(NamedTuple):
 
 
 @dataclass(frozen=True)
-class JumpStep:
+class ChartStep:
     """Jumps, then one move of `sampler` (many steps, of the random walk), then sign switches."""
 
     sampler: Sampler
 
     def __call__(
-        self, key: PRNGKeyArray, state: JumpState, context: JumpContext
-    ) -> tuple[JumpState, JumpRecord]:
+        self, key: PRNGKeyArray, state: ChartState, context: ChartContext
+    ) -> tuple[ChartState, ChartRecord]:
         target, charts, adapting = context
         jump_key, key = jax.random.split(key)
         point, label = self._jump(jump_key, state, context)
@@ -102,11 +102,11 @@ class JumpStep:
         averaging = tune(self.sampler, state.averaging, stats, adapting)
         log_density = point.logdensity - charts.log_shares(point.position)[label]
         stats |= {"step_size": step_size, "lp": log_density}
-        moved = JumpState(point.position, signs, label, averaging)
-        return moved, JumpRecord(point, signs, label, stats)
+        moved = ChartState(point.position, signs, label, averaging)
+        return moved, ChartRecord(point, signs, label, stats)
 
     def _jump(
-        self, key: PRNGKeyArray, state: JumpState, context: JumpContext
+        self, key: PRNGKeyArray, state: ChartState, context: ChartContext
     ) -> tuple[Point, Label]:
         target, charts, adapting = context
         here, (jump_key, label_key) = state.label, jax.random.split(key)
@@ -156,6 +156,6 @@ class JumpStep:
         return point, jax.tree.map(jnp.mean, stats)
 
 
-def _log_priors(target: Target, position: Vector, signed: Bool[Array, " n"]) -> Vector:
+def _log_priors(target: Target, position: Vector, signed: Mask) -> Vector:
     """Signed parameters have symmetric bounds or none, so their Jacobians are even, and cancel."""
     return jnp.where(signed, target.prior.log_probs(target.prior.constrain(position)), 0.0)

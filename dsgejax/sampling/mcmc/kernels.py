@@ -9,9 +9,11 @@ import jax.numpy as jnp
 from blackjax.mcmc import hmc, nuts, random_walk
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from dsgejax.arguments import require_share
+from dsgejax.types import LogDensity
+
 # A position with its log density and gradient. The random walk leaves the gradient as it is.
 Point: TypeAlias = hmc.HMCState
-LogDensity = Callable[[Float[Array, " n"]], Float[Array, ""]]
 Stats = dict[str, Array]  # under ArviZ's names; "acceptance_rate" tunes the step size
 Kernel = Callable[
     [PRNGKeyArray, Point, LogDensity, Float[Array, ""], Float[Array, "n n"]], tuple[Point, Stats]
@@ -81,6 +83,13 @@ class Sampler(NamedTuple):
     kernel: Kernel
     target_acceptance: float
     uses_gradient: bool
+
+    def aiming_at(self, acceptance: float | None) -> "Sampler":
+        """Return the sampler with a user's target acceptance rate, if there is one."""
+        if acceptance is None:
+            return self
+        require_share(acceptance, "The target acceptance rate")
+        return self._replace(target_acceptance=acceptance)
 
     def first_step_size(self, dimension: int) -> float:
         """Return about the best step for a normal target."""

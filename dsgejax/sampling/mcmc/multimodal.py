@@ -1,25 +1,22 @@
-"""A whole run of `JumpStep`: a chart is tuned at each peak, and then the chains roam among them."""
+"""A whole run of `ChartStep`: a chart is tuned at each peak, then the chains roam among them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
 
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.adaptation import start_averaging, update_covariance
 from dsgejax.sampling.mcmc.chains import Chains, join
-from dsgejax.sampling.mcmc.jumps import Charts, JumpContext, JumpRecord, JumpState, JumpStep
+from dsgejax.sampling.mcmc.jumps import ChartContext, ChartRecord, Charts, ChartState, ChartStep
 from dsgejax.sampling.mcmc.kernels import Sampler
-from dsgejax.sampling.search.curvature import Matrix, Vector
+from dsgejax.sampling.mcmc.unimodal import Drawn
 from dsgejax.sampling.search.peaks import Peak
 from dsgejax.sampling.target import Target
-
-Mask = Bool[np.ndarray, " n"]
-Positions = Float[np.ndarray, "chain draw n"]
+from dsgejax.types import Mask, Square, Vector
 
 MOST_CHARTS = 8
 _WARMUP, _CHUNK, _FIRST_ROUND, _MOST = 200, 25, 400, 2500
@@ -29,22 +26,16 @@ _WINDOWS, _SETTLING = (0.15, 0.25, 0.45), 0.15
 _DROPPED_GAP = 7.0
 
 
-class Roamed(NamedTuple):
-    positions: Positions  # unconstrained and signed
-    labels: Int[np.ndarray, "chain draw"]
-    stats: dict[str, np.ndarray]  # "lp" is the log density of the position
-
-
 class _Chart(NamedTuple):
     mean: Vector
-    covariance: Matrix
+    covariance: Square
     step_size: float
     log_mass: float
     start: Vector  # a point at which the density is known to be finite
 
 
 @dataclass(frozen=True)
-class JumpingRun:
+class MultimodalRun:
     """The settings of a run. Without `draws`, it goes on until R-hat and ESS are good."""
 
     sampler: Sampler
@@ -56,7 +47,7 @@ class JumpingRun:
     def compile(self, target: Target, signed: Mask) -> None:
         """Compile the chains' program, which needs no peaks."""
         charts = [_Chart(np.zeros(len(signed)), np.eye(len(signed)), 1.0, 0.0, 0.0 * signed)]
-        context = JumpContext(target, _stack(charts, signed), np.False_)  # type: ignore[arg-type]
+        context = ChartContext(target, _stack(charts, signed), np.False_)
         self._chains(charts, self.chains, 0, Checkpoints()).compile(context)
 
     def sample(
@@ -66,7 +57,7 @@ class JumpingRun:
         signed: Mask,
         checkpoints: Checkpoints,
         progress: Progress,
-    ) -> Roamed:
+    ) -> Drawn:
         """Convergence is judged on the absolute values of the `signed` parameters."""
         warmup = _WARMUP if self.warmup is None else self.warmup
         first_size = self.sampler.first_step_size(len(signed))
@@ -82,18 +73,18 @@ class JumpingRun:
                 stage.advance(share)
 
         chains = self._chains(charts, self.chains, 0, checkpoints)
-        context = JumpContext(target, _stack(charts, signed), np.False_)  # type: ignore[arg-type]
-        wanted, done, rounds = self.draws or _FIRST_ROUND, 0, []
-        with progress.stage("Sampling") as stage:
-            chains.advance(max(round(_SETTLING * warmup), 1), context)
-            while done < wanted:
-                stage.resize(wanted * self.chains)
-                rounds.append(chains.advance(wanted - done, context, on_progress=stage.advance))
-                done, record = wanted, join(rounds, axis=1)
-                sizes = np.where(signed, np.abs(record.point.position), record.point.position)
-                if self.draws is None and not diagnostics.converged(sizes):
-                    wanted = min(done + done // 4, _MOST)
-        return Roamed(record.signs * record.point.position, record.label, record.stats)
+        context = ChartContext(target, _stack(charts, signed), np.False_)
+        chains.advance(max(round(_SETTLING * warmup), 1), context)
+
+        def shortfall(record: ChartRecord) -> float:
+            positions = np.asarray(record.point.position)
+            return diagnostics.shortfall(np.where(signed, np.abs(positions), positions))
+
+        record = chains.draw_until(
+            shortfall, context, progress, draws=self.draws, first=_FIRST_ROUND, most=_MOST
+        )
+        stats = record.stats | {"peak": record.label}
+        return Drawn(record.signs * record.point.position, stats.pop("lp"), stats)
 
     def _chains(
         self, charts: Sequence[_Chart], count: int, phase: int, checkpoints: Checkpoints
@@ -103,18 +94,18 @@ class JumpingRun:
         starts = np.array([charts[k].start for k in labels.tolist()])
         averaging = join([start_averaging(charts[k].step_size, 1) for k in labels.tolist()], axis=0)
         return Chains(
-            JumpStep(self.sampler),
-            JumpState(starts, np.ones_like(starts), labels, averaging),  # type: ignore[arg-type]
+            ChartStep(self.sampler),
+            ChartState(starts, np.ones_like(starts), labels, averaging),
             seed=int(np.random.default_rng([self.seed, phase]).integers(2**63)),
             chunk=_CHUNK * (8 if starts.shape[1] < 8 else 1),
-            checkpoints=_Phase(checkpoints, phase),
+            checkpoints=checkpoints.within(f"phase{phase}"),
         )
 
     def _tune(
         self, chains: Chains, target: Target, charts: list[_Chart], signed: Mask, length: int
     ) -> list[_Chart]:
-        context = JumpContext(target, _stack(charts, signed), np.True_)  # type: ignore[arg-type]
-        record: JumpRecord = chains.advance(length, context)
+        context = ChartContext(target, _stack(charts, signed), np.True_)
+        record: ChartRecord = chains.advance(length, context)
         fitted = []
         for k, chart in enumerate(charts):
             own = chains.states.label == k
@@ -138,7 +129,7 @@ def _stack(charts: Sequence[_Chart], signed: Mask) -> Charts:
     whiten = np.linalg.inv(common)
     values, vectors = np.linalg.eigh([whiten @ chart.covariance @ whiten.T for chart in padded])
     factors = common @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
-    fields: Any = (
+    return Charts(
         np.array([chart.mean for chart in padded]),
         factors,
         np.linalg.inv(factors),
@@ -147,14 +138,3 @@ def _stack(charts: Sequence[_Chart], signed: Mask) -> Charts:
         np.int64(len(charts)),
         signed,
     )
-    return Charts(*fields)
-
-
-class _Phase(Checkpoints):
-    """Keeps the pieces of one set of chains apart from those of the others."""
-
-    def __init__(self, checkpoints: Checkpoints, phase: int) -> None:
-        self._checkpoints, self._phase = checkpoints, phase
-
-    def remember(self, name: str, compute: Callable[[], Any], like: Callable[[], object]) -> Any:
-        return self._checkpoints.remember(f"phase{self._phase}_{name}", compute, like)

@@ -15,14 +15,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from blackjax.base import SamplingAlgorithm
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from dsgejax.types import LogDensity, Mask, Vector
 
 __all__ = ["SignSwitchInfo", "SignSwitchState", "as_top_level_api", "build_kernel", "init"]
 
-Vector = Float[Array, " n"]
-LogDensity = Callable[[Vector], Float[Array, ""]]
 LogPriors = Callable[[Vector], Vector]
-Mask = Bool[ArrayLike, " n"]
 
 
 class SignSwitchState(NamedTuple):

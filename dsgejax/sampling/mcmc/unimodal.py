@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
@@ -20,21 +19,21 @@ from dsgejax.sampling.mcmc.adaptation import (
     start_averaging,
     update_covariance,
 )
-from dsgejax.sampling.mcmc.chains import Chains, join
+from dsgejax.sampling.mcmc.chains import Chains
 from dsgejax.sampling.mcmc.kernels import Point, Sampler
-from dsgejax.sampling.search.curvature import Matrix, ValueAndGradient, Vector
-
-Positions = Float[np.ndarray, "chain draw n"]
+from dsgejax.types import ByDraw, Draws, Square, ValueAndGradient, Vector
 
 # Counted in moves: steps of NUTS, or as many of the random walk as go equally far.
-_WARMUP, _CHUNK, _FIRST_ROUND, _ROUND, _MOST = 150, 25, 400, 100, 5000
+_WARMUP, _CHUNK, _FIRST_ROUND, _MOST = 150, 25, 400, 5000
 # Shares of the warm-up: two windows that each end with a new metric, and one for the step size.
 _WINDOWS = (0.3, 0.5, 0.2)
 
 
-class Draws(NamedTuple):
-    positions: Positions
-    log_density: Float[np.ndarray, "chain draw"]
+class Drawn(NamedTuple):
+    """Unconstrained draws, with the sampler's statistics under ArviZ's names."""
+
+    positions: Draws
+    log_density: ByDraw
     stats: dict[str, np.ndarray]
 
 
@@ -59,12 +58,12 @@ class Run:
         self,
         target: Density,
         starts: Point,
-        covariance: Matrix,
+        covariance: Square,
         *,
-        watched: Callable[[Positions], Positions] = lambda positions: positions,
+        watched: Callable[[Draws], Draws] = lambda positions: positions,
         checkpoints: Checkpoints | None = None,
         progress: Progress | None = None,
-    ) -> Draws:
+    ) -> Drawn:
         """Warm up from `starts`, with `covariance` as the first metric, and draw.
 
         Convergence is judged on `watched` of the positions.
@@ -75,20 +74,19 @@ class Run:
         context = Context(target, np.linalg.cholesky(covariance), np.False_)
         move = self.sampler.steps_per_move(len(covariance))
         thin = self.thin or (1 if self.draws else move)
-        wanted, done, rounds = self.draws or max(_FIRST_ROUND * move // thin, 4), 0, []
-        with progress.stage("Sampling") as stage:
-            while done < wanted:
-                stage.resize(wanted * thin * self.chains)
-                rounds.append(
-                    chains.advance(wanted - done, context, thin=thin, on_progress=stage.advance)
-                )
-                done, record = wanted, join(rounds, axis=1)
-                if self.draws is None and not diagnostics.converged(watched(record.point.position)):
-                    wanted = min(done + max(_ROUND * move // thin, done // 5), _MOST * move // thin)
-        return Draws(record.point.position, record.point.logdensity, record.stats)
+        record = chains.draw_until(
+            lambda record: diagnostics.shortfall(watched(record.point.position)),
+            context,
+            progress,
+            draws=self.draws,
+            first=max(_FIRST_ROUND * move // thin, 4),
+            most=max(_MOST * move // thin, 4),
+            thin=thin,
+        )
+        return Drawn(record.point.position, record.point.logdensity, record.stats)
 
     def _chains(self, starts: Point, checkpoints: Checkpoints | None) -> Chains:
-        dimension = np.shape(starts.position)[1]  # type: ignore[arg-type]
+        dimension = np.asarray(starts.position).shape[1]
         averaging = start_averaging(self.sampler.first_step_size(dimension), self.chains)
         return Chains(
             AdaptiveStep(self.sampler),
@@ -99,8 +97,8 @@ class Run:
         )
 
     def _warm_up(
-        self, chains: Chains, target: Density, covariance: Matrix, progress: Progress
-    ) -> Matrix:
+        self, chains: Chains, target: Density, covariance: Square, progress: Progress
+    ) -> Square:
         move = self.sampler.steps_per_move(len(covariance))
         moves = _WARMUP if self.warmup is None else self.warmup / move
         lengths = [round(share * moves) for share in _WINDOWS]
@@ -124,7 +122,7 @@ class Run:
 
 
 def scatter_starts(
-    value_and_gradient: ValueAndGradient, centre: Vector, covariance: Matrix, chains: int, seed: int
+    value_and_gradient: ValueAndGradient, centre: Vector, covariance: Square, chains: int, seed: int
 ) -> Point:
     """Draw a start for each chain from a normal, drawing it in to where the density is not tiny."""
     rng = np.random.default_rng(seed)

@@ -28,10 +28,9 @@ from dsgejax.sampling.reversible_jump.newton import (
 from dsgejax.sampling.reversible_jump.state import (
     JumpInfo,
     JumpState,
-    LogDensity,
+    OrderDensity,
     OrderPrior,
     Position,
-    Scalar,
     accept_or_reject,
     init,
     live,
@@ -43,12 +42,14 @@ from dsgejax.statespace.arma import (
     log_jacobian,
     to_partial_autocorrelations,
 )
+from dsgejax.types import Scalar
 
 __all__ = ["MOVES", "Kernel", "build_kernel", "init"]
 
 MOVES = ("parameters", "process", "one partial")
 Kernel = Callable[
-    [PRNGKeyArray, JumpState, LogDensity, OrderPrior, Geometry, Scalar], tuple[JumpState, JumpInfo]
+    [PRNGKeyArray, JumpState, OrderDensity, OrderPrior, Geometry, Scalar],
+    tuple[JumpState, JumpInfo],
 ]
 
 # Steps vary at random around this one, since short ones get out of corners where long ones stick.
@@ -70,7 +71,7 @@ def build_kernel() -> Kernel:
     def kernel(
         key: PRNGKeyArray,
         state: JumpState,
-        logdensity_fn: LogDensity,
+        logdensity_fn: OrderDensity,
         prior: OrderPrior,
         geometry: Geometry,
         step_size: Scalar,
@@ -115,10 +116,10 @@ def _normal(levels: Float[Array, " n"]) -> Float[Array, " n"]:
 
 # Each move has a function that returns a proposal with its log density, and one that returns the
 # log density of proposing a given position. Densities are those of the partial autocorrelations.
-Drawn = tuple[Position, Scalar]
+Proposed = tuple[Position, Scalar]
 
 
-def _draw_parameters(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+def _draw_parameters(state: JumpState, setting: _Setting, levels: Array) -> Proposed:
     parameters, factor = state.position.parameters, setting.geometry.factor
     noise = _normal(levels[: len(parameters)])
     drift = persistence_lost(setting.step) * (state.parameter_gradient @ factor)
@@ -133,7 +134,7 @@ def _weigh_parameters(state: JumpState, setting: _Setting, to: Position) -> Scal
     return -(((move - drift) / setting.step) ** 2).sum() / 2
 
 
-def _draw_process(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+def _draw_process(state: JumpState, setting: _Setting, levels: Array) -> Proposed:
     (parameters, partials, orders), process = state.position, setting.process
     proposal, gain = newton_proposal(state, *setting)
     new_orders, polynomials = proposal.draw(levels[0], _normal(levels[1 : partials[0].size + 1]))
@@ -154,7 +155,7 @@ def _weigh_process(state: JumpState, setting: _Setting, to: Position) -> Scalar:
     return density + log_jacobian(partials).sum()
 
 
-def _draw_one(state: JumpState, setting: _Setting, levels: Array) -> Drawn:
+def _draw_one(state: JumpState, setting: _Setting, levels: Array) -> Proposed:
     (parameters, partials, orders), lags = state.position, state.position.partials.shape[-1]
     side, kind = jnp.divmod((6 * levels[0]).astype(int), 3)  # a death, a renewal or a birth
     order = orders[setting.process, side]

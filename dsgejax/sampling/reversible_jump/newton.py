@@ -20,11 +20,11 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from dsgejax.sampling.reversible_jump.state import (
     JumpState,
     OrderPrior,
-    Scalar,
     live,
     truncated_normal_log_density,
 )
 from dsgejax.statespace.arma import from_partial_autocorrelations
+from dsgejax.types import Scalar
 
 # The gain is taken on a circle a little inside the unit one. On the unit circle itself, no grid
 # would resolve the last steps of a root towards one, on which present values still depend.

@@ -9,16 +9,16 @@ from dsgejax.sampling.reversible_jump.newton import Geometry
 from dsgejax.sampling.reversible_jump.state import (
     JumpInfo,
     JumpState,
-    LogDensity,
+    OrderDensity,
     OrderPrior,
     Position,
-    Scalar,
     accept_or_reject,
     live,
     truncated_normal_log_density,
     truncated_normal_quantile,
 )
 from dsgejax.statespace.arma import from_partial_autocorrelations
+from dsgejax.types import Scalar
 
 
 def build_kernel(decay: float = 2.2, sd: float = 0.04) -> Kernel:
@@ -32,7 +32,7 @@ def build_kernel(decay: float = 2.2, sd: float = 0.04) -> Kernel:
     def kernel(
         key: PRNGKeyArray,
         state: JumpState,
-        logdensity_fn: LogDensity,
+        logdensity_fn: OrderDensity,
         prior: OrderPrior,
         geometry: Geometry,
         step_size: Scalar,

@@ -11,29 +11,28 @@ from jax.scipy.special import erf
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from dsgejax.statespace.arma import from_partial_autocorrelations
+from dsgejax.types import AnyArray, Scalar, Theta
 
-Scalar = Float[Array, ""]
-Parameters = Float[Array, " parameter"]
 # The a of 1 - a[0] L - ..., for the AR side and the MA side: so the MA coefficients are -a.
-Polynomials = Float[Array, "process 2 lag"]
+Polynomials = Float[AnyArray, "process 2 lag"]
 # All of the log posterior but the prior of the processes, at unconstrained parameters.
-LogDensity = Callable[[Parameters, Polynomials], Scalar]
+OrderDensity = Callable[[Theta, Polynomials], Scalar]
 
 
 class Position(NamedTuple):
     """The second axis is the AR side and the MA side. Partials beyond the order are zero."""
 
-    parameters: Parameters
-    partials: Float[Array, "process 2 lag"]
-    orders: Int[Array, "process 2"]
+    parameters: Theta
+    partials: Float[AnyArray, "process 2 lag"]
+    orders: Int[AnyArray, "process 2"]
 
 
 class JumpState(NamedTuple):
-    """A position, with the value of the `LogDensity` and its gradient by both arguments."""
+    """A position, with the value of the `OrderDensity` and its gradient by both arguments."""
 
     position: Position
     logdensity: Scalar
-    parameter_gradient: Parameters
+    parameter_gradient: Theta
     polynomial_gradient: Polynomials
 
 
@@ -79,7 +78,7 @@ def _ends(centre: ArrayLike, sd: ArrayLike) -> tuple[Array, Array]:
     return erf((-1 - centre) / (math.sqrt(2) * sd)), erf((1 - centre) / (math.sqrt(2) * sd))
 
 
-def init(position: Position, logdensity_fn: LogDensity) -> JumpState:
+def init(position: Position, logdensity_fn: OrderDensity) -> JumpState:
     """Return the state at `position`."""
     polynomials = from_partial_autocorrelations(position.partials)
     value, gradients = jax.value_and_grad(logdensity_fn, (0, 1))(position.parameters, polynomials)

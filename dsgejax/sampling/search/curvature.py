@@ -1,13 +1,10 @@
 """The curvature of a log density at its peak, and the directions in which it is flat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
 
-Vector = Float[np.ndarray, " n"]
-Matrix = Float[np.ndarray, "n n"]
-ValueAndGradient = Callable[[Vector], tuple[ArrayLike, ArrayLike]]
+from dsgejax.types import Square, ValueAndGradient, Vector
 
 # Eigenvalues of the unit-diagonal Hessian below this cannot be told from zero.
 _FLAT = 1e-7
@@ -15,7 +12,7 @@ _FLAT = 1e-7
 _STEEPEST = 1e13
 
 
-def negative_hessian(value_and_gradient: ValueAndGradient, point: Vector) -> Matrix:
+def negative_hessian(value_and_gradient: ValueAndGradient, point: Vector) -> Square:
     """Return minus the Hessian, from central differences of the exact gradient.
 
     That agrees with `jax.hessian` to about seven digits and spares its compilation, the longest of
@@ -29,7 +26,7 @@ def negative_hessian(value_and_gradient: ValueAndGradient, point: Vector) -> Mat
     return -(change + change.T) / 2
 
 
-def _differences(value_and_gradient: ValueAndGradient, point: Vector, steps: Vector) -> Matrix:
+def _differences(value_and_gradient: ValueAndGradient, point: Vector, steps: Vector) -> Square:
     centre = np.asarray(value_and_gradient(point)[1])
 
     def side(move: Vector) -> tuple[Vector, int]:
@@ -43,7 +40,7 @@ def _differences(value_and_gradient: ValueAndGradient, point: Vector, steps: Vec
     return np.nan_to_num(np.array(rows), posinf=0, neginf=0)
 
 
-def flat_parameters(hessian: Matrix, point: Vector, names: Sequence[str]) -> tuple[str, ...]:
+def flat_parameters(hessian: Square, point: Vector, names: Sequence[str]) -> tuple[str, ...]:
     """Name the parameters along which minus the Hessian is not positive definite."""
     diagonal = np.diagonal(hessian)
     flat = diagonal * np.maximum(np.abs(point), 1.0) ** 2 < _FLAT
@@ -54,7 +51,7 @@ def flat_parameters(hessian: Matrix, point: Vector, names: Sequence[str]) -> tup
     return tuple(name for name, is_flat in zip(names, flat, strict=True) if is_flat)
 
 
-def repaired_covariance(hessian: Matrix, width: Vector) -> Matrix:
+def repaired_covariance(hessian: Square, width: Vector) -> Square:
     """Invert minus the Hessian for use as a proposal, with no direction wider than `width`."""
     values, vectors = np.linalg.eigh(hessian * np.outer(width, width))
     return (vectors / np.clip(np.abs(values), 1.0, _STEEPEST)) @ vectors.T * np.outer(width, width)

@@ -7,17 +7,15 @@ line search is the weak Wolfe bisection of Lewis and Overton (2013), to which mi
 just a step too long.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
-Vector = Float[Array, " n"]
-Scalar = Float[Array, ""]
+from dsgejax.types import Scalar, Square, ValueAndGradient, Vector
 
 MAX_EVALUATIONS = 3000
 _DIRECTIONS = optax.scale_by_lbfgs(memory_size=60)
@@ -114,12 +112,34 @@ def _retry(state: SearchState, rises: Bool[Array, ""]) -> SearchState:
     )
 
 
-def maximize(
-    value_and_gradient: Callable[[Vector], tuple[Scalar, Vector]], start: Vector
-) -> SearchState:
-    """Run a whole search as one loop, for `jit` and `vmap`."""
-    return lax.while_loop(
-        lambda state: ~state.done,
-        lambda state: update(state, *value_and_gradient(proposal(state))),
-        init(start),
-    )
+class Summit(NamedTuple):
+    """Where a climb ended."""
+
+    position: Vector
+    value: float
+    converged: bool
+
+
+def climb(
+    objective: ValueAndGradient,
+    start: Vector,
+    directions: Square | None = None,
+    *,
+    tolerance: float = 0.0,
+    most: int = MAX_EVALUATIONS,
+) -> Summit:
+    """Maximise from Python, until less than `tolerance` is left to gain or for `most` evaluations.
+
+    The search moves along the columns of `directions`, which give it its units. If they do not span
+    the space, the rest is held.
+    """
+    basis = np.eye(len(start)) if directions is None else directions
+    state = init(np.zeros(len(start)))
+    for count in range(most):
+        value, gradient = objective(start + basis @ np.asarray(proposal(state)))
+        state = update(state, value, np.asarray(gradient) @ basis)
+        # The first predictions of the gain know no curvature yet.
+        if state.done or (count > 3 and float(state.slope) < tolerance):
+            break
+    end = start + basis @ np.asarray(state.position)
+    return Summit(end, float(state.value), bool(state.converged))

@@ -1,15 +1,15 @@
 """Modes of the posterior, or maxima of the likelihood, from several starts."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from jaxtyping import Float
 
-from dsgejax.priors.joint import Prior
 from dsgejax.runs.threads import map_on_cores
-from dsgejax.sampling.search import lbfgs
-from dsgejax.sampling.search.curvature import flat_parameters, negative_hessian, repaired_covariance
+from dsgejax.sampling.search.curvature import flat_parameters, negative_hessian
+from dsgejax.sampling.search.lbfgs import Summit, climb
+from dsgejax.sampling.search.starts import off_bounds, typical_moves
 from dsgejax.sampling.target import (
     Target,
     constrain,
@@ -18,13 +18,9 @@ from dsgejax.sampling.target import (
     log_prior_of,
     unconstrain,
 )
-
-Vector = Float[np.ndarray, " parameter"]
-Matrix = Float[np.ndarray, "parameter parameter"]
+from dsgejax.types import Square, Vector
 
 _CANDIDATES_PER_START = 10
-# Searches begin no closer to a bound than this unconstrained position, since there it is flat.
-_FARTHEST_START = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class Mode:
     theta: Vector
     log_likelihood: float
     log_prior: float
-    hessian: Matrix  # of minus the log posterior
+    hessian: Square  # of minus the log posterior
     converged: bool
     at_bound: tuple[str, ...] = ()
     found: int = 1  # how many starts led here
@@ -65,16 +61,20 @@ class Mode:
             errors[regular] = np.sqrt(np.diagonal(covariance))
         return errors
 
+    @property
+    def log_det_hessian(self) -> float:
+        """NaN unless the mode is a smooth peak inside the bounds."""
+        return math.nan if self.at_bound or self.flat else float(np.linalg.slogdet(self.hessian)[1])
+
 
 def find_modes(target: Target, initial: Vector, starts: int, seed: int) -> tuple[Mode, ...]:
     """Climb from `initial` and from `starts` - 1 random points. Return the modes, best first."""
-    position = _start_inside(target, initial)
+    position = start_inside(target, initial)
     positions = [position, *_random_starts(target, position, starts - 1, seed)]
-    peaks = map_on_cores(partial(_climb, target, jacobian=False), positions)
+    summits = map_on_cores(partial(climb_from, target, jacobian=False), positions)
+    summits.sort(key=lambda summit: (-round(summit.value, 5), not summit.converged))
     modes: list[Mode] = []
-    for position, value, converged in sorted(
-        peaks, key=lambda peak: (-round(peak[1], 5), not peak[2])
-    ):
+    for position, value, converged in summits:
         theta = np.asarray(constrain(target.prior, position))
         same = next((i for i, mode in enumerate(modes) if _is_at(mode, theta, value)), None)
         if same is not None:
@@ -84,38 +84,18 @@ def find_modes(target: Target, initial: Vector, starts: int, seed: int) -> tuple
     return tuple(modes)
 
 
-def gaussian_approximation(target: Target, theta: Vector) -> tuple[Vector, Matrix]:
-    """Return the mean and covariance of a normal fitted near `theta`, in unconstrained space.
-
-    The density there includes the Jacobian, so its peak is inside the bounds even if the mode is
-    on one. Flat directions get a width like the prior's.
-    """
-    centre, _, _ = _climb(target, _start_inside(target, theta), jacobian=True)
-    hessian = negative_hessian(partial(evaluate_unconstrained, target), centre)
-    return centre, repaired_covariance(hessian, 2 * _typical_moves(target.prior, centre))
-
-
-def _start_inside(target: Target, theta: Vector) -> Vector:
-    prior = target.prior
-    position = np.asarray(unconstrain(prior, theta))
-    on_bound = np.isinf(position) | (np.isfinite(prior.lower) & np.isfinite(prior.upper))
-    on_bound |= (np.isfinite(prior.lower) | np.isfinite(prior.upper)) & (position < -20)
-    inside = np.where(on_bound, np.clip(position, -_FARTHEST_START, _FARTHEST_START), position)
+def start_inside(target: Target, theta: Vector) -> Vector:
+    """Return the unconstrained position of `theta`, off its bounds if there is a density there."""
+    position = np.asarray(unconstrain(target.prior, theta))
+    inside = off_bounds(target.prior, position)
     usable = np.isfinite(evaluate_unconstrained(target, inside)[0])
     return inside if usable else np.nan_to_num(position, posinf=30.0, neginf=-30.0)
-
-
-def _typical_moves(prior: Prior, position: Vector) -> Vector:
-    """Return a sensible unit for each unconstrained coordinate: one, for logs and logits."""
-    sd = np.asarray(prior.sd)
-    spread = np.where(np.isfinite(sd), sd, np.maximum(np.abs(position), 0.1))
-    return np.where(np.isfinite(prior.lower) | np.isfinite(prior.upper), 1.0, spread)
 
 
 def _random_starts(target: Target, position: Vector, count: int, seed: int) -> list[Vector]:
     """Return points about as far from `position` as a prior is wide, each the best of a few."""
     rng = np.random.default_rng(seed)
-    moves = _typical_moves(target.prior, position)
+    moves = typical_moves(target.prior, position)
     starts = []
     for _ in range(count):
         for reach in (1.0, 0.3, 0.03):
@@ -128,14 +108,10 @@ def _random_starts(target: Target, position: Vector, count: int, seed: int) -> l
     return starts
 
 
-def _climb(target: Target, start: Vector, jacobian: bool) -> tuple[Vector, float, bool]:
-    scale = _typical_moves(target.prior, start)
-    state = lbfgs.init(start / scale)
-    while not state.done:
-        position = scale * np.asarray(lbfgs.proposal(state))
-        value, gradient = evaluate_unconstrained(target, position, jacobian)
-        state = lbfgs.update(state, value, scale * np.asarray(gradient))
-    return scale * np.asarray(state.position), float(state.value), bool(state.converged)
+def climb_from(target: Target, start: Vector, jacobian: bool) -> Summit:
+    """Climb in unconstrained space, with or without the Jacobian of the way there."""
+    density = partial(evaluate_unconstrained, target, jacobian=jacobian)
+    return climb(density, start, np.diag(typical_moves(target.prior, start)))
 
 
 def _is_at(mode: Mode, theta: Vector, value: float) -> bool:

@@ -1,38 +1,45 @@
-"""A search for all the peaks of a posterior that hold an appreciable share of its mass.
+"""The peaks of a posterior that hold an appreciable share of its mass, each with a fitted normal.
 
 Random starts seldom land in a rival peak that differs in a few of many parameters. So from each
-good peak, one parameter at a time is held at a distant value while the others adjust, and released.
+good peak, one parameter at a time can be held at a distant value while the others adjust, and
+released.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Bool
 
 from dsgejax.runs.threads import map_on_cores
-from dsgejax.sampling.search import lbfgs
-from dsgejax.sampling.search.curvature import Matrix, Vector, negative_hessian, repaired_covariance
-from dsgejax.sampling.search.modes import gaussian_approximation
+from dsgejax.sampling.search.curvature import negative_hessian, repaired_covariance
+from dsgejax.sampling.search.lbfgs import Summit, climb
+from dsgejax.sampling.search.modes import climb_from, start_inside
+from dsgejax.sampling.search.starts import typical_moves
 from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
+from dsgejax.types import Mask, Square, Theta, Vector
 
 # Given a peak's parameters: pairs of a parameter's index and a value at which to hold it.
-Probes = Callable[[Vector], Iterable[tuple[int, float]]]
+Probes = Callable[[Theta], Iterable[tuple[int, float]]]
 
-_MOST_PARENTS = 4
+_MOST_PARENTS, _NEIGHBOURS = 4, 16
 # In logs: peaks with this much less mass than the best are not probed from, and are not returned.
 _PARENT_GAP, _KEPT_GAP = 4.0, 12.0
+# A peak counts as no more than this many log points higher than its neighbourhood implies.
+_TALLEST_SPIKE = 8.0
 # A probe within this many standard deviations of its peak would only slide back.
 _NEAR = 2.0
 
 
 class Peak(NamedTuple):
-    """A normal fitted at a local maximum of the density of the unconstrained position."""
+    """A normal fitted at a local maximum of the density of the unconstrained position.
+
+    That density includes the Jacobian, so its peak is inside the bounds even if the mode is on one.
+    """
 
     position: Vector
-    covariance: Matrix
+    covariance: Square
     log_density: float
 
     @property
@@ -45,73 +52,83 @@ class Peak(NamedTuple):
         return bool(gap @ np.linalg.solve(self.covariance, gap) < 1)
 
 
+def nearest_peak(target: Target, theta: Theta) -> Peak:
+    """Climb from `theta`. Flat directions get a width like the prior's."""
+    summit = climb_from(target, start_inside(target, theta), jacobian=True)
+    return _fitted(target, summit, 2 * typical_moves(target.prior, summit.position))
+
+
 def find_peaks(
-    target: Target, initial: Vector, signed: Bool[np.ndarray, " n"], probes: Probes
+    target: Target,
+    starts: Sequence[Theta],
+    probes: Probes | None = None,
+    signed: Mask | None = None,
 ) -> list[Peak]:
-    """Return peaks, the heaviest first, with `signed` parameters positive.
+    """Return the peaks above `starts`, the heaviest first, with `signed` parameters positive.
 
-    Besides the values that `probes` suggests, each parameter is tried in both tails of its prior.
+    With `probes`, each parameter is also tried at the values that it suggests, and in both tails
+    of its prior.
     """
-    target = jax.device_put(target)
-    centre, covariance = gaussian_approximation(target, initial)
-    widths = 2 * np.maximum(np.sqrt(np.diagonal(covariance)), 1.0)
-    tails = np.asarray(target.prior.quantile(np.array([0.05, 0.95])))
-    customary = [(i, value) for row in tails for i, value in enumerate(row) if not signed[i]]
-    peaks: list[Peak] = []
+    target, peaks = jax.device_put(target), list[Peak]()
+    folded = np.zeros(len(target.prior.names), bool) if signed is None else signed
 
-    def record(position: Vector, value: float) -> None:
-        position = np.where(signed, np.abs(position), position)
+    def record(summit: Summit, widths: Vector) -> None:
+        position = np.where(folded, np.abs(summit.position), summit.position)
         lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 1.5 * _KEPT_GAP
-        if value > lowest and not any(peak.holds(position) for peak in peaks):
-            hessian = negative_hessian(partial(evaluate_unconstrained, target), position)
-            peaks.append(Peak(position, repaired_covariance(hessian, widths), value))
+        if summit.value > lowest and not any(peak.holds(position) for peak in peaks):
+            peak = _fitted(target, summit._replace(position=position), widths)
+            peaks.append(_without_spike(target, peak))
 
-    record(centre, float(evaluate_unconstrained(target, centre)[0]))
+    positions = [start_inside(target, theta) for theta in starts]
+    summits = map_on_cores(partial(climb_from, target, jacobian=True), positions)
+    for summit in sorted(summits, key=lambda summit: -summit.value):
+        record(summit, 2 * typical_moves(target.prior, summit.position))
     probed: set[int] = set()
-    for _ in range(_MOST_PARENTS):
+    while probes and len(probed) < _MOST_PARENTS:
         waiting = [k for k in _heaviest(peaks, _PARENT_GAP) if k not in probed]
         if not waiting:
             break
         probed.add(waiting[0])
-        parent = peaks[waiting[0]]
-        theta = np.asarray(constrain(target.prior, parent.position))
-        tried = [*probes(theta), *customary]
-        for found in filter(None, map_on_cores(partial(_probe, target, parent, theta), tried)):
-            record(*found)
+        for summit in _probe_around(target, peaks[waiting[0]], probes, folded):
+            record(summit, 2 * np.maximum(np.sqrt(np.diagonal(peaks[0].covariance)), 1.0))
     return [peaks[k] for k in _heaviest(peaks, _KEPT_GAP)]
+
+
+def _fitted(target: Target, summit: Summit, widths: Vector) -> Peak:
+    hessian = negative_hessian(partial(evaluate_unconstrained, target), summit.position)
+    return Peak(summit.position, repaired_covariance(hessian, widths), summit.value)
+
+
+def _without_spike(target: Target, peak: Peak) -> Peak:
+    """Rounding errors can raise a spike where a model is degenerate. A true peak has neighbours."""
+    noise = np.random.default_rng(0).standard_normal((_NEIGHBOURS, len(peak.position)))
+    points = peak.position + noise @ np.linalg.cholesky(peak.covariance).T
+    around = np.array([evaluate_unconstrained(target, point)[0] for point in points])
+    implied = np.sort(np.nan_to_num(around + (noise**2).sum(axis=1) / 2, nan=-np.inf))
+    return peak._replace(log_density=min(peak.log_density, implied[-3] + _TALLEST_SPIKE))
 
 
 def _heaviest(peaks: list[Peak], gap: float) -> list[int]:
     masses = np.array([peak.log_mass for peak in peaks])
-    return [int(k) for k in np.argsort(-masses) if masses[k] > masses.max() - gap]
+    return [int(k) for k in np.argsort(-masses) if masses[k] >= masses.max() - gap]
 
 
-def _probe(
-    target: Target, parent: Peak, theta: Vector, probe: tuple[int, float]
-) -> tuple[Vector, float] | None:
+def _probe_around(target: Target, parent: Peak, probes: Probes, signed: Mask) -> list[Summit]:
+    theta = np.asarray(constrain(target.prior, parent.position))
+    tails = np.asarray(target.prior.quantile(np.array([0.05, 0.95])))
+    tried = [*probes(theta), *((i, row[i]) for row in tails for i in np.flatnonzero(~signed))]
+    return list(filter(None, map_on_cores(partial(_probe, target, parent, theta), tried)))
+
+
+def _probe(target: Target, parent: Peak, theta: Theta, probe: tuple[int, float]) -> Summit | None:
     index, value = probe
-    start = np.asarray(
-        unconstrain(target.prior, np.where(np.arange(len(theta)) == index, value, theta))
-    )
+    moved = np.where(np.arange(len(theta)) == index, value, theta)
+    start = np.asarray(unconstrain(target.prior, moved))
     if abs(start - parent.position)[index] < _NEAR * np.sqrt(parent.covariance[index, index]):
         return None
-    factor = np.linalg.cholesky(parent.covariance)
+    density, factor = partial(evaluate_unconstrained, target), np.linalg.cholesky(parent.covariance)
     along = factor[index] / np.linalg.norm(factor[index])
-    held, height = _climb(target, start, factor - np.outer(factor @ along, along), 0.02, 40)
-    if not height > parent.log_density - 3 * _KEPT_GAP:
+    held = climb(density, start, factor - np.outer(factor @ along, along), tolerance=0.02, most=40)
+    if not held.value > parent.log_density - 3 * _KEPT_GAP:
         return None
-    return _climb(target, held, factor, 1e-3, 300)
-
-
-def _climb(
-    target: Target, start: Vector, directions: Matrix, tolerance: float, most: int
-) -> tuple[Vector, float]:
-    """Climb within the span of `directions`, until less than `tolerance` is left to gain."""
-    state = lbfgs.init(np.zeros(len(start)))
-    for count in range(most):
-        position = start + directions @ np.asarray(lbfgs.proposal(state))
-        value, gradient = evaluate_unconstrained(target, position)
-        state = lbfgs.update(state, value, np.asarray(gradient) @ directions)
-        if state.done or (count > 3 and float(state.slope) < tolerance):
-            break
-    return start + directions @ np.asarray(state.position), float(state.value)
+    return climb(density, held.position, factor, tolerance=1e-3, most=300)

@@ -11,11 +11,12 @@ from jaxtyping import Array, Float, Int
 
 from dsgejax.runs.threads import map_on_cores, on_accelerator
 from dsgejax.sampling.mcmc.chains import join
+from dsgejax.sampling.mcmc.kernels import Point
 from dsgejax.sampling.mixture import Mixture
 from dsgejax.sampling.target import Target
+from dsgejax.types import AnyArray, Points
 
-Positions = Float[np.ndarray, "particle n"]
-Numbers = Float[np.ndarray, " particle"]
+Numbers = Float[AnyArray, "*particles"]
 
 # Particles to a call on a CPU. It does not depend on the cores, so neither do the draws.
 BATCH = 16
@@ -25,16 +26,16 @@ _TRAJECTORY, _MOST_LEAPFROGS = 1.3, 10
 class Cloud(NamedTuple):
     """Particles with the log of prior times tempered likelihood, and its gradient."""
 
-    position: Positions
+    position: Float[AnyArray, "*particles n"]
     log_density: Numbers
-    gradient: Positions
+    gradient: Float[AnyArray, "*particles n"]
     log_likelihood: Numbers
 
     def take(self, index: Int[np.ndarray, " chosen"] | slice) -> "Cloud":
         return Cloud(*(each[index] for each in self))
 
 
-def evaluate(target: Target, temperature: float, positions: Positions) -> Cloud:
+def evaluate(target: Target, temperature: float, positions: Points) -> Cloud:
     """Return the cloud at `positions`, as the end of a step of length zero: one program serves."""
     nothing, size = np.zeros(len(positions)), positions.shape[1]
     start = Cloud(positions, nothing - np.inf, np.zeros_like(positions), nothing)
@@ -125,7 +126,7 @@ def _step(
 
     state, info = hmc.build_kernel()(
         jax.random.key(seed),
-        hmc.HMCState(*particle[:3]),  # type: ignore[arg-type]
+        Point(particle.position, particle.log_density, particle.gradient),
         log_density,
         step_size,
         covariance,
@@ -134,7 +135,8 @@ def _step(
     # The kernel returns only the sum, and the prior is the cheaper part to evaluate again.
     log_likelihood = (state.logdensity - log_prior(state.position)) / temperature
     log_likelihood = jnp.where(jnp.isfinite(log_likelihood), log_likelihood, -jnp.inf)
-    return Cloud(*state, log_likelihood), info.acceptance_rate  # type: ignore[call-arg]
+    moved = Cloud(state.position, state.logdensity, state.logdensity_grad, log_likelihood)
+    return moved, info.acceptance_rate
 
 
 @jax.jit

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -9,44 +10,29 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
-from dsgejax.runs.threads import map_on_cores
+from dsgejax.priors import Prior
 from dsgejax.sampling.mixture import Mixture
-from dsgejax.sampling.search.modes import Vector, gaussian_approximation
-from dsgejax.sampling.target import Target, evaluate_many, evaluate_unconstrained, prior_draws
+from dsgejax.sampling.search.peaks import find_peaks
+from dsgejax.sampling.target import Target, evaluate_many, prior_draws
+from dsgejax.types import Theta
 
-_MOST_PEAKS, _DEGREES, _NEIGHBOURS = 6, 8, 16
+_MOST_PEAKS, _DEGREES = 6, 8
 # A peak with this many log points less mass than the best, by Laplace's method, is dropped.
 _NEGLIGIBLE = 8.0
 
 
-def find_peaks(target: Target, known: list[Vector], searches: int, seed: int) -> Mixture:
+def peak_mixture(target: Target, known: list[Theta], searches: int, seed: int) -> Mixture:
     """Climb from `known` points and from prior draws. Return normals in unconstrained space.
 
     Their shares are nearer to each other than their masses by Laplace's method, which is rough.
     """
-    rng = np.random.default_rng(seed)
-    draws = prior_draws(rng, target.prior, 4 * searches)
-    noise = rng.standard_normal((_NEIGHBOURS, draws.shape[1]))
-    starts = [*known, *draws[np.isfinite(evaluate_many(target, draws)[0])][:searches]]
-
-    def climb(theta: Vector) -> tuple[float, Vector, np.ndarray]:
-        centre, covariance = gaussian_approximation(target, theta)
-        factor = np.linalg.cholesky(covariance)
-        around = [evaluate_unconstrained(target, centre + factor @ each)[0] for each in noise]
-        # Rounding errors can raise a spike where a model is degenerate. A true peak has a
-        # neighbourhood that is nearly as high as its normal says.
-        implied = np.sort(np.nan_to_num(np.add(around, (noise**2).sum(axis=1) / 2), nan=-np.inf))
-        height = min(float(evaluate_unconstrained(target, centre)[0]), implied[-3] + _NEGLIGIBLE)
-        return height + np.log(np.diagonal(factor)).sum(), centre, factor
-
-    found = [peak for peak in map_on_cores(climb, starts) if math.isfinite(peak[0])]
-    kept: list[tuple[float, Vector, np.ndarray]] = []
-    for mass, centre, factor in sorted(found, key=lambda peak: -peak[0]):
-        is_new = all(np.linalg.norm(np.linalg.solve(f, centre - c)) > 1 for _, c, f in kept)
-        if is_new and (not kept or mass > kept[0][0] - _NEGLIGIBLE):
-            kept.append((mass, centre, factor))
-    masses, centres, factors = map(np.array, zip(*kept[:_MOST_PEAKS], strict=True))
-    return Mixture(softmax(masses / 2), centres, factors)
+    draws = prior_draws(np.random.default_rng(seed), target.prior, 4 * searches)
+    usable = draws[np.isfinite(evaluate_many(target, draws)[0])]
+    peaks = find_peaks(target, [*known, *usable[:searches]])[:_MOST_PEAKS]
+    peaks = [peak for peak in peaks if peak.log_mass >= peaks[0].log_mass - _NEGLIGIBLE]
+    shares = softmax([peak.log_mass / 2 for peak in peaks])
+    centres, covariances, _ = map(np.array, zip(*peaks, strict=True))
+    return Mixture(shares, centres, np.linalg.cholesky(covariances))
 
 
 def from_peaks(target: Target, peaks: Mixture) -> Target:
@@ -58,7 +44,7 @@ def from_peaks(target: Target, peaks: Mixture) -> Target:
     start = _Students(
         target.prior.names, shares, peaks.means[places], factors, np.linalg.inv(factors)
     )
-    return Target(_remainder, (target, start), start)  # type: ignore[arg-type]
+    return Target(_remainder, (target, start), cast(Prior, start))
 
 
 @jax.tree_util.register_dataclass

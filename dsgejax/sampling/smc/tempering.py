@@ -25,9 +25,10 @@ from dsgejax.runs.progress import Progress
 from dsgejax.sampling.mcmc.chains import join
 from dsgejax.sampling.mixture import Mixture, fit_mixture, refit
 from dsgejax.sampling.smc import mutation
-from dsgejax.sampling.smc.mutation import BATCH, Cloud, Numbers, Positions
+from dsgejax.sampling.smc.mutation import BATCH, Cloud, Numbers
 from dsgejax.sampling.smc.peak_start import from_peaks
 from dsgejax.sampling.target import Target, prior_draws, unconstrain
+from dsgejax.types import Points
 
 _MOVES, _FEWEST_CHAINS, _KEPT_ESS = 10, 64, 0.5
 _MOST_STAGES, _MOST_PRIOR_ROUNDS, _MOST_EXTENSIONS = 500, 20, 3
@@ -40,7 +41,7 @@ _FAMILIES = 32
 class Particles(NamedTuple):
     """Equally weighted draws in unconstrained space, and the log of the density's integral."""
 
-    positions: Positions
+    positions: Points
     log_density: Numbers
     log_evidence: float
     standard_error: float
@@ -59,7 +60,7 @@ class _Stage(NamedTuple):
 class Tempering:
     """The settings of a run. `particles` is rounded up to a multiple of 160, and is 640 or more.
 
-    With `peaks`, from `smc_start.find_peaks`, the particles start there, not at the prior.
+    With `peaks`, from `peak_start.peak_mixture`, the particles start there, not at the prior.
     """
 
     particles: int = 2560
@@ -79,7 +80,7 @@ class Tempering:
         self,
         target: Target,
         *,
-        enough: Callable[[Positions], bool] = lambda positions: True,
+        enough: Callable[[Points], bool] = lambda positions: True,
         checkpoints: Checkpoints | None = None,
         progress: Progress | None = None,
     ) -> Particles:
@@ -149,7 +150,7 @@ class Tempering:
         log_total = logsumexp(rise * log_likelihood)
         weights = np.exp(rise * log_likelihood - log_total)
 
-        def resample(count: int) -> Positions:
+        def resample(count: int) -> Points:
             return stage.cloud.position[np.asarray(_resample(rng.integers(2**63), weights, count))]
 
         guide = resample(self._chains * _MOVES)
@@ -177,7 +178,7 @@ class Tempering:
         target: Target,
         temperature: float,
         cloud: Cloud,
-        guide: Positions,
+        guide: Points,
         step_size: float,
     ) -> tuple[Cloud, float]:
         """Return the chains from `cloud`, one after another, with kernels fitted to `guide`."""
@@ -197,7 +198,7 @@ class Tempering:
         return join(visited, axis=0).take(by_chain), step_size
 
 
-def _fit(guide: Positions, peaks: Mixture | None) -> Mixture:
+def _fit(guide: Points, peaks: Mixture | None) -> Mixture:
     try:
         if peaks and len(peaks.shares) > 1:
             return refit(peaks, guide)

@@ -12,9 +12,9 @@ from dsgejax import DsgeError, DsgeWarning, analysis
 from dsgejax.methods.arma.criteria import information_criteria
 from dsgejax.methods.arma.estimation import estimate_arma
 from dsgejax.methods.arma.posterior import ArmaPosterior
-from dsgejax.methods.arma.result import ArmaResult
+from dsgejax.methods.arma.result import load_arma_result
 from dsgejax.methods.arma.solutions import arma_solutions
-from dsgejax.methods.arma.storage import load_arma_result
+from dsgejax.runs.netcdf import Store
 from dsgejax.sampling.mcmc import chains
 from tests.cli.running import run
 from tests.methods.arma import exact
@@ -78,7 +78,7 @@ def test_other_data_compile_nothing_and_absurd_units_are_flagged(posterior, resu
 
 def test_an_interrupted_run_resumes_to_the_same_draws(posterior, tmp_path):
     whole = estimate_arma(posterior, **SHORT)
-    with mock.patch.object(ArmaResult, "save", side_effect=OSError), pytest.raises(OSError):
+    with mock.patch.object(Store, "save", side_effect=OSError), pytest.raises(OSError):
         estimate_arma(posterior, **SHORT, out=tmp_path)
     min((tmp_path / "chains").glob("piece_*")).unlink()
     with pytest.raises(DsgeError, match="unfinished run"):

@@ -1,4 +1,6 @@
 import json
+from functools import partial
+from unittest import mock
 
 import jax
 import numpy as np
@@ -12,6 +14,7 @@ from dsgejax.methods.rank.factor import GIBBS, OpenTarget, draw_covariance
 from dsgejax.methods.rank.result import RankSelection, ReducedRank
 from dsgejax.methods.rank.selection import RankProblem, select_rank
 from dsgejax.modfile import parse_model
+from dsgejax.runs.netcdf import Store
 from dsgejax.sampling.mcmc.kernels import SAMPLERS, Point
 from dsgejax.sampling.mcmc.unimodal import Run
 from dsgejax.sampling.target import evaluate_unconstrained
@@ -139,3 +142,20 @@ def test_a_folder_that_cannot_take_the_result_is_refused_before_the_work(tmp_pat
     ):
         with pytest.raises(DsgeError, match=message):
             select_rank(Posterior(parse_model(MODEL), simulate(8)), out=out)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
+def test_an_interrupted_selection_resumes_to_the_same_draws_and_stores_its_inputs(tmp_path):
+    posterior = Posterior(parse_model(MODEL), simulate(32))
+    select = partial(select_rank, posterior, ranks=[1], shocks=["a", "b"], draws=40, warmup=20)
+    whole = select()
+    with mock.patch.object(Store, "save", side_effect=OSError), pytest.raises(OSError):
+        select(out=tmp_path)
+    min((tmp_path / "chains").glob("piece_rank1_*")).unlink()
+    with pytest.raises(DsgeError, match="differs in the scales"):
+        select(out=tmp_path, resume=True, scale=3)
+    for _ in ("interrupted", "finished"):
+        resumed = select(out=tmp_path, resume=True)
+        np.testing.assert_array_equal(resumed.best.factors, whole.best.factors)
+    assert resumed.inputs == whole.inputs and resumed.inputs["text"] == posterior.model.source.text

@@ -6,7 +6,7 @@ from dsgejax import priors
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
-from dsgejax.sampling.mcmc.multimodal import JumpingRun
+from dsgejax.sampling.mcmc.multimodal import MultimodalRun
 from dsgejax.sampling.search.peaks import find_peaks
 from dsgejax.sampling.target import Target
 
@@ -27,9 +27,9 @@ def three_peaks(theta, observations):
 def test_distant_peaks_are_found_and_weighed(sampler):
     prior = priors.Prior.build(NAMES, dict.fromkeys(NAMES, priors.normal(0, 1)))
     target = Target(three_peaks, np.zeros(1), prior)
-    peaks = find_peaks(target, MEANS[2], SIGNED, lambda theta: [(2, theta[2] / 8), (2, 1.0)])
+    peaks = find_peaks(target, [MEANS[2]], lambda theta: [(2, theta[2] / 8), (2, 1.0)], SIGNED)
     assert all(any(peak.holds(mean) for peak in peaks) for mean in MEANS)
-    run = JumpingRun(SAMPLERS[sampler], draws=4000)
+    run = MultimodalRun(SAMPLERS[sampler], draws=4000)
     draws = run.sample(target, peaks, SIGNED, Checkpoints(), Progress(False)).positions
     a, b, sigma = draws.reshape(-1, 3).T
     regions = [(a > 0) & (b > -0.9), a < 0, (a > 0) & (b < -0.9)]

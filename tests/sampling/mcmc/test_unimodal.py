@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dsgejax import priors
+from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.adaptation import update_covariance
 from dsgejax.sampling.mcmc.chains import Chains
@@ -68,3 +69,20 @@ def test_stuck_or_disagreeing_chains_are_not_converged():
     assert len(problems) == 3
     assert all("y (" in text and "z (" in text and "x (" not in text for text in problems[:2])
     assert problems[2].startswith("2 of 10 trajectories diverged")
+
+
+@pytest.mark.parametrize(
+    ("draws", "enough", "lengths"),
+    [(7, 99, []), (None, 25, [10, 20, 40]), (None, 99, [10, 20, 40, 50])],
+)
+def test_chains_grow_until_they_suffice_or_reach_their_limit(draws, enough, lengths):
+    seen = []
+
+    def shortfall(records):
+        seen.append(records["x"].shape[1])
+        return 1 if seen[-1] >= enough else 100
+
+    chains, again = (Chains(random_walk, np.zeros(3), seed=5, chunk=12) for _ in range(2))
+    path = chains.draw_until(shortfall, 2.0, Progress(False), draws=draws, first=10, most=50)["x"]
+    assert seen == lengths
+    np.testing.assert_array_equal(path, again.advance(draws or lengths[-1], 2.0)["x"])

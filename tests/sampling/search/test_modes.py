@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from dsgejax import priors
+from dsgejax.sampling.batched.search import climb_and_probe
 from dsgejax.sampling.search import lbfgs
-from dsgejax.sampling.search.modes import find_modes, gaussian_approximation
+from dsgejax.sampling.search.modes import find_modes
+from dsgejax.sampling.search.peaks import nearest_peak
 from dsgejax.sampling.target import Target
 
 NAMES = ("a", "b", "c")
@@ -36,7 +38,7 @@ def test_a_ridge_names_its_parameters_and_still_gives_a_proposal():
     (mode,) = find_modes(ridge, np.array([1.0, 2, 1]), starts=3, seed=0)
     assert mode.flat == ("a", "b")
     np.testing.assert_allclose(mode.standard_errors, [np.nan, np.nan, 0.5**0.5], rtol=1e-6)
-    assert np.linalg.eigvalsh(gaussian_approximation(ridge, mode.theta)[1]).min() > 0
+    assert np.linalg.eigvalsh(nearest_peak(ridge, mode.theta).covariance).min() > 0
 
 
 def test_a_mode_on_a_bound_is_flagged():
@@ -48,10 +50,20 @@ def test_a_mode_on_a_bound_is_flagged():
 def test_compiled_searches_climb_rosenbrocks_valley_beside_a_wall():
     def objective(x):
         height = -100 * (x[1] - x[0] ** 2) ** 2 - (1 - x[0]) ** 2
-        return jnp.where(x[1] < 1.5, height, -jnp.inf)
+        return jnp.where(x[1] < 1.5, height, -jnp.inf), 0
 
-    search = jax.jit(jax.vmap(lambda start: lbfgs.maximize(jax.value_and_grad(objective), start)))
+    search = jax.jit(jax.vmap(lambda start: climb_and_probe(objective, start, jnp.ones(2))))
     ends = search(jnp.array([[-1.0, 1], [2, -1], [0, 2]]))
     np.testing.assert_allclose(ends.position[:2], 1, atol=1e-4)
     assert ends.converged.tolist() == [True, True, False]
-    assert ends.evaluations[2] == pytest.approx(1)
+    assert ends.evaluations[2] == 1 + 5  # the start, and the probes for the Hessian
+    np.testing.assert_allclose(ends.hessian[0], [[802, -400], [-400, 200]], rtol=1e-3)
+
+
+def test_a_climb_stays_in_the_span_of_its_directions():
+    def bowl(x):
+        return -((x - [1, 2]) ** 2).sum() - x.prod(), 2 * ([1, 2] - x) - x[::-1]
+
+    np.testing.assert_allclose(lbfgs.climb(bowl, np.zeros(2)).position, [0, 2], atol=1e-5)
+    held = lbfgs.climb(bowl, np.array([0.0, 1]), np.diag([5.0, 0]))
+    assert held.converged and held.position == pytest.approx([0.5, 1])

@@ -9,9 +9,10 @@ import dsgejax
 from dsgejax import DsgeError, priors
 from dsgejax.inference import evidence
 from dsgejax.inference.prior_mass import prior_mass
+from dsgejax.runs import threads
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.sampling.smc import mutation
-from dsgejax.sampling.smc.peak_start import find_peaks
+from dsgejax.sampling.smc.peak_start import peak_mixture
 from dsgejax.sampling.smc.tempering import Tempering
 from dsgejax.sampling.target import constrain_draws
 from tests.inference import autoregression as ar
@@ -47,7 +48,7 @@ def test_estimates_from_draws_cope_with_two_modes_and_an_edge():
 
 
 def test_a_start_at_the_peaks_needs_fewer_stages():
-    peaks = find_peaks(two_modes.target(), [], searches=12, seed=0)
+    peaks = peak_mixture(two_modes.target(), [], searches=12, seed=0)
     np.testing.assert_allclose(np.sort(peaks.means[:, 0]), [-1.5, 2], atol=0.01)
     found = Tempering(peaks=peaks).sample(two_modes.target())
     assert len(found.temperatures) <= 3
@@ -85,11 +86,11 @@ def test_a_resumed_run_on_other_cores_gives_the_same_particles(tmp_path, monkeyp
         patch.setattr(mutation, "hamiltonian_move", move_until_interrupted)
         SMALL.sample(two_modes.target(), checkpoints=Checkpoints(tmp_path))
     assert len(list(tmp_path.glob("*.npz"))) == 3
-    monkeypatch.setattr(parallel, "cores", lambda: 1)
+    monkeypatch.setattr(threads, "cores", lambda: 1)
     resumed = SMALL.sample(
         two_modes.target(),
         enough=lambda positions: len(positions) > 640,
-        checkpoints=Checkpoints(tmp_path, resume=True),
+        checkpoints=Checkpoints(tmp_path),
     )
     np.testing.assert_equal(resumed, whole)
 

@@ -1,0 +1,145 @@
+"""Running into a folder: the one policy for starting, resuming and replacing a long run."""
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+from dsgejax.errors import DsgeError, Location, warn
+from dsgejax.files import atomic_write, require_writable
+from dsgejax.runs.checkpoints import Checkpoints
+from dsgejax.runs.netcdf import Store, Stored
+from dsgejax.runs.threads import single_threaded_blas
+
+_MANIFEST, _MANIFEST_VERSION = "run.json", {"format version": 1}
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where a run goes, if anywhere, and what to do about one that is there."""
+
+    out: str | os.PathLike[str] | None = None
+    resume: bool = False
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.out is None and self.resume:
+            raise DsgeError("There is no folder to resume from.", "Pass the same `out` as before.")
+
+    def require_room(self, store: Store[Any]) -> None:
+        """Refuse a folder that cannot take the result. Cheap, so that it can precede any work."""
+        if self.out is not None:
+            require_writable(Path(self.out))
+            if not (self.resume or self.overwrite):
+                store.require_absent(Path(self.out))
+
+
+@dataclass
+class RunContext:
+    """What a computation gets from `run_into`, and what its result must record of the run."""
+
+    identity: Mapping[str, Any]
+    checkpoints: Checkpoints = field(default_factory=Checkpoints)
+    warnings: tuple[str, ...] = ()
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The identity, by which a finished run is recognised, and the time so far."""
+        return {**self.identity, "seconds": time.monotonic() - self.started}
+
+    def tell(self, messages: Iterable[str], label: str = "") -> None:
+        """Warn now, and keep the words for the result."""
+        for message in messages:
+            self.warnings += (label + message,)
+            warn(label + message)
+
+
+def run_into(
+    folder: Folder,
+    identity: Mapping[str, Any],
+    compute: Callable[[RunContext], Stored],
+    store: Store[Stored],
+) -> Stored:
+    """Return the result of `compute` and keep it in `folder`, unless resuming finds it there.
+
+    `identity` holds all that decides the result. Only a run with the same one is resumed.
+    """
+    folder.require_room(store)
+    context = RunContext(json.loads(json.dumps(identity)))
+    if folder.out is not None:
+        out = Path(folder.out)
+        pieces = _Pieces(out / ("chunks" if store.grows else "chains"), context.identity)
+        resumed = pieces.take_up(folder)
+        if not (resumed or folder.overwrite) and (out / store.file_name).exists():
+            _require_same(store.settings(out), context.identity, out, "already holds a result")
+            if not store.grows:
+                return store.load(out)
+        context.checkpoints = Checkpoints(pieces.path, pieces.begin)
+    with single_threaded_blas():
+        result = compute(context)
+    if folder.out is not None:
+        store.save(result, out, overwrite=True)
+        if not store.grows:
+            pieces.discard()
+    return result
+
+
+class _Pieces:
+    """The folder of a run's checkpoints, with a manifest that says whose they are."""
+
+    def __init__(self, path: Path, identity: Mapping[str, Any]) -> None:
+        self.path, self._manifest = path, path / _MANIFEST
+        self._identity, self._lock, self._begun = {**_MANIFEST_VERSION, **identity}, Lock(), False
+
+    def take_up(self, folder: Folder) -> bool:
+        """Say whether an unfinished run goes on. Refuse one that would be lost, or is another."""
+        if self._manifest.exists() and folder.resume:
+            _require_same(self._read(), self._identity, self.path.parent, "holds the pieces")
+            self._begun = True
+        elif self._manifest.exists() and not folder.overwrite:
+            raise DsgeError(
+                "This folder holds an unfinished run.",
+                "Continue it with --resume, discard it with --overwrite, or choose another --out.",
+                Location(str(self.path.parent)),
+            )
+        return self._begun
+
+    def begin(self) -> None:
+        with self._lock:
+            if not self._begun:
+                self.discard()
+                with atomic_write(self._manifest) as temporary:
+                    temporary.write_text(json.dumps(self._identity, indent=1))
+                self._begun = True
+
+    def discard(self) -> None:
+        self._manifest.unlink(missing_ok=True)
+        Checkpoints(self.path).discard()
+
+    def _read(self) -> dict[str, object]:
+        try:
+            return dict(json.loads(self._manifest.read_text()))
+        except (OSError, ValueError, TypeError) as error:
+            cause, where = "The record of the unfinished run is damaged.", str(self._manifest)
+            raise DsgeError(cause, "Start again with --overwrite.", Location(where)) from error
+
+
+def _require_same(
+    stored: Mapping[str, object], wanted: Mapping[str, object], folder: Path, holds: str
+) -> None:
+    differences = [
+        f"{key} (it was {stored.get(key)})" if len(str(value)) < 16 else key
+        for key, value in wanted.items()
+        if stored.get(key) != value
+    ]
+    if differences:
+        raise DsgeError(
+            f"This folder {holds} of another run, which differs in {', '.join(differences)}.",
+            "Repeat the original command with --resume, or choose another --out.",
+            Location(str(folder)),
+        )
