@@ -18,6 +18,7 @@ from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.model import Model
 from dsgejax.priors.dummy import DummyPrior
 from dsgejax.sampling import diagnostics
+from dsgejax.shown import Shown
 
 _NO_DATA, _PERIODS, _SHOWN_VARIABLES = "no data", 100, 4
 
@@ -32,11 +33,8 @@ class PriorDraws(NamedTuple):
     moments: xr.Dataset | None
 
 
-class PriorSurvey(dict[str, PriorDraws]):
+class PriorSurvey(Shown, dict[str, PriorDraws]):
     """Several priors by label. `dsgejax.plot` shows them in one figure."""
-
-    def __repr__(self) -> str:
-        return self.table().to_string(float_format="{:.3f}".format)
 
     def table(self) -> pd.DataFrame:
         """Return the means and standard deviations of all priors side by side."""

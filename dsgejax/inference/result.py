@@ -21,6 +21,7 @@ from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.search.modes import Mode
+from dsgejax.shown import Shown
 
 _NORMAL_95 = 1.6448536269514722
 _DRAW_DIMENSIONS = ("chain", "draw")
@@ -29,7 +30,7 @@ _MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Shown):
     """Draws from a posterior, its modes and its evidence, with all that is needed to repeat it.
 
     After maximum likelihood there are no draws, and `summary` describes the maximum.
@@ -45,12 +46,6 @@ class Result:
     inputs: Inputs  # the model's text and calibration, the options, priors and data
     extras: Mapping[str, Any] = field(default_factory=dict)  # xarray Datasets of later analyses
     get_posterior: Callable[[], Posterior]
-
-    def __repr__(self) -> str:
-        chains, draws, _ = self.draws.shape
-        kind = f"{chains} chains of {draws} draws" if draws else "no draws"
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return f"Result for {self.inputs['name']!r}, {kind}\n{table}"
 
     def __contains__(self, name: object) -> bool:
         return name in self.names

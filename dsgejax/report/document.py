@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
-from dsgejax.analysis.arguments import Names, whole
+from dsgejax.arguments import Names, whole
 from dsgejax.errors import DsgeError
 from dsgejax.inference.result import Result
 from dsgejax.methods.arma.result import ArmaResult

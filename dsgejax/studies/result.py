@@ -15,6 +15,7 @@ import xarray as xr
 
 from dsgejax.errors import DsgeError
 from dsgejax.runs.netcdf import Store
+from dsgejax.shown import Shown
 from dsgejax.studies.plan import OUTCOMES
 
 # A true value has one of 40 ranks among this many draws, which are all but independent.
@@ -22,19 +23,13 @@ RANKED_DRAWS = 39
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Shown):
     """`results` has every replication, by `prior`, `replication` and `parameter`.
 
     The tables cover all replications that gave estimates, converged or not. `outcomes` counts them.
     """
 
     results: xr.Dataset
-
-    def __repr__(self) -> str:
-        sizes, name = self.results.sizes, self.results.attrs["model"]
-        return (
-            f"<Study of {name!r}: {sizes['replication']} replications, {sizes['prior']} prior(s)>"
-        )
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
 from dsgejax.likelihood.states import filter_states, smooth_states
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.shown import Shown
 from dsgejax.solution import Solution
 from dsgejax.statespace.recoverability import ErrorCovariances
 from dsgejax.statespace.wold import forecast_errors, lyapunov_factor
@@ -24,7 +25,7 @@ from dsgejax.types import Matrix, Observations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(Shown):
     """What the data say about the shocks, at one parameter point. All are DataFrames.
 
     Attributes
@@ -57,12 +58,6 @@ class Diagnostics:
         "tests": "Slopes among the smoothed shocks, tested against the implied ones",
         "adding_up": "Variances of the parts due to each smoothed shock, as shares of the data's",
     }
-
-    def __repr__(self) -> str:
-        return "\n\n".join(
-            f"{caption}\n{getattr(self, name).to_string(float_format='{:z.3f}'.format)}"
-            for name, caption in self.CAPTIONS.items()
-        )
 
 
 def diagnose(system: ShockSystem, posterior: Posterior, solution: Solution) -> Diagnostics:

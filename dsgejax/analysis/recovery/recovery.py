@@ -17,6 +17,7 @@ from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
 from dsgejax.errors import DsgeError, Location
 from dsgejax.inference.result import Result
+from dsgejax.shown import Shown
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances
 
@@ -27,7 +28,7 @@ _CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recovery:
+class Recovery(Shown):
     """What `recover` returns. Shocks and measurement errors are in standard deviations.
 
     For a posterior, `summary` describes its draws, and all else its median, or its mode if
@@ -38,9 +39,6 @@ class Recovery:
     tolerance: float = TOLERANCE
     _draws: Shares | None = None
     _with_data: Solutions | None = None
-
-    def __repr__(self) -> str:
-        return self.summary().to_string(float_format="{:.4f}".format)
 
     @property
     def filtered(self) -> pd.DataFrame:

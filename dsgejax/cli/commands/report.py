@@ -1,7 +1,6 @@
 """`dsgejax report`."""
 
 import gc
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,27 +65,19 @@ def report(
 
 def _load(path: Path) -> "Reportable":
     """Read whichever kind of result `path` is or holds, going by the file's name."""
-    from dsgejax.inference import result as storage
-    from dsgejax.methods.arma import result as arma_storage
-    from dsgejax.methods.rank import result
-    from dsgejax.studies import batch
-    from dsgejax.studies import result as study_result
+    from dsgejax.inference.result import STORE as POSTERIOR
+    from dsgejax.methods.arma.result import STORE as ARMA
+    from dsgejax.methods.rank.result import STORE as RANKS
+    from dsgejax.studies.batch import STORE as BATCH
+    from dsgejax.studies.result import STORE as STUDY
 
     def holds(name: str) -> bool:
         return path.name == name or (path / name).is_file()
 
-    loaders: dict[str, Callable[[Path], Reportable]] = {
-        storage.STORE.file_name: storage.load_result,
-        arma_storage.STORE.file_name: arma_storage.load_arma_result,
-        result.STORE.file_name: result.load_ranks,
-        study_result.STORE.file_name: study_result.load_study,
-    }
-    for name, load in loaders.items():
-        if holds(name):
-            return load(path)
-    if holds(batch.STORE.file_name):
-        remedy = (
-            f"Read {batch.STORE.file_name} with xarray.load_dataset, and pass it to dsgejax.plot."
-        )
+    for store in (POSTERIOR, ARMA, RANKS, STUDY):
+        if holds(store.file_name):
+            return store.load(path)
+    if holds(BATCH.file_name):
+        remedy = f"Read {BATCH.file_name} with xarray.load_dataset, and pass it to dsgejax.plot."
         raise DsgeError("A batch of estimations has no report.", remedy, Location(str(path)))
-    return storage.load_result(path)
+    return POSTERIOR.load(path)

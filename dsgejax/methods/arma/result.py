@@ -18,6 +18,7 @@ from dsgejax.inference.inputs import Inputs, foreign_priors, rebuild
 from dsgejax.methods.arma.posterior import SETTINGS, ArmaPosterior
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
+from dsgejax.shown import Shown
 from dsgejax.statespace.arma import from_partial_autocorrelations
 
 # (p, q) for a single process; otherwise the orders of some processes, by name.
@@ -29,7 +30,7 @@ _DRAW = ("chain", "draw")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ArmaResult:
+class ArmaResult(Shown):
     """Draws of orders, coefficients and parameters. Coefficients beyond an order are zero."""
 
     processes: tuple[str, ...]
@@ -43,11 +44,6 @@ class ArmaResult:
     warnings: tuple[str, ...]
     inputs: Inputs
     get_posterior: Callable[[], ArmaPosterior]
-
-    def __repr__(self) -> str:
-        chains, draws = self.log_likelihood.shape
-        table = self.order_table().to_string(float_format="{:.3f}".format)
-        return f"ARMA orders in {self.inputs['name']!r}, {chains} chains of {draws} draws\n{table}"
 
     @cached_property
     def posterior(self) -> ArmaPosterior:

@@ -21,6 +21,7 @@ from dsgejax.inference.inputs import Inputs
 from dsgejax.keys import corr_key, stderr_key
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
+from dsgejax.shown import Shown
 
 _RECORDS = ("added_errors", "settings", "inputs")
 
@@ -78,7 +79,7 @@ class ReducedRank:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankSelection:
+class RankSelection(Shown):
     """A fit at each rank, and their comparison."""
 
     fits: Mapping[int, ReducedRank]
@@ -86,10 +87,6 @@ class RankSelection:
     model_name: str = "model"
     settings: Mapping[str, Any] = field(default_factory=dict)  # a stored file may lack these two
     inputs: Inputs | None = None
-
-    def __repr__(self) -> str:
-        tables = (self.ranks, self.best.null_space()[["median", "q05", "q95"]])
-        return "\n\n".join(t.to_string(float_format="{:.4g}".format) for t in tables if len(t))
 
     @cached_property
     def ranks(self) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from dsgejax.methods.shock_selection.existence import existence_probabilities
 from dsgejax.runs.folders import Folder
 from dsgejax.runs.progress import Progress
 from dsgejax.runs.threads import single_threaded_blas
+from dsgejax.shown import Shown
 
 INCLUDING_ZERO, INVERSE_GAMMA = "including zero", "inverse gamma"
 _BASELINE_FOLDER = "inverse_gamma"
@@ -30,7 +31,7 @@ _SHOWN = ["median", "q05", "q95"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection:
+class Selection(Shown):
     """What `select_shocks` returns. `Selection(load_result(folder))` reads a stored one.
 
     The draws in `result` are absolute values of the standard deviations. They come from the model
@@ -43,10 +44,6 @@ class Selection:
     def __post_init__(self) -> None:
         if "existence" not in self.result.extras:
             raise DsgeError("This result holds no selection of shocks.", "Run select_shocks.")
-
-    def __repr__(self) -> str:
-        table = self.shocks.to_string(float_format="{:.3f}".format)
-        return "\n".join([table, *self.remarks()])
 
     @property
     def shocks(self) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from dsgejax.analysis.prior_survey import PriorDraws, PriorSurvey
 from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.keys import Key
 from dsgejax.report.figures import INK, PALETTE, WIDTH, grid, legend, shorten
 from dsgejax.report.plots.registry import drawing
 
@@ -86,7 +87,7 @@ def _scatter(panel: Axes, survey: PriorSurvey, pair: tuple[str, str]) -> None:
         pair, (panel.xaxis, panel.yaxis), (panel.set_xscale, panel.set_yscale), strict=True
     ):
         low, high = axis.get_data_interval()
-        if name.startswith(("sd ", "stderr ")) and high > 20 * low > 0:
+        if (name.startswith("sd ") or Key.of(name).kind == "stderr") and high > 20 * low > 0:
             rescale("log")
             axis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
             axis.set_major_formatter(FormatStrFormatter("%g"))

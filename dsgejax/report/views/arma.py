@@ -96,7 +96,7 @@ def _moments(result: ArmaResult) -> Iterator[Block]:
         analysis.arma_solutions(result, draws=_DRAWS),
         variables=base.model.observables,
         lags=4,
-        hp_filter=getattr(base.likelihood, "hp_filter", None),
+        hp_filter=base.likelihood.hp_filter,
         measurement_error=True,
     )
     rows = {}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference.result import Result
-from dsgejax.model.covariance import split_key
+from dsgejax.keys import Key
 from dsgejax.report.blocks import Block, Chart, Details
 from dsgejax.report.labels import MOST_PANELS
 from dsgejax.report.priors import prior_of
@@ -68,10 +68,10 @@ def _estimates_frame(result: Result) -> pd.DataFrame:
 
 
 def _family(result: Result, name: str) -> str | None:
-    if name in (result.inputs.get("dummy_prior") or {}).get("moving", ()):
+    if (dummies := result.inputs.get("dummy_prior")) and name in dummies["moving"]:
         return "dummy observations"
-    family = result.inputs["priors"].get(name, {}).get("family")
-    return family and family.replace("_", " ").replace("gamma1", "gamma")
+    stored = result.inputs["priors"].get(name)
+    return None if stored is None else stored["family"].replace("_", " ").replace("gamma1", "gamma")
 
 
 def _descriptions(result: Result) -> list[str | None]:
@@ -79,7 +79,7 @@ def _descriptions(result: Result) -> list[str | None]:
     labels = {}
     with contextlib.suppress(DsgeError):
         labels = dict(result.posterior.model.labels)
-    subjects = [", ".join(split_key(name)[1]) or name for name in result.names]
+    subjects = [", ".join(Key.of(name).members) or name for name in result.names]
     return [labels[name].long_name if name in labels else None for name in subjects]
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dsgejax import analysis
-from dsgejax.analysis.arguments import Names, smoothing
+from dsgejax.arguments import Names, smoothing
 from dsgejax.errors import DsgeError
-from dsgejax.inference.inputs import stored_sample
+from dsgejax.inference.inputs import stored_options, stored_sample
 from dsgejax.inference.result import Result
 from dsgejax.report.blocks import Block, Details, Listing, Notice, OnPage, Section, View, section
 from dsgejax.report.tables import Table
@@ -60,7 +60,7 @@ def view(
     def of_result(build: Callable[[Result], Iterator[Block]]) -> list[Block]:
         return [OnPage(partial(build, result))]
 
-    hp_filter = smoothing(result.inputs["options"].get("hp_filter"))
+    hp_filter = smoothing(stored_options(result.inputs).hp_filter)
     unsolved = OnPage(lambda: [found] if isinstance(found := solve(), Notice) else [])
     responses = of_model(dynamics.responses, periods) if periods else []
     variances = of_model(dynamics.variances, hp_filter)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from dsgejax.analysis import Solutions
-from dsgejax.analysis.arguments import Names, choose
+from dsgejax.arguments import Names, choose
 from dsgejax.model import Model
 from dsgejax.report.labels import average, titles
 from dsgejax.report.tables import Table

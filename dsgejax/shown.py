@@ -1,0 +1,13 @@
+"""How a result shows itself at a prompt and in a notebook."""
+
+from importlib import import_module
+
+
+class Shown:
+    """Gives a result the summary of its view. Views sit above results, so they load on use."""
+
+    def __repr__(self) -> str:
+        return import_module("dsgejax.report.views").text_summary(self)
+
+    def _repr_html_(self) -> str:
+        return import_module("dsgejax.report.views").html_summary(self)
