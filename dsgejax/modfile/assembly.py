@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 
 from dsgejax.errors import DsgeError, Location
+from dsgejax.matlab.values import Unknown
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import Assignment, Dynamics, Equation
 from dsgejax.model.diagnosis import listing
 from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
-from dsgejax.modfile.matlab.values import Unknown
 from dsgejax.modfile.run import Estimation, Run
 from dsgejax.modfile.shocks import Amount
 from dsgejax.modfile.state import State

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.matlab.values import Unknown
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter
 from dsgejax.modfile.commands import read_options
-from dsgejax.modfile.matlab.values import Unknown
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.shocks import Amount, Covariances, Evaluate, Pair, noise_names
 from dsgejax.modfile.symbols import Kind, Symbols

@@ -12,6 +12,9 @@ from dsgejax import examples
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
 from dsgejax.files.reading import neighbours
+from dsgejax.matlab.files import is_file
+from dsgejax.matlab.statements import unknown_command
+from dsgejax.matlab.text import Span, Text
 from dsgejax.model import EquationModel
 from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Source
@@ -20,13 +23,10 @@ from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
 from dsgejax.modfile.macro import expand
-from dsgejax.modfile.matlab.statements import unknown_command
-from dsgejax.modfile.matlab.workspace import is_file
 from dsgejax.modfile.run import Run
 from dsgejax.modfile.scanner import Scanner, Statement
 from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
-from dsgejax.modfile.text import Span, Text
 
 _FIRST_LINE_OPTIONS = re.compile(r"\s*// *--\+ *options:([^\n+]*)\+--")
 

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from dsgejax.errors import DsgeError, Location
+from dsgejax.matlab.values import Unknown
 from dsgejax.model.definition import EstimationOptions
-from dsgejax.modfile.matlab.values import Unknown
 
 # Each would change the posterior: its harmless value, and what it asks for.
 _UNSUPPORTED: dict[str, tuple[object, str]] = {

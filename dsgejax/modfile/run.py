@@ -11,17 +11,18 @@ from lark import Tree
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
+from dsgejax.matlab import values
+from dsgejax.matlab.evaluator import interpreting, not_interpreted
+from dsgejax.matlab.files import Workspace
+from dsgejax.matlab.interpreter import Interpreter
+from dsgejax.matlab.text import Span, excerpt
+from dsgejax.matlab.values import Unknown, Value
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
 from dsgejax.model.expression import Expression, Number, evaluate, walk
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated
 from dsgejax.modfile.expressions import names_in, number
-from dsgejax.modfile.matlab import values
-from dsgejax.modfile.matlab.calculator import interpreting, not_interpreted
-from dsgejax.modfile.matlab.interpreter import Interpreter
-from dsgejax.modfile.matlab.values import Unknown, Value
-from dsgejax.modfile.matlab.workspace import Workspace
 from dsgejax.modfile.options import Options
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.shocks import Amount, Covariances
@@ -29,7 +30,6 @@ from dsgejax.modfile.state import State, Structures, Subscripts
 from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
 from dsgejax.modfile.syntax import Parsed
-from dsgejax.modfile.text import Span, excerpt
 
 _EXOGENOUS = (Kind.SHOCK, Kind.DETERMINISTIC)
 

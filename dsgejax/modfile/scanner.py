@@ -9,10 +9,10 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from dsgejax.errors import DsgeError
+from dsgejax.matlab.lines import open_comment, read_line, read_lines
+from dsgejax.matlab.text import Span, Text
 from dsgejax.modfile import keywords
-from dsgejax.modfile.matlab.lines import open_comment, read_line, read_lines
 from dsgejax.modfile.syntax import Parsed, missing_semicolon, parse
-from dsgejax.modfile.text import Span, Text
 
 _BLANK = re.compile(r"(?:[\s;\x1a]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.S)
 _WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)[^\S\n]*(.?)")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsgejax.modfile.matlab import values
-from dsgejax.modfile.matlab.calculator import not_interpreted
-from dsgejax.modfile.matlab.values import Unknown, Value
+from dsgejax.matlab import values
+from dsgejax.matlab.evaluator import not_interpreted
+from dsgejax.matlab.text import Span
+from dsgejax.matlab.values import Unknown, Value
 from dsgejax.modfile.shocks import Amount, Covariances
 from dsgejax.modfile.symbols import Kind, Symbols
-from dsgejax.modfile.text import Span
 
 Subscripts = Callable[[Value], list[Value]]
 _LEVELS = {"oo_.steady_state": Kind.VARIABLE, "oo_.exo_steady_state": Kind.SHOCK}

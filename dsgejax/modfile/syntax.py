@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from lark import Tree, UnexpectedInput
 
 from dsgejax.errors import DsgeError
+from dsgejax.matlab.text import Span, excerpt
 from dsgejax.modfile import limits
 from dsgejax.modfile.grammars import fault_offset, nesting, parser
-from dsgejax.modfile.text import Span, excerpt
 
 # The start rules of the grammar, and how each is written.
 _FORMS = {

@@ -9,12 +9,12 @@ from typing import Any
 from lark import UnexpectedInput
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.matlab.text import excerpt
 from dsgejax.modfile import limits
 from dsgejax.modfile.expressions import number
 from dsgejax.modfile.grammars import fault_offset, nesting, parser
 from dsgejax.modfile.macro import values
 from dsgejax.modfile.macro.values import Value
-from dsgejax.modfile.text import excerpt
 
 _CONSTANTS = {"true": True, "false": False, "inf": math.inf, "nan": math.nan}
 _FORMS = {

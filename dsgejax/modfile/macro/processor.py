@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
+from dsgejax.matlab.files import is_file
+from dsgejax.matlab.text import Text, excerpt
 from dsgejax.modfile import limits
 from dsgejax.modfile.macro import values
 from dsgejax.modfile.macro.evaluator import Evaluator
-from dsgejax.modfile.matlab.workspace import is_file
-from dsgejax.modfile.text import Text, excerpt
 
 _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.S)
 _CONTINUED = re.compile(r"\\\\\s*(//.*)?$")

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from dsgejax.errors import DsgeError
+from dsgejax.matlab.text import Span, Text
 from dsgejax.modfile import limits
-from dsgejax.modfile.text import Span, Text
 
 _TOKEN = re.compile(
     r"(?P<blank>[^\S\n]+|\.\.\.[^\n]*\n?|[%#][^\n]*)|(?P<word>\w+|\.[0-9]+)|.", re.S

@@ -7,8 +7,8 @@ import numpy as np
 
 from dsgejax.errors import DsgeError
 from dsgejax.files import read_mat, read_text
+from dsgejax.matlab.values import Unknown, Value, matrix
 from dsgejax.modfile import limits
-from dsgejax.modfile.matlab.values import Unknown, Value, matrix
 
 
 class Workspace:

@@ -11,15 +11,15 @@ from lark import Tree, UnexpectedInput
 
 from dsgejax.errors import did_you_mean
 from dsgejax.files import read_text
+from dsgejax.matlab import values
+from dsgejax.matlab.evaluator import Budget, Calculator, interpreting, not_interpreted
+from dsgejax.matlab.files import Workspace
+from dsgejax.matlab.functions import HARMLESS
+from dsgejax.matlab.lines import read_lines
+from dsgejax.matlab.text import Span, Text, excerpt
+from dsgejax.matlab.values import Unknown, Value
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.grammars import nesting, parser
-from dsgejax.modfile.matlab import values
-from dsgejax.modfile.matlab.calculator import Budget, Calculator, interpreting, not_interpreted
-from dsgejax.modfile.matlab.functions import HARMLESS
-from dsgejax.modfile.matlab.lines import read_lines
-from dsgejax.modfile.matlab.values import Unknown, Value
-from dsgejax.modfile.matlab.workspace import Workspace
-from dsgejax.modfile.text import Span, Text, excerpt
 
 GLOBALS = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 _WORDS = re.compile(r"(\w+)((?: +[^ =(][^ ]*)*)")  # MATLAB's command syntax: load file x
@@ -318,7 +318,7 @@ def _parse(code: str) -> Any:
     if len(code) > limits.MATLAB_STATEMENT_LENGTH or nesting(code) > limits.CALCULATION_NESTING:
         return None
     try:
-        return parser("matlab/matlab.lark", "statement").parse(code)
+        return parser("matlab.lark", "statement").parse(code)
     except UnexpectedInput:
         return None
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from lark import Tree
 
+from dsgejax.matlab import values
+from dsgejax.matlab.functions import CONSTANTS, FUNCTIONS
+from dsgejax.matlab.text import Span, excerpt
+from dsgejax.matlab.values import Unknown, Value
 from dsgejax.modfile import limits
 from dsgejax.modfile.expressions import FUNCTIONS as DYNARE_FUNCTIONS
 from dsgejax.modfile.expressions import number
-from dsgejax.modfile.matlab import values
-from dsgejax.modfile.matlab.functions import CONSTANTS, FUNCTIONS
-from dsgejax.modfile.matlab.values import Unknown, Value
-from dsgejax.modfile.text import Span, excerpt
 
 
 def not_interpreted(span: Span, reason: str) -> Unknown:

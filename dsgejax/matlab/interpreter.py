@@ -9,14 +9,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from dsgejax.matlab import values
+from dsgejax.matlab.evaluator import interpreting, not_interpreted
+from dsgejax.matlab.files import Workspace
+from dsgejax.matlab.lines import Arm, Block, nest
+from dsgejax.matlab.statements import Host, Statements
+from dsgejax.matlab.text import Span
+from dsgejax.matlab.values import Unknown, Value
 from dsgejax.modfile import limits
-from dsgejax.modfile.matlab import values
-from dsgejax.modfile.matlab.calculator import interpreting, not_interpreted
-from dsgejax.modfile.matlab.lines import Arm, Block, nest
-from dsgejax.modfile.matlab.statements import Host, Statements
-from dsgejax.modfile.matlab.values import Unknown, Value
-from dsgejax.modfile.matlab.workspace import Workspace
-from dsgejax.modfile.text import Span
 
 
 class Interpreter:

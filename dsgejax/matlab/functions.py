@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsgejax.model.expression import ARITY
-from dsgejax.model.operators import SCALAR_FUNCTIONS
-from dsgejax.modfile.keywords import words
-from dsgejax.modfile.matlab.values import (
+from dsgejax.matlab.values import (
     Value,
     check_size,
     matrix,
@@ -20,6 +17,9 @@ from dsgejax.modfile.matlab.values import (
     shape,
     string,
 )
+from dsgejax.model.expression import ARITY
+from dsgejax.model.operators import SCALAR_FUNCTIONS
+from dsgejax.modfile.keywords import words
 
 CONSTANTS = {
     "pi": math.pi, "eps": 2.0**-52, "Inf": math.inf, "inf": math.inf, "NaN": math.nan,
