@@ -1,159 +1,140 @@
-"""Evaluate the expressions of MATLAB lines, and of Dynare statements outside the model."""
+"""The value of an expression."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+import warnings
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from lark import Tree
 
-from dsgejax.matlab import values
-from dsgejax.matlab.functions import CONSTANTS, FUNCTIONS
-from dsgejax.matlab.text import Span, excerpt
-from dsgejax.matlab.values import Unknown, Value
-from dsgejax.modfile import limits
-from dsgejax.modfile.expressions import FUNCTIONS as DYNARE_FUNCTIONS
-from dsgejax.modfile.expressions import number
+from dsgejax.errors import DsgeError
+from dsgejax.matlab import subscripts, values
+from dsgejax.matlab.functions import CONSTANTS
+from dsgejax.matlab.limits import BeyondLimit, Budget, Unknown, not_interpreted
+from dsgejax.matlab.syntax import Node
+from dsgejax.matlab.text import Span
+from dsgejax.matlab.values import BINARY, UNARY, Function, Value, sequence
 
-
-def not_interpreted(span: Span, reason: str) -> Unknown:
-    """Return the value of a line that cannot be interpreted."""
-    cause = f"'{excerpt(span.code)}' cannot be interpreted: {reason}."
-    return Unknown(cause, location=span.at())
+Lookup = Callable[[str], Value | None]
 
 
-@contextmanager
-def interpreting(span: Span) -> Iterator[None]:
-    """Turn whatever goes wrong in the arithmetic of `span` into an `Unknown`."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        reason = str(error) if "argument" not in str(error) else "a function has other arguments"
-        raise not_interpreted(span, excerpt(reason)) from None
-    except RecursionError:
-        raise not_interpreted(span, "it is nested too deeply") from None
-
-
-class Budget:
-    """The work that interpreting may still take."""
-
-    def __init__(self) -> None:
-        self.left = limits.MATLAB_STEPS
-
-    def spend(self, steps: int, span: Span) -> None:
-        """Count `steps`, and refuse the file when too many have been taken."""
-        self.left -= steps
-        if self.left < 0:
-            remedy = "Compute the values in MATLAB, and write them in the file."
-            raise limits.exceeded("The number of steps", limits.MATLAB_STEPS, span.at(), remedy)
-
-
-class Calculator:
-    """Evaluates trees in one statement. `lookup` gives a variable's value, or None."""
+class Evaluator:
+    """Evaluates one statement's trees. `variable` and `function` give None if there is none."""
 
     def __init__(
         self,
         span: Span,
-        lookup: Callable[[str], Value | None],
         budget: Budget,
-        functions: Mapping[str, Callable[..., Value]],
+        variable: Lookup,
+        function: Callable[[str, Span], Function | None],
     ) -> None:
-        self._span, self._lookup, self._budget, self._functions = span, lookup, budget, functions
-        self._ends: list[int] = []  # what `end` means in each enclosing subscript
+        self._span, self._budget = span, budget
+        self._variable, self._function = variable, function
 
-    def __call__(self, tree: Tree[Any]) -> Value:
-        value = self._evaluate(tree.data, tree.children)
+    def __call__(self, node: Node, end: int | None = None) -> Value:
+        """`end` is the extent of the dimension that `node` is a subscript for."""
+        value = self._evaluate(node, end)
+        value = value[0] if isinstance(value, tuple) else value
         if isinstance(value, Unknown):
             raise value.with_traceback(None)
-        if not isinstance(value, str | dict | list):
-            value = values.matrix(value)
-        self._budget.spend(1 + math.prod(values.shape(value)) // 50, self._span)
-        return value
+        is_new = node.kind not in ("name", "value", "chain")
+        self._budget.spend(1, self._span, values.count(value) if is_new else 0)
+        return _as_value(value)
 
-    def subscripts(self, value: Value, trees: list[Any]) -> list[Value]:
-        """Return the subscripts `trees` of `value`."""
-        size = values.shape(value)
-        ends = size if len(trees) == 2 else [math.prod(size)] * len(trees)
-        subscripts = []
-        for tree, end in zip(trees, ends, strict=True):
-            self._ends.append(end)
-            subscripts.append(values.EVERYTHING if tree.data == "everything" else self(tree))
-            self._ends.pop()
-        return subscripts
+    def outputs(self, node: Node, wanted: int) -> Sequence[Value]:
+        """Return the values of [a, b] = node."""
+        if wanted == 1:
+            return [self(node)]
+        found = self._evaluate(node, None) if node.kind == "index" else self(node)
+        match node:
+            case ("index", [("name", ["size"]), [_]]) if self._variable("size") is None:
+                found = tuple(found.flat) if found.size == wanted else ()
+        if not isinstance(found, tuple) or len(found) < wanted:
+            raise ValueError("it asks for more outputs than are interpreted")
+        return [*map(_as_value, found[:wanted])]
 
-    def field_name(self, node: Any) -> str:
-        """Return the name in s.name or s.('name')."""
-        return values.string(self(node)) if isinstance(node, Tree) else str(node)
+    def subscripts(self, value: Value, nodes: Sequence[Node]) -> list[Value]:
+        """Return the subscripts `nodes` of `value`."""
+        extents = subscripts.extents(value, len(nodes))
+        return [
+            subscripts.ALL if node.kind == "all" else self(node, extent)
+            for node, extent in zip(nodes, extents, strict=True)
+        ]
 
-    def _evaluate(self, kind: str, parts: list[Any]) -> Value:
-        match kind, parts:
-            case "number", [token]:
-                return number(token)
-            case "string", [token]:
-                return token[1:-1].replace("''", "'")
-            case "name", [name]:
-                return self._name(str(name))
-            case "unary", [sign, operand]:
-                array = values.numbers(self(operand))
-                return array if sign == "+" else -array if sign == "-" else array == 0
-            case "chain", _:
-                return self._chain(parts)
-            case "range", _:
-                first, *step, last = (values.scalar(self(part)) for part in parts)
-                return values.sequence(first, step[0] if step else 1.0, last)
-            case "transpose", [operand, _]:
-                return values.matrix(self(operand)).T
-            case "matrix", rows:
-                return values.concatenate(
-                    [[self(x) for x in r.children] for r in rows if r.children]
-                )
-            case "cell", rows if len(rows) == 1 or all(len(row.children) < 2 for row in rows):
-                return [self(item) for row in rows for item in row.children]
-            case "field", [base, field]:
-                structure, name = self(base), self.field_name(field)
+    def call(self, name: str, nodes: Sequence[Node], end: int | None = None) -> Value:
+        """Return what the function `name` gives."""
+        if (function := self._function(name, self._span)) is None:
+            raise LookupError(f"'{name}' is not a function that dsgejax knows")
+        arguments = [self(node, end) for node in nodes]
+        self._budget.spend(0, self._span, sum(map(values.count, arguments)))
+        try:
+            with warnings.catch_warnings(action="ignore"):  # NumPy's, on what MATLAB takes silently
+                return function(*arguments)
+        except (TypeError, AttributeError):
+            raise ValueError(f"'{name}' is not interpreted with these arguments") from None
+        except (Unknown, BeyondLimit):
+            raise
+        except DsgeError as error:  # from a file that it reads
+            reason = f"{error.location}: {error.cause.rstrip('.')}"
+            raise not_interpreted(self._span, reason, error.remedy) from None
+
+    def _evaluate(self, node: Node, end: int | None) -> Value:
+        match node:
+            case ("value", [value]):
+                return value
+            case ("name", [name]):
+                return end if name == "end" and end is not None else self._name(name)
+            case ("chain", parts):
+                return self._chain(parts, end)
+            case ("unary", [operator, operand]):
+                return UNARY[operator](self(operand, end))
+            case ("index", [("name", [name]), arguments]) if self._variable(name) is None:
+                return self.call(name, arguments, end)
+            case ("index" | "content" as kind, [base, arguments]):
+                array = self(base, end)
+                self._budget.spend(0, self._span, values.count(array))
+                pick = subscripts.select if kind == "index" else subscripts.content
+                return pick(array, self.subscripts(array, arguments))
+            case ("range", parts):
+                first, *step, last = (values.scalar(self(part, end)) for part in parts)
+                return sequence(first, step[0] if step else 1.0, last)
+            case ("matrix", rows):
+                joined = [values.concatenate([self(x, end) for x in row], 1) for row in rows]
+                return values.concatenate(joined, 0)
+            case ("cell", rows):
+                joined = [values.cell(*(self(x, end) for x in row)) for row in rows]
+                return values.concatenate(joined, 0) if rows else np.empty((0, 0), object)
+            case ("field", [base, field]):
+                structure, name = self(base, end), values.string(self(field, end))
                 if not isinstance(structure, dict) or name not in structure:
                     raise LookupError(f"the field '{name}' is not known")
+                # A host may leave a field to be computed when it is asked for.
                 return structure[name]() if callable(structure[name]) else structure[name]
-            case (("index" | "content"), [base, *arguments]):
-                return self._index(base, arguments, content=kind == "content")
-        raise TypeError("its form is not supported")
+        raise ValueError(node.parts[0] if node.parts else "a colon is out of place")
 
-    def _chain(self, parts: list[Any]) -> Value:
-        result = self(parts[0])
-        for operator, operand in zip(parts[1::2], parts[2::2], strict=True):
-            if operator in ("&&", "||") and values.truth(result) == (operator == "||"):
-                result = operator == "||"
+    def _chain(self, parts: Sequence[Node], end: int | None) -> Value:
+        result = self(parts[0], end)
+        for operator, operand in zip(map(str, parts[1::2]), parts[2::2], strict=True):
+            if operator in ("&&", "||"):
+                result = values.truth(result)
+                if result == (operator == "&&"):
+                    result = values.truth(self(operand, end))
             else:
-                result = values.operate(str(operator), result, self(operand))
-                self._budget.spend(result.size // 50, self._span)
+                result = BINARY[operator](result, self(operand, end))
+                self._budget.spend(0, self._span, result.size)
         return result
 
     def _name(self, name: str) -> Value:
-        if name == "end" and self._ends:
-            return self._ends[-1]
-        if (value := self._lookup(name)) is not None:
+        if (value := self._variable(name)) is not None:
             return value
-        if name in CONSTANTS or name.lower() in ("inf", "nan"):
-            return CONSTANTS.get(name, CONSTANTS.get(name.lower()))
-        return Unknown(
-            f"'{name}' has no value in '{excerpt(self._span.code)}'.",
+        if name.lower() in CONSTANTS and (function := self._function(name, self._span)):
+            return function()
+        remedy = (
             "Check the spelling, and assign it on an earlier line. If it is a MATLAB function, "
-            "write its result here.",
-            self._span.at(),
+            "write its result here."
         )
+        return not_interpreted(self._span, f"'{name}' has no value", remedy)
 
-    def _index(self, base: Tree[Any], arguments: list[Any], *, content: bool) -> Value:
-        name = str(base.children[0]) if base.data == "name" else None
-        if name and self._lookup(name) is None:
-            name = name.lower() if name.lower() in DYNARE_FUNCTIONS else name
-            function = self._functions.get(name) or FUNCTIONS.get(name)
-            if function is None:
-                raise LookupError(f"'{name}' is not a function that dsgejax knows")
-            return function(*map(self, arguments))
-        value = self(base)
-        picked = values.subscripted(value, self.subscripts(value, arguments))
-        if content and not (isinstance(picked, list) and len(picked) == 1):
-            raise TypeError("braces must pick one cell")
-        return picked[0] if content else picked
+
+def _as_value(value: Value) -> Value:
+    """Functions and hosts may give plain numbers."""
+    is_formed = isinstance(value, str | dict) or np.ndim(value) > 1 or values.is_cell(value)
+    return value if is_formed else values.matrix(value)

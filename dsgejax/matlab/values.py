@@ -1,37 +1,27 @@
-"""MATLAB's values and operators: matrices, text, structures and cells."""
+"""MATLAB's values and operators. What MATLAB refuses, or is not interpreted, raises `ValueError`.
+
+A matrix is a two-dimensional array of floats or truth values, a cell array one of objects, text a
+`str` and a structure a `dict`. An array of NumPy's strings holds rows of text.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from dsgejax.errors import DsgeError, Location
-from dsgejax.modfile import limits
+from dsgejax.matlab.limits import check_real, check_size
 
-# A two-dimensional array, a str, a dict for a structure, or a list for a cell array.
 Value = Any
-EVERYTHING = slice(None)
+Function = Callable[..., Value]
+_MULTIPLICATIONS = 400_000_000  # in one product or factorisation
 
 
-class Unknown(DsgeError):
-    """A value that only MATLAB could compute. It is an error once the model depends on it."""
-
-    def __init__(self, cause: str, remedy: str = "", location: Location | None = None) -> None:
-        remedy = remedy or (
-            "dsgejax does not run MATLAB. Write the resulting numbers in the file, or save them "
-            "in a .mat file and load that."
-        )
-        super().__init__(cause, remedy, location)
-
-
-def matrix(value: Any) -> np.ndarray:
+def matrix(value: Value) -> np.ndarray:
     """Return `value` as a matrix of numbers or of truth values."""
-    if isinstance(value, str | dict | list | slice):
-        raise TypeError("a number is needed")
-    array = np.atleast_2d(value)
+    array = np.array(value, ndmin=2, copy=None)
     if array.ndim > 2 or array.dtype.kind not in "biuf":
-        raise TypeError("only real matrices are interpreted")
+        raise ValueError("it calculates with something other than a matrix of real numbers")
     return array if array.dtype == bool else array.astype(float, copy=False)
 
 
@@ -42,139 +32,144 @@ def numbers(value: Value) -> np.ndarray:
 
 def scalar(value: Value) -> float:
     """Return the one number that `value` holds."""
-    if matrix(value).size != 1:
+    if (array := matrix(value)).size != 1:
         raise ValueError("a single number is needed")
-    return float(matrix(value).item())
+    return float(array.item())
 
 
-def string(value: Value) -> str:
-    """Return the text that `value` holds, directly or as its only cell."""
-    value = value[0] if isinstance(value, list) and len(value) == 1 else value
-    if not isinstance(value, str):
-        raise TypeError("text is needed")
-    return value
+def whole(value: Value) -> int:
+    """Return the one whole number that `value` holds."""
+    if not (number := scalar(value)).is_integer():
+        raise ValueError("a whole number is needed")
+    return int(number)
 
 
 def truth(value: Value) -> bool:
     """Return whether `if value` is taken."""
-    return bool(matrix(value).size and matrix(value).all())
+    return bool((array := matrix(value)).size and array.all())
+
+
+def is_cell(value: Value) -> bool:
+    """Return whether `value` is a cell array, or rows of text."""
+    return isinstance(value, np.ndarray) and value.dtype.kind in "OU"
+
+
+def cell(*items: Value) -> np.ndarray:
+    """Return a row of cells."""
+    return np.fromiter(items, object).reshape(1, -1)
+
+
+def string(value: Value) -> str:
+    """Return the text that `value` holds, directly or as its only cell."""
+    value = value.item() if is_cell(value) and value.size == 1 else value
+    if not isinstance(value, str):
+        raise ValueError("text is needed")
+    return value
+
+
+def count(value: Value) -> int:
+    """Return the number of elements, as a measure of work."""
+    return len(value) if isinstance(value, str | dict) else getattr(value, "size", 1)
 
 
 def shape(value: Value) -> tuple[int, ...]:
     """Return MATLAB's size(value)."""
-    if isinstance(value, str | list):
-        return (1, len(value))
-    return (1, 1) if isinstance(value, dict) else matrix(value).shape
+    if isinstance(value, str):
+        return (1, len(value)) if value else (0, 0)
+    if np.ndim(value) == 1:  # a file's matrix of characters, whose padding is lost
+        raise ValueError("the size of a matrix of characters is not known")
+    return np.shape(value) or (1, 1)
 
 
-def check_size(*dimensions: float) -> None:
-    """Refuse to make an array beyond the limit."""
-    if not math.prod(max(1, size) for size in dimensions) <= limits.MATLAB_ELEMENTS:
-        raise ValueError(f"an array exceeds the limit of {limits.MATLAB_ELEMENTS:,} elements")
+def concatenate(parts: Sequence[Value], axis: int) -> Value:
+    """Return [a; b] along axis 0, or [a, b] along axis 1."""
+    check_size(sum(map(count, parts)))
+    if len(parts) == 1:
+        return parts[0]
+    if axis and parts and all(isinstance(part, str) for part in parts):
+        return "".join(parts)
+    filled = [part for part in parts if isinstance(part, str) or 0 not in shape(part)]
+    if any(map(is_cell, parts)):
+        arrays = [part.astype(object) if is_cell(part) else cell(part) for part in filled]
+    else:
+        arrays = [*map(matrix, filled)]
+    if len({array.shape[1 - axis] for array in arrays}) > 1:
+        raise ValueError("the rows or columns of a matrix differ in length")
+    return np.concatenate(arrays, axis) if arrays else np.zeros((0, 0))
 
 
-_ELEMENTWISE = {
-    "+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power,
-    "<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal,
-    "==": np.equal, "~=": np.not_equal, "!=": np.not_equal,
-    "&": np.logical_and, "&&": np.logical_and, "|": np.logical_or, "||": np.logical_or,
-}  # fmt: skip
+def elementwise(function: Function, *, may_be_complex: bool = False) -> Function:
+    """Return `function` of arrays as one of values, which are expanded to a common size."""
+
+    def call(*arguments: Value) -> Value:
+        if len(arguments) != getattr(function, "nin", len(arguments)):
+            raise TypeError  # NumPy would write its result into a further argument
+        arrays = [*map(numbers, arguments)]
+        if len(arrays) > 1:
+            check_size(*map(max, *(array.shape for array in arrays)))
+        return check_real(function(*arrays), *arrays) if may_be_complex else function(*arrays)
+
+    return call
 
 
-def operate(operator: str, left: Value, right: Value) -> Value:
-    """Return `left operator right`."""
+def square(value: Value) -> np.ndarray:
+    """Return `value` as a matrix to factorise."""
+    if len(array := numbers(value)) != array.shape[1] or len(array) ** 3 > _MULTIPLICATIONS:
+        raise ValueError("a square matrix of moderate size is needed")
+    return array
+
+
+def _product(left: Value, right: Value) -> Value:
     a, b = numbers(left), numbers(right)
-    check_size(max(a.shape[0], b.shape[0]), max(a.shape[1], b.shape[1]))
-    match operator:
-        case "*":
-            return a * b if 1 in (a.size, b.size) else a @ b
-        case "/":
-            return a / b if b.size == 1 else np.linalg.solve(b.T, a.T).T
-        case "\\":
-            return b / a if a.size == 1 else np.linalg.solve(a, b)
-        case "^" if a.size == 1:
-            return np.power(a, scalar(b))
-        case "^":
-            if scalar(b) not in range(-100, 101):
-                raise ValueError("a matrix is raised only to small whole powers")
-            return np.linalg.matrix_power(a, int(scalar(b)))
-    return _ELEMENTWISE[operator](a, b)
+    if 1 in (a.size, b.size):
+        return a * b
+    check_size(len(a), b.shape[1])
+    if a.shape[1] != len(b) or len(a) * b.size > _MULTIPLICATIONS:
+        raise ValueError("the matrices of a product do not fit, or are too large")
+    return a @ b
+
+
+def _solve(left: Value, right: Value) -> Value:
+    a, b = numbers(left), numbers(right)
+    return b / a if a.size == 1 else np.linalg.solve(square(a), b)
+
+
+def _power(base: Value, exponent: Value) -> Value:
+    if numbers(base).size == 1:
+        return BINARY[".^"](base, scalar(exponent))
+    if scalar(exponent) not in range(-100, 101):
+        raise ValueError("a matrix is raised only to small whole powers")
+    return np.linalg.matrix_power(square(base), int(scalar(exponent)))
+
+
+def _transpose(value: Value) -> Value:
+    return value.T if is_cell(value) and shape(value) else matrix(value).T
 
 
 def sequence(first: float, step: float, last: float) -> np.ndarray:
     """Return first:step:last."""
-    count = max(0, math.floor((last - first) / step + 1e-10) + 1) if step else 0
-    check_size(count)
-    return matrix(first + step * np.arange(count))
+    length = max(0, math.floor((last - first) / step + 1e-10) + 1) if step else 0
+    check_size(length)
+    return matrix(first + step * np.arange(length))
 
 
-def concatenate(rows: Sequence[Sequence[Value]]) -> Value:
-    """Return [a, b; c, d]."""
-    check_size(sum(math.prod(shape(item)) for row in rows for item in row))
-    if len(rows) == 1 and any(isinstance(item, str) for item in rows[0]):
-        return "".join(map(string, rows[0]))
-    filled = [[numbers(item) for item in row if matrix(item).size] for row in rows]
-    return np.block([row for row in filled if row]) if any(filled) else np.zeros((0, 0))
-
-
-def _positions(subscript: Value, length: int) -> np.ndarray:
-    """Return a subscript as positions that count from zero."""
-    if subscript is EVERYTHING:
-        return np.arange(length)
-    flat = matrix(subscript).ravel(order="F")
-    if flat.dtype == bool:
-        return np.flatnonzero(flat)
-    if not ((flat >= 1) & (flat <= 1e9) & (flat == np.round(flat))).all():
-        raise IndexError("a subscript is not a positive whole number")
-    return flat.astype(int) - 1
-
-
-def _rows_and_columns(array: np.ndarray, subscripts: Sequence[Value]) -> list[np.ndarray]:
-    if len(subscripts) != 2:
-        raise IndexError("a matrix takes one or two subscripts")
-    positions = [*map(_positions, subscripts, array.shape)]
-    check_size(*map(len, positions))
-    return positions
-
-
-def subscripted(value: Value, subscripts: Sequence[Value]) -> Value:
-    """Return value(subscripts)."""
-    if isinstance(value, str | list):
-        # A cell array is kept as a list, whichever way it points.
-        chosen = [s for s in subscripts if s is not EVERYTHING] or [EVERYTHING]
-        if len(chosen) > 1 or (isinstance(value, str) and len(subscripts) > 1):
-            raise IndexError("text and cells take one subscript")
-        items = [value[i] for i in _positions(chosen[0], len(value))]
-        return items if isinstance(value, list) else "".join(items)
-    array = matrix(value)
-    if len(subscripts) == 1:
-        picked = array.ravel(order="F")[_positions(subscripts[0], array.size)]
-        if subscripts[0] is not EVERYTHING:
-            if array.shape[0] == 1:
-                return picked[None, :]
-            if array.shape[1] > 1 and matrix(subscripts[0]).dtype != bool:
-                return picked.reshape(shape(subscripts[0]), order="F")
-        return picked[:, None]
-    return array[np.ix_(*_rows_and_columns(array, subscripts))]
-
-
-def with_elements(old: Value, subscripts: Sequence[Value], new: Value) -> np.ndarray:
-    """Return `old` after old(subscripts) = new, which may enlarge it."""
-    array, source = numbers(old), numbers(new)
-    if len(subscripts) == 1:
-        positions = _positions(subscripts[0], array.size)
-        if min(array.shape) > 1:
-            columns, rows = np.divmod(positions, array.shape[0])
-        elif array.shape[0] > 1:
-            rows, columns = positions, 0 * positions
-        else:
-            rows, columns = 0 * positions, positions
-    else:
-        across, down = _rows_and_columns(array, subscripts)
-        rows, columns = np.tile(across, len(down)), np.repeat(down, len(across))
-    size = np.maximum(array.shape, [rows.max(initial=-1) + 1, columns.max(initial=-1) + 1])
-    check_size(*size.tolist())
-    result = np.zeros(size)
-    result[: array.shape[0], : array.shape[1]] = array
-    result[rows, columns] = source.ravel(order="F")
-    return result
+_ELEMENTWISE: dict[str, Function] = {
+    "+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide,
+    "<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal,
+    "==": np.equal, "~=": np.not_equal, "!=": np.not_equal, "&": np.logical_and, "|": np.logical_or,
+}  # fmt: skip
+# Not && and ||, which may leave an operand unevaluated.
+BINARY: dict[str, Function] = {
+    **{symbol: elementwise(function) for symbol, function in _ELEMENTWISE.items()},
+    ".^": elementwise(np.power, may_be_complex=True),
+    "*": _product,
+    "/": lambda a, b: _solve(numbers(b).T, numbers(a).T).T,
+    "\\": _solve,
+    "^": _power,
+}
+UNARY: dict[str, Function] = {
+    "+": numbers,
+    "-": elementwise(np.negative),
+    **dict.fromkeys(("~", "!"), elementwise(np.logical_not)),
+    **dict.fromkeys(("'", ".'"), _transpose),
+}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.matlab.values import Unknown
+from dsgejax.matlab.limits import Unknown
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import Assignment, Dynamics, Equation
 from dsgejax.model.diagnosis import listing

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from dsgejax.errors import DsgeError, did_you_mean
-from dsgejax.matlab.values import Unknown
+from dsgejax.matlab.limits import Unknown
 from dsgejax.model.covariance import split_key
 from dsgejax.model.definition import EstimatedParameter
 from dsgejax.modfile.commands import read_options

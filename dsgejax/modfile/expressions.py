@@ -8,7 +8,6 @@ from typing import Any
 from lark import Token, Tree
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.matlab.text import Span
 from dsgejax.model.expression import (
     ARITY,
     Expectation,
@@ -22,6 +21,7 @@ from dsgejax.model.expression import (
 )
 from dsgejax.modfile import limits
 from dsgejax.modfile.symbols import Kind, Symbols
+from dsgejax.modfile.syntax import Span
 
 FUNCTIONS = {name: name for name in ARITY if name.isalnum() and name != "neg"} | {"ln": "log"}
 _SEMI_STRUCTURAL = ("adl", "var_expectation", "pac_expectation", "pac_target_nonstationary")

@@ -12,9 +12,8 @@ from dsgejax import examples
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
 from dsgejax.files.reading import neighbours
-from dsgejax.matlab.files import is_file
-from dsgejax.matlab.statements import unknown_command
-from dsgejax.matlab.text import Span, Text
+from dsgejax.matlab.lines import Line
+from dsgejax.matlab.text import Text
 from dsgejax.model import EquationModel
 from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Source
@@ -23,6 +22,7 @@ from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
 from dsgejax.modfile.macro import expand
+from dsgejax.modfile.matlab import unknown_command
 from dsgejax.modfile.run import Run
 from dsgejax.modfile.scanner import Scanner, Statement
 from dsgejax.modfile.structure import Structure
@@ -93,7 +93,7 @@ def _find(path: str | os.PathLike[str]) -> Path:
             "load_model takes the name of a file.", "Pass a model's text to parse_model."
         )
     for candidate in (given, f"{given}.mod", f"{given}.dyn"):
-        if is_file(file := Path(os.path.expanduser(candidate))):
+        if os.path.isfile(file := Path(os.path.expanduser(candidate))):
             return file
     if example := examples.find(given):
         return example
@@ -174,9 +174,9 @@ def _definition(flag: str) -> tuple[str, object]:
     return name, value if equals else True
 
 
-def _scan(text: Text, structure: Structure) -> tuple[list[Statement | Span], DsgeError | None]:
+def _scan(text: Text, structure: Structure) -> tuple[list[Statement | Line], DsgeError | None]:
     """Return the statements to run, and any fault that comes after the first solving command."""
-    statements: list[Statement | Span] = []
+    statements: list[Statement | Line] = []
     solved = False
     try:
         for item in Scanner(text, structure.symbols):
@@ -194,19 +194,19 @@ def _scan(text: Text, structure: Structure) -> tuple[list[Statement | Span], Dsg
     return statements, None
 
 
-def _mistyped_keyword(statements: list[Statement | Span]) -> DsgeError | None:
+def _mistyped_keyword(statements: list[Statement | Line]) -> DsgeError | None:
     """A mistyped declaration passes for MATLAB, and shows only in a fault further on."""
-    for span in (item for item in statements[:1000] if isinstance(item, Span)):
-        word = span.code.split()[0][:30]
+    for line in (item for item in statements[:1000] if isinstance(item, Line)):
+        word = line.span.code.split()[0][:30]
         near = get_close_matches(word, keywords.DECLARATIONS | keywords.BLOCKS, n=1, cutoff=0.8)
-        if near and (fault := unknown_command(span)):
+        if near and (fault := unknown_command(line)):
             return fault
     return None
 
 
 def _refuse_steady_state_file(path: Path, structure: Structure) -> None:
     script = path.with_name(f"{path.stem}_steadystate.m")
-    if not is_file(script):
+    if not os.path.isfile(script):
         return
     # Dynare 4 wrote such files itself, from the steady_state_model block.
     code = read_text(script, max_bytes=limits.FILE_BYTES)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.matlab.values import Unknown
+from dsgejax.matlab.limits import Unknown
 from dsgejax.model.definition import EstimationOptions
 
 # Each would change the posterior: its harmless value, and what it asks for.

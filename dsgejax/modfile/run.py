@@ -10,23 +10,24 @@ from typing import Any
 from lark import Tree
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.files import read_text
 from dsgejax.matlab import values
-from dsgejax.matlab.evaluator import interpreting, not_interpreted
-from dsgejax.matlab.files import Workspace
+from dsgejax.matlab.host import Host, Subscripts
 from dsgejax.matlab.interpreter import Interpreter
+from dsgejax.matlab.limits import Unknown, not_interpreted
+from dsgejax.matlab.lines import Block, Line
 from dsgejax.matlab.text import Span, excerpt
-from dsgejax.matlab.values import Unknown, Value
+from dsgejax.matlab.values import Function, Value
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
 from dsgejax.model.expression import Expression, Number, evaluate, walk
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated
-from dsgejax.modfile.expressions import names_in, number
+from dsgejax.modfile.expressions import FUNCTIONS, names_in, number
+from dsgejax.modfile.matlab import CHANGES_MODEL, as_matlab, unknown_command
 from dsgejax.modfile.options import Options
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.shocks import Amount, Covariances
-from dsgejax.modfile.state import State, Structures, Subscripts
+from dsgejax.modfile.state import State, Structures
 from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
 from dsgejax.modfile.syntax import Parsed
@@ -44,10 +45,14 @@ class Estimation:
     state: State | None = None
 
 
-class Run:
-    """One pass through a file. It is the `Host` of the MATLAB interpreter."""
+class Run(Host):
+    """One pass through a file. It is the host of the MATLAB interpreter."""
+
+    structures = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 
     def __init__(self, structure: Structure, folder: Path, *, strict: bool = True) -> None:
+        super().__init__(folder, limits.MATLAB)
+        self.procedures = {"set_param_value": self._set_param_value}
         self.notes: list[str] = []
         self.commands: list[Command] = []
         self.passed_over: dict[tuple[Location, str], None] = {}
@@ -61,16 +66,15 @@ class Run:
         self._structure, self._symbols, self._folder = structure, structure.symbols, folder
         self._strict, self._state, self._options = strict, State(), Options()
         self._structures = Structures(self._state, self._symbols)
-        self._workspace = Workspace(folder)
-        self._interpreter = Interpreter(self, self._workspace)
-        self._matlab = self._interpreter.statements
+        self._interpreter = Interpreter(self)
+        self._workspace = self._interpreter.workspace
         self._estimated = Estimated(self._symbols, self._evaluate, self.notes)
         self._trends: dict[str, Expression] = {}
         self._homotopy: dict[str, Amount] = {}
         self._optimised: list[str] = []  # by osr
         self._used: set[str] = set()
 
-    def follow(self, statements: list[Statement | Span]) -> None:
+    def follow(self, statements: list[Statement | Line]) -> None:
         """Run `statements`. A fault after the first solving command leaves the model standing."""
         try:
             self._interpreter.run(statements)
@@ -88,11 +92,31 @@ class Run:
 
     # What the MATLAB interpreter asks for.
 
-    def is_settled(self) -> bool:
-        return self.final_state is not None
+    def function(self, name: str, span: Span) -> Function | None:
+        if name == "get_param_by_name":
+            return self._get_parameter
+        is_dynares = name.lower() in FUNCTIONS or name.lower() in ("inf", "nan")  # in any case
+        return super().function(name.lower() if is_dynares else name, span)
+
+    def loop_steps(self, loop: Block) -> float:
+        # Once the model is settled, a loop of plain MATLAB is hardly ever more than reporting.
+        idle = self.final_state and all(isinstance(each, Line) for each in loop.statements())
+        spare = self.budget.left - limits.MATLAB.steps // 2
+        return min(limits.MATLAB_LOOP_STEPS // (30 if idle else 1), spare)
+
+    def check_code(self, code: str) -> str | None:
+        return "changes the model" if CHANGES_MODEL.search(code) else None
+
+    def check_command(self, line: Line) -> None:
+        if fault := unknown_command(line):
+            self.budget.spend(20, line.span)
+            raise fault
+
+    def lose_track(self, reason: Unknown) -> None:
+        """The model is refused only if it comes to depend on an unknown value."""
 
     def pass_over(self, span: Span) -> None:
-        self._matlab.budget.spend(5, span)
+        self.budget.spend(5, span)
         self.passed_over[span.at(), excerpt(span.code, 200)] = None
 
     def note_assignment(self, name: str, span: Span) -> None:
@@ -104,12 +128,10 @@ class Run:
             raise reason
         self._state.parameters = dict.fromkeys(self._symbols.of(Kind.PARAMETER), reason)
 
-    def read_global(self, name: str) -> Value:
+    def read(self, name: str) -> Value:
         return self._structures.read(name)
 
-    def write_global(
-        self, path: str, subscripts: Subscripts | None, value: Value, span: Span
-    ) -> None:
+    def write(self, path: str, subscripts: Subscripts | None, value: Value, span: Span) -> None:
         root, _, name = path.partition(".")
         if root == "options_" and name:
             understood = self._options.put(name, _as_option(value, span), span.at())
@@ -121,12 +143,18 @@ class Run:
         if not understood:
             self.pass_over(span)
 
-    def get_parameter(self, name: str) -> Value:
+    def _get_parameter(self, text: Value) -> Value:
+        name = values.string(text)
         if self._symbols.kinds.get(name) is not Kind.PARAMETER:
             raise LookupError(f"'{name}' is not a parameter")
         return self._state.parameter(name)
 
-    def set_parameter(self, name: str, value: Amount, span: Span) -> None:
+    def _set_param_value(self, arguments: list[Value], span: Span) -> None:
+        text, value = arguments
+        if isinstance(text, Unknown):
+            raise text
+        name, value = values.string(text), self._workspace.doubt or value
+        value = value if isinstance(value, Unknown) else values.scalar(value)
         if self._symbols.kinds.get(name) is not Kind.PARAMETER:
             remedy = f"{did_you_mean(name, self._symbols.of(Kind.PARAMETER))}Declare it as one."
             raise Unknown(f"'{excerpt(name)}' is not a parameter.", remedy, span.at())
@@ -141,7 +169,7 @@ class Run:
     def execute(self, statement: Statement) -> None:
         """Act on a statement of Dynare's."""
         head = statement.head
-        self._matlab.budget.spend(1 + len(statement.entries), head.span)
+        self.budget.spend(1 + len(statement.entries), head.span)
         match statement.keyword:
             case "=":
                 self._assign(head)
@@ -153,7 +181,7 @@ class Run:
                 shocks = self._symbols.of(Kind.SHOCK)
                 self._state.covariances.read_sigma_e(head, shocks, self._evaluate)
             case keyword if keyword.startswith("estimated_params"):
-                with self._estimating(DsgeError if self.is_settled() else Unknown):
+                with self._estimating(DsgeError if self.final_state else Unknown):
                     self._estimated.read_block(statement)
             case "observation_trends":
                 self._trends = dict(map(self._trend, statement.entries))
@@ -180,13 +208,13 @@ class Run:
         if kind is Kind.PARAMETER:
             self._used.add(name)
             return self._state.parameter(name)
-        return self._matlab.lookup(name) if kind is None else self._state.level(name)
+        return self._workspace.lookup(name) if kind is None else self._state.level(name)
 
     def _evaluate(self, tree: Tree, span: Span) -> Amount:
         try:
-            with interpreting(span):
-                return self._matlab.doubt or values.scalar(
-                    self._matlab.calculate(tree, span, self._lookup)
+            with self.budget.interpreting(span):
+                return self._workspace.doubt or values.scalar(
+                    self._workspace.evaluate(as_matlab(tree), span, self._lookup)
                 )
         except Unknown as unknown:
             return unknown
@@ -218,7 +246,7 @@ class Run:
         span = block.head.span
         if "overwrite" in read_options(block.head):
             self._state.covariances = Covariances()
-            if doubt := self._matlab.doubt:
+            if doubt := self._workspace.doubt:
                 self._state.covariances.variances = dict.fromkeys(
                     self._symbols.of(Kind.SHOCK), doubt
                 )
@@ -231,7 +259,7 @@ class Run:
         constants: dict[str, Expression] = {}
         for name in map(str, tree.scan_values(lambda leaf: getattr(leaf, "type", "") == "NAME")):
             if name in self._workspace.variables and name not in self._symbols:
-                with interpreting(entry.span):
+                with self.budget.interpreting(entry.span):
                     constants[name] = Number(values.scalar(self._workspace.variables[name]))
         slope = self._structure.translate(tree, entry.span, constants)
         if not names_in(slope) <= {*self._symbols.of(Kind.PARAMETER)}:
@@ -255,8 +283,8 @@ class Run:
             for name, value in options.items():
                 self._options.put(name, value, location)
         command = Command(keyword, options, read_names(head), location, self._calibration())
-        self._matlab.budget.spend(len(command.calibration) // 10, head.span)
-        if self._matlab.doubt is None or (keyword in keywords.SOLVING and not self.final_state):
+        self.budget.spend(len(command.calibration) // 10, head.span)
+        if self._workspace.doubt is None or (keyword in keywords.SOLVING and not self.final_state):
             self.commands.append(command)
         else:
             self.pass_over(head.span)
@@ -314,13 +342,13 @@ class Run:
     def _load_values(self, head: Parsed) -> None:
         """Read the lines of 'name value' that save_params_and_steady_state writes."""
         name = str(next(iter(read_arguments(head)), ""))
-        if (path := self._workspace.find(name)) is None:
+        if (path := self.files.find(name)) is None:
             raise head.span.error(f"There is no file '{name}'.", "Put it beside the model file.")
-        words = read_text(path, max_bytes=limits.FILE_BYTES).split()
-        self._matlab.budget.spend(len(words), head.span)
-        with interpreting(head.span):
+        words = self.files.read(path).split()
+        self.budget.spend(len(words), head.span)
+        with self.budget.interpreting(head.span):
             for key, value in zip(words[::2], words[1::2], strict=True):
-                self._set(key, self._matlab.doubt or number(value))
+                self._set(key, self._workspace.doubt or number(value))
 
     def _forget_optimised(self, statement: Statement) -> None:
         reason = Unknown(
@@ -337,7 +365,7 @@ class Run:
         for name, value in self._homotopy.items() if homotopy else ():
             self._set(name, value)
         terms = sum(1 for _ in walk(*(line.value for line in lines or ())))
-        self._matlab.budget.spend(len(self._symbols.kinds) // 10 + terms // 3, span)
+        self.budget.spend(len(self._symbols.kinds) // 10 + terms // 3, span)
         if lines is None:
             reason = not_interpreted(span, "later lines use the steady state that it solves for")
             state.solved = dict.fromkeys(self._symbols.of(Kind.VARIABLE), reason)
@@ -345,7 +373,7 @@ class Run:
         known: dict[str, Any] = {name: self._lookup(name) for name in self._symbols.kinds}
         for line in lines:
             inputs = (known.get(name) for name in names_in(line.value))
-            unknown = self._matlab.doubt or next(
+            unknown = self._workspace.doubt or next(
                 (x for x in inputs if isinstance(x, Unknown)), None
             )
             known[line.name] = unknown or evaluate(line.value, known)
@@ -362,7 +390,7 @@ def _sides(assignment: Parsed) -> tuple[Any, Any]:
 
 def _as_option(value: Value, span: Span) -> object:
     """Return a MATLAB value in the form that the options of a command have."""
-    if isinstance(value, list | dict):
+    if isinstance(value, dict) or values.is_cell(value):
         return not_interpreted(span, "this option is read only as a number or text")
     if isinstance(value, Unknown | str):
         return value

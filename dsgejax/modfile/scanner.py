@@ -9,10 +9,10 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from dsgejax.errors import DsgeError
-from dsgejax.matlab.lines import open_comment, read_line, read_lines
-from dsgejax.matlab.text import Span, Text
+from dsgejax.matlab.lines import Line, open_comment, read_line, read_lines
+from dsgejax.matlab.text import Text
 from dsgejax.modfile import keywords
-from dsgejax.modfile.syntax import Parsed, missing_semicolon, parse
+from dsgejax.modfile.syntax import Parsed, Span, missing_semicolon, parse
 
 _BLANK = re.compile(r"(?:[\s;\x1a]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.S)
 _WORD = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)[^\S\n]*(.?)")
@@ -36,12 +36,12 @@ class Statement(NamedTuple):
 
 
 class Scanner:
-    """Yields a `Statement` for what is Dynare's and a `Span` for each MATLAB statement."""
+    """Yields a `Statement` for what is Dynare's and a `Line` for each MATLAB statement."""
 
     def __init__(self, text: Text, declared: Container[str]) -> None:
         self._text, self._declared, self._position = text, declared, 0
 
-    def __iter__(self) -> Iterator[Statement | Span]:
+    def __iter__(self) -> Iterator[Statement | Line]:
         content = self._text.content
         while self._skip_blanks():
             word = _WORD.match(content, self._position)
@@ -97,23 +97,24 @@ class Scanner:
         self._position = end
         return Span(self._text, start, "".join(pieces) + content[copied:end])
 
-    def _matlab_line(self) -> list[Span]:
-        statements, self._position = read_line(self._text, self._position, in_mod_file=True)
-        return statements
+    def _matlab_line(self) -> list[Line]:
+        end = len(self._text.content)
+        lines, self._position, _ = read_line(self._text, self._position, end, in_mod_file=True)
+        return lines
 
-    def _sigma_e(self, name: str) -> Iterator[Statement | Span]:
+    def _sigma_e(self, name: str) -> Iterator[Statement | Line]:
         if name == "Sigma_e":
             yield Statement("sigma_e", parse(self._cut(matrix=True), "sigma_e"))
         else:  # a common name for a variable of the user's own
             yield from self._matlab_line()
 
-    def _verbatim(self) -> list[Span]:
+    def _verbatim(self) -> list[Line]:
         head = self._cut()
         end = _END.search(self._text.content, self._position)
         if not end:
             raise _never_closed(head, "verbatim")
         start, self._position = self._position, end.end()
-        return read_lines(self._text, start, end.start())
+        return [*read_lines(self._text, start, end.start())]
 
     def _statement(self, keyword: str) -> Statement:
         span = self._cut()

@@ -8,11 +8,10 @@ from typing import Any
 from lark import Tree
 
 from dsgejax.errors import Location
-from dsgejax.matlab.text import Span
-from dsgejax.matlab.values import Unknown
+from dsgejax.matlab.limits import Unknown
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import Kind, Symbols
-from dsgejax.modfile.syntax import Parsed
+from dsgejax.modfile.syntax import Parsed, Span
 
 Amount = float | Unknown
 Evaluate = Callable[[Tree, Span], Amount]

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsgejax.matlab import values
-from dsgejax.matlab.evaluator import not_interpreted
+from dsgejax.matlab.host import Subscripts
+from dsgejax.matlab.limits import Unknown, check_size, not_interpreted
+from dsgejax.matlab.subscripts import select
 from dsgejax.matlab.text import Span
-from dsgejax.matlab.values import Unknown, Value
+from dsgejax.matlab.values import Value
 from dsgejax.modfile.shocks import Amount, Covariances
 from dsgejax.modfile.symbols import Kind, Symbols
 
-Subscripts = Callable[[Value], list[Value]]
 _LEVELS = {"oo_.steady_state": Kind.VARIABLE, "oo_.exo_steady_state": Kind.SHOCK}
 
 
@@ -64,17 +65,17 @@ class Structures:
         return {
             "params": lambda: _column([*map(state.parameter, of(Kind.PARAMETER))]),
             "Sigma_e": self._shock_covariance,
-            "param_names": lambda: list(of(Kind.PARAMETER)),
+            "param_names": lambda: _names(of(Kind.PARAMETER)),
             "param_nbr": lambda: len(of(Kind.PARAMETER)),
-            "exo_names": lambda: list(of(Kind.SHOCK)),
+            "exo_names": lambda: _names(of(Kind.SHOCK)),
             "exo_nbr": lambda: len(of(Kind.SHOCK)),
-            "endo_names": lambda: list(of(Kind.VARIABLE)),
+            "endo_names": lambda: _names(of(Kind.VARIABLE)),
             "orig_endo_nbr": lambda: len(of(Kind.VARIABLE)),
         }
 
     def _shock_covariance(self) -> Value:
         shocks = self._symbols.of(Kind.SHOCK)
-        values.check_size(len(shocks), len(shocks))
+        check_size(len(shocks), len(shocks))
         flat = _column([self._state.covariances.get(a, b) for a in shocks for b in shocks])
         return flat if isinstance(flat, Unknown) else flat.reshape(len(shocks), len(shocks))
 
@@ -100,6 +101,11 @@ class Structures:
         return True
 
 
+def _names(names: Sequence[str]) -> np.ndarray:
+    """Rows of text answer both to Dynare 4's names(i, :) and to the later names{i}."""
+    return np.array(names, str)[:, None]
+
+
 def _column(amounts: Sequence[Amount]) -> np.ndarray | Unknown:
     unknown = next((amount for amount in amounts if isinstance(amount, Unknown)), None)
     return unknown or np.array(amounts, dtype=float)[:, None]
@@ -109,10 +115,10 @@ def _elements(
     shape: tuple[int, int], subscripts: Subscripts | None, value: Value
 ) -> Iterator[tuple[int, Amount]]:
     """Pair each assigned position of a matrix, counted along its rows, with its new value."""
-    values.check_size(*shape)
+    check_size(*shape)
     positions = np.arange(float(math.prod(shape))).reshape(shape)
     if subscripts:
-        positions = values.subscripted(positions, subscripts(positions))
+        positions = select(positions, subscripts(positions))
     chosen = positions.ravel().astype(int).tolist()
     if isinstance(value, Unknown):
         return ((index, value) for index in chosen)

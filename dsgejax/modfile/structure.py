@@ -7,7 +7,6 @@ from typing import Any
 from lark import Tree
 
 from dsgejax.errors import Location
-from dsgejax.matlab.text import Span
 from dsgejax.model.definition import Assignment, Equation, Label
 from dsgejax.model.expression import Expression, Symbol
 from dsgejax.modfile import keywords
@@ -22,7 +21,7 @@ from dsgejax.modfile.expressions import (
 )
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import KIND_OF_KEYWORD, Kind, Symbols, read_tags
-from dsgejax.modfile.syntax import Parsed
+from dsgejax.modfile.syntax import Parsed, Span
 from dsgejax.modfile.trends import Trend, detrend
 
 _KIND_OF_SUFFIX = {"|e": Kind.VARIABLE, "|x": Kind.SHOCK, "|p": Kind.PARAMETER}

@@ -6,8 +6,8 @@ from typing import Any
 from lark import Token
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
-from dsgejax.matlab.text import Span
 from dsgejax.model.definition import Label
+from dsgejax.modfile.syntax import Span
 
 
 class Kind(Enum):

@@ -3,10 +3,11 @@
 import re
 from typing import Any, NamedTuple
 
-from lark import Tree, UnexpectedInput
+from lark import Token, Tree, UnexpectedInput
 
-from dsgejax.errors import DsgeError
-from dsgejax.matlab.text import Span, excerpt
+from dsgejax.errors import DsgeError, Location
+from dsgejax.matlab import text
+from dsgejax.matlab.text import excerpt
 from dsgejax.modfile import limits
 from dsgejax.modfile.grammars import fault_offset, nesting, parser
 
@@ -30,6 +31,20 @@ _FOREIGN_SPELLINGS = {
     ".^": "Write ^ without the dot.",
     "~=": "Write != for 'not equal'.",
 }
+
+
+class Span(text.Span):
+    """A statement of Dynare's. Its comments are blanked, so offsets in its tree hold."""
+
+    def at(self, place: Token | Tree | int = 0, /) -> Location:
+        """Return the location of a token or subtree of this statement, or of an offset in it."""
+        while isinstance(place, Tree):
+            place = next((child for child in place.children if child is not None), 0)
+        return super().at((place.start_pos or 0) if isinstance(place, Token) else place)
+
+    def error(self, cause: str, remedy: str = "", place: Token | Tree | int = 0) -> DsgeError:
+        """Return an error that points at `place`."""
+        return DsgeError(cause, remedy, self.at(place))
 
 
 class Parsed(NamedTuple):

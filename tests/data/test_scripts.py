@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 from dsgejax import DsgeError
-from dsgejax.data.script import expressions
+from dsgejax.data import script as expressions
 from dsgejax.files import read_mat
 
 NAN = np.nan
@@ -28,6 +28,9 @@ SCRIPTS = {
     "for i = 1:3\n if i == 1, y(i) = 9; elseif i < 3, y(i) = 8; else y(i) = 7; end\nend": [9, 8, 7],
     "s.a = [1 2]; c = {'it''s', 5}; [n, m] = size(s.a); y = [s.a c{2} n m];": [1, 2, 5, 1, 2],
     "y = 1;\n%{\ny = 2;\n%}\nreturn\ny = 3;": [1],
+    "y = 1;\ny += 1;": [2],
+    "y = 1;\nwhile y < 3\n y = y + 1;\nend": [3],
+    "y = 1;\neval('y = 2');": [2],
     "x = 1; clear all; close all; clc\ny = cumsum(ones(1, 2));": [1, 2],
 }
 
@@ -87,10 +90,10 @@ def test_lines_that_do_not_reach_an_observable_are_passed_over_and_never_run(run
     "script, message",
     [
         ("x = 1;\nz = randn(2, 1);\ny = z + x;", "data.m:2: .*'randn'"),
-        ("y = 1;\ny += 1;", "data.m:2"),
-        ("y = 1;\nwhile y < 3\n y = y + 1;\nend", "data.m:2: .*'while'"),
+        ("y = 1;\ny += rand;", "data.m:2"),
+        ("y = 1;\nwhile y < rand\n y = y + 1;\nend", "data.m:2: 'while y < rand'"),
         ("y = 1;\nif exist('a'), y = 2; end", "'exist'"),
-        ("y = 1;\neval('y = 2');", "'eval' may change any variable"),
+        ("y = 1;\neval(code);", "'eval' may change any variable"),
         ("y = 1;\nrescale_everything", "may change any variable"),
         ("y = 1;\nif y, error('no'), end", "error of its own"),
         ("y = log([1 -1]);", "negative number"),

@@ -4,6 +4,7 @@ The processor knows nothing of Dynare's comments: a directive inside /* */ runs 
 """
 
 import numbers
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,7 +12,6 @@ from typing import NamedTuple
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
-from dsgejax.matlab.files import is_file
 from dsgejax.matlab.text import Text, excerpt
 from dsgejax.modfile import limits
 from dsgejax.modfile.macro import values
@@ -42,7 +42,7 @@ def expand(content: str, file: str, defines: Mapping[str, object], folders: Sequ
     for name, value in defines.items():
         processor.predefine(name, value)
     if "@" not in content:
-        return Text.of_file(content, file)
+        return Text(content, file)
     processor.run(_nest(_lines(content, file)))
     return Text("\n".join(processor.output), processor.origins or [Location(file, 1)])
 
@@ -171,7 +171,7 @@ class _Processor:
             remedy = "Look for a file that includes itself."
             raise limits.exceeded("The depth of @#include", limits.INCLUDE_DEPTH, location, remedy)
         folders = [*self._folders, Path(location.file).parent]
-        path = next((folder / name for folder in folders if is_file(folder / name)), None)
+        path = next((folder / name for folder in folders if os.path.isfile(folder / name)), None)
         if path is None:
             remedy = "Put it beside the model file, or name its folder with @#includepath."
             raise DsgeError(f"There is no file '{excerpt(name)}' to include.", remedy, location)
