@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.keys import Key, stderr_key
+from dsgejax.matlab.limits import Unknown
 from dsgejax.model.definition import Assignment, Dynamics, Equation
 from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
-from dsgejax.modfile.matlab.values import Unknown
 from dsgejax.modfile.run import Estimation, Run
 from dsgejax.modfile.shocks import Amount
 from dsgejax.modfile.state import State

@@ -21,7 +21,7 @@ from dsgejax.model.symbolic.expression import (
 )
 from dsgejax.modfile import limits
 from dsgejax.modfile.symbols import Kind, Symbols
-from dsgejax.modfile.text import Span
+from dsgejax.modfile.syntax import Span
 
 FUNCTIONS = {name: name for name in ARITY if name.isalnum() and name != "neg"} | {"ln": "log"}
 _SEMI_STRUCTURAL = ("adl", "var_expectation", "pac_expectation", "pac_target_nonstationary")

@@ -9,11 +9,10 @@ from lark import Tree
 
 from dsgejax.errors import Location
 from dsgejax.keys import corr_key, stderr_key
-from dsgejax.modfile.matlab.values import Unknown
+from dsgejax.matlab.limits import Unknown
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import Kind, Symbols
-from dsgejax.modfile.syntax import Parsed
-from dsgejax.modfile.text import Span
+from dsgejax.modfile.syntax import Parsed, Span
 
 Amount = float | Unknown
 Evaluate = Callable[[Tree, Span], Amount]

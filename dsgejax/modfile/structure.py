@@ -21,8 +21,7 @@ from dsgejax.modfile.expressions import (
 )
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import KIND_OF_KEYWORD, Kind, Symbols, read_tags
-from dsgejax.modfile.syntax import Parsed
-from dsgejax.modfile.text import Span
+from dsgejax.modfile.syntax import Parsed, Span
 from dsgejax.modfile.trends import Trend, detrend
 
 _KIND_OF_SUFFIX = {"|e": Kind.VARIABLE, "|x": Kind.SHOCK, "|p": Kind.PARAMETER}

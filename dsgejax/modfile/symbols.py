@@ -7,7 +7,7 @@ from lark import Token
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model.definition import Label
-from dsgejax.modfile.text import Span
+from dsgejax.modfile.syntax import Span
 
 
 class Kind(Enum):

@@ -1,1 +1,0 @@
-"""The MATLAB lines of a model file. They are interpreted, never executed."""
