@@ -95,7 +95,9 @@ class KalmanLikelihood:
             first_row=sample.first_row,
         )
 
-    def prepare(self, values: Float[ArrayLike, "*stack period observable"]) -> Observations:
+    def prepare(
+        self, values: Float[ArrayLike, "*stack period observable"]
+    ) -> Float[Array, "*stack period observable"]:
         """Return data as the filter takes them: in logs and demeaned, if the options say so."""
         xp = jnp if isinstance(values, jax.Array) else np
         data = xp.asarray(values, dtype=float)

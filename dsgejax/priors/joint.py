@@ -105,12 +105,12 @@ class Prior:
         return self._rebuilt(self.names, bounds)
 
     @property
-    def lower(self) -> Float[Array, " n"]:
+    def lower(self) -> Float[Array, "*stack n"]:
         """The higher of each parameter's lower bound and the start of its support."""
         return _rows(self._facts, _Facts).lower
 
     @property
-    def upper(self) -> Float[Array, " n"]:
+    def upper(self) -> Float[Array, "*stack n"]:
         """The lower of each parameter's upper bound and the end of its support."""
         return _rows(self._facts, _Facts).upper
 

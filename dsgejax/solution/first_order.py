@@ -38,7 +38,7 @@ _NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms
 
 
 class _Rule(NamedTuple):
-    policy: Float[Array, "variable state+shock"]  # -N⁻¹ [C D]
+    policy: Float[Array, "variable cause"]  # -N⁻¹ [C D]
     resolvent: Float[Array, "variable variable"]  # -N⁻¹
     status: Int[Array, ""]
 
@@ -118,7 +118,7 @@ def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_
 #     [g(t)  ] = [X F] [g(t+k+1)]
 #
 # It is one matrix because two large products take a third of the time of eight small ones.
-_Span = Float[Array, "state+forward state+forward"]
+_Span = Float[Array, "span span"]
 
 
 class _Pass(NamedTuple):

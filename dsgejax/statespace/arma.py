@@ -71,7 +71,7 @@ def arma_system(ar: Float[Array, "process lag"], ma: Float[Array, "process lag"]
 
 def flip_roots(
     ma: Float[ArrayLike, " lag"], rng: np.random.Generator
-) -> Float[np.ndarray, " lag+1"]:
+) -> Float[np.ndarray, " weight"]:
     """Draw uniformly among the real moving averages that have the autocovariances of 1, *ma.
 
     Each factor 1 - λL becomes L - λ with probability one half, a conjugate pair together (Lippi

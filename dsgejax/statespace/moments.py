@@ -67,6 +67,6 @@ def stationary_part(
 
 
 def _powers_times(
-    A: Square, start: Float[Array, "state n"], count: int
-) -> Float[Array, "count state n"]:
+    A: Square, start: Float[Array, "n column"], count: int
+) -> Float[Array, "count n column"]:
     return lax.scan(lambda power, _: (A @ power, power), start, length=count)[1]

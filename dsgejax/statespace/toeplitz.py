@@ -25,7 +25,7 @@ from dsgejax.types import Observations, Vector
 Autocovariances = Float[Array, "period observable observable"]
 
 # For each later period: the covariance with the series, and in the last column the error itself.
-_Errors = Float[Array, "observable period observable+1"]
+_Errors = Float[Array, "observable period column"]
 _Carry = tuple[_Errors, _Errors]
 
 

@@ -119,7 +119,7 @@ class ArmaPosterior:
         order_prior = OrderPrior(limits, np.float64(self.partial_sd))
         return ArmaTarget(self.likelihood, self.base.observations, self.base.prior, order_prior)
 
-    def with_data(self, values: Float[ArrayLike, "period observable"]) -> Self:
+    def with_data(self, values: Float[ArrayLike, "period *observable"]) -> Self:
         """Return the posterior for other data of the same shape and gaps. It compiles nothing."""
         sample = self.base.sample
         data = np.asarray(values, dtype=float)

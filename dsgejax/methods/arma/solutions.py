@@ -49,7 +49,7 @@ def arma_solutions(
 def _solve(
     likelihood: ArmaLikelihood,
     point: tuple[
-        Float[Array, " parameter"], Float[Array, "process lag"], Float[Array, "process lag+1"]
+        Float[Array, " parameter"], Float[Array, "process lag"], Float[Array, "process weight"]
     ],
 ) -> Solution:
     theta, ar, weights = point

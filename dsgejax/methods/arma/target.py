@@ -41,7 +41,7 @@ class ArmaTarget:
         )
 
 
-def parameter_density(prior: Prior, parameters: Theta) -> Scalar:
+def parameter_density(prior: Prior, parameters: Float[Array, "*draws n"]) -> Float[Array, "*draws"]:
     """Return the log prior density of the unconstrained parameters."""
     return prior.log_prob(prior.constrain(parameters)) + prior.log_jacobian(parameters)
 

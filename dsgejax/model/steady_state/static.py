@@ -13,7 +13,7 @@ from dsgejax.model.steady_state.search import Outcome, search, shortest_solution
 from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
-from dsgejax.types import Square, Vector
+from dsgejax.types import Square, Theta, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
 
@@ -53,7 +53,7 @@ class StaticProblem:
         rounding = 1e-12 * np.abs(jacobian) @ np.abs(point)
         return Outcome(point, bool((np.abs(self.residuals(point)) <= 1e-5 + rounding).all()))
 
-    def solver(self, free: Sequence[Node], origin: Vector, start: Vector, slopes: Square) -> Solver:
+    def solver(self, free: Sequence[Node], origin: Theta, start: Vector, slopes: Square) -> Solver:
         """Return a JAX function from the leaves `free` to the root. A failure may be NaN.
 
         `start` is the root where those leaves equal `origin` or, for linear equations, the guess;

@@ -29,7 +29,7 @@ class SignSwitchState(NamedTuple):
     inner: Any  # a NamedTuple with position, logdensity and perhaps logdensity_grad
 
     @property
-    def position(self) -> Vector:
+    def position(self) -> Float[Array, "*draws n"]:
         return self.signs * self.inner.position
 
 

@@ -73,7 +73,7 @@ class _Students:
         noise /= np.sqrt(rng.chisquare(_DEGREES, (n, 1, 1)) / _DEGREES)
         return np.asarray(self.means)[chosen] + (np.asarray(self.factors)[chosen] @ noise)[..., 0]
 
-    def constrain(self, position: Float[Array, " n"]) -> Float[Array, " n"]:
+    def constrain(self, position: Float[Array, "*draws n"]) -> Float[Array, "*draws n"]:
         return position
 
     unconstrain = constrain

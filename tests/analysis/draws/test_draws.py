@@ -4,7 +4,7 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 from dsgejax import DsgeError, DsgeWarning, analysis
-from dsgejax.analysis.draws import summaries
+from dsgejax.analysis.draws import solutions, summaries
 from tests.analysis import small_models as small
 
 DRAWS = np.column_stack([np.linspace(0.5, 1, 21), np.linspace(0.9, 0.1, 21)])
@@ -54,7 +54,7 @@ def test_a_result_is_solved_once():
 
 def test_little_memory_changes_no_number(monkeypatch):
     roomy = [f(small.result(DRAWS)) for f in (analysis.smoothed, analysis.forecast)]
-    monkeypatch.setattr(solved, "_KEPT_BYTES", 200)
+    monkeypatch.setattr(solutions, "_KEPT_BYTES", 200)
     monkeypatch.setattr(summaries, "_BLOCK_BYTES", 2000)
     monkeypatch.setattr(summaries, "_MEMORY_BYTES", 100)
     tight = [f(small.result(DRAWS)) for f in (analysis.smoothed, analysis.forecast)]
