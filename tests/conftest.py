@@ -4,9 +4,17 @@ import os
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import jax
 from hypothesis import settings
+from jaxtyping import install_import_hook
 
 import dsgejax  # noqa: F401  (switches JAX to float64)
+from tests import shapes
+
+# The packages that compute on arrays have their shape annotations checked at every call.
+_CHECKED = "linalg statespace solution priors model.steady_state likelihood sampling methods"
+install_import_hook([f"dsgejax.{name}" for name in _CHECKED.split()], f"{shapes.__name__}.check")
+jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

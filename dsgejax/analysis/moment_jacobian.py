@@ -45,7 +45,7 @@ def moment_jacobian(
         covariances = autocovariances(system, lags)
         variances = jax.lax.stop_gradient(jnp.diagonal(covariances[0]))
         scale = jnp.sqrt(jnp.where(variances > 0, variances, 1.0))
-        correlations = (covariances / jnp.outer(scale, scale))[lag, row, column]
+        correlations = (covariances / jnp.outer(scale, scale)[None])[lag, row, column]
         return jnp.concatenate(
             [(system.mean / scale)[levels], solution.trend / scale, correlations]
         )

@@ -125,9 +125,9 @@ class KalmanLikelihood:
         """Return constant and trend from the sample's start, for `periods` that may outlast it."""
         time = np.arange(periods, dtype=float)[:, None]
         if self.prefilter:
-            return solution.trend * (time - (self.periods - 1) / 2)
+            return solution.trend[None] * (time - (self.periods - 1) / 2)
         constant = solution.steady_state[np.array(solution.observed, dtype=int)]
-        return constant + (time + self.first_row) * solution.trend
+        return constant[None] + (time + self.first_row) * solution.trend[None]
 
     def __call__(self, theta: Theta, observations: Observations) -> ValueAndStatus:
         """Return minus infinity, with a zero gradient, unless the status is OK."""

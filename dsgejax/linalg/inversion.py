@@ -55,7 +55,7 @@ def _invert_batched(size: int, batched: list[bool], matrices: Stack) -> tuple[An
 def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
     # LAPACK stores by columns, so working on the transpose spares two copies.
     factors, _, permutation = lax.linalg.lu(matrices.mT)
-    swaps = (permutation[..., None] == jnp.arange(matrices.shape[-1])).astype(float)
+    swaps = jax.nn.one_hot(permutation, matrices.shape[-1], dtype=float)
     half = lax.linalg.triangular_solve(
         factors, swaps, left_side=True, lower=True, unit_diagonal=True
     )

@@ -168,8 +168,8 @@ class Prior:
 
         Outside the bounds it is minus infinity, with a gradient of zero.
         """
-        density = _rows(self._density, LogDensity)
         theta = jnp.asarray(theta)
+        density = _rows(self._density, LogDensity, theta)
         values = density(theta)
         for i, distribution in self._placed_others():
             value = distribution.log_prob(density.confine(theta)[1][..., i])
@@ -187,19 +187,19 @@ class Prior:
 
         Each is the identity, an exponential or a logistic, as it has no, one or two finite bounds.
         """
-        density = _rows(self._density, LogDensity)
-        theta = _rows(self._transform, Transform).forward(z)
+        density = _rows(self._density, LogDensity, z)
+        theta = _rows(self._transform, Transform, z).forward(z)
         return jax.lax.clamp(*jnp.broadcast_arrays(density.lowest, theta, density.highest))
 
     @functools.partial(jax.jit, inline=True)
     def unconstrain(self, theta: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
         """The inverse of `constrain`. A value on or beyond a bound maps far out, but is finite."""
-        return _rows(self._transform, Transform).inverse(theta)
+        return _rows(self._transform, Transform, theta).inverse(theta)
 
     @functools.partial(jax.jit, inline=True)
     def log_jacobian(self, z: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch"]:
         """The log determinant of the derivative of `constrain`."""
-        return jnp.sum(_rows(self._transform, Transform).log_derivative(z), axis=-1)
+        return jnp.sum(_rows(self._transform, Transform, z).log_derivative(z), axis=-1)
 
     @jax.jit
     def quantile(self, levels: Float[ArrayLike, " m"]) -> Float[Array, "m n"]:
@@ -253,8 +253,9 @@ class Prior:
         b = jnp.where(self.upper == density.v0, density.b, 0.0)
 
         def log_density(z: Float[Array, "cells n"]) -> Float[Array, "cells n"]:
-            unresolved = a * jnp.minimum(z - first, 0) + b * jnp.minimum(last - z, 0)
-            return self.log_probs(self.constrain(z)) + transform.log_derivative(z) + unresolved
+            below, above = jnp.minimum(z - first[None], 0), jnp.minimum(last[None] - z, 0)
+            slope = _rows(self._transform, Transform, z).log_derivative(z)
+            return self.log_probs(self.constrain(z)) + slope + a[None] * below + b[None] * above
 
         return fit_grid(log_density, len(self.names))
 
@@ -289,8 +290,10 @@ def _table(columns: Sequence[tuple[Any, ...]], row_names: Any) -> np.ndarray:
     return np.array(columns, float).reshape(-1, len(row_names._fields)).T.copy()
 
 
-def _rows(table: Any, row_names: Any) -> Any:
-    return row_names(*(table[..., i, :] for i in range(len(row_names._fields))))
+def _rows(table: Any, row_names: Any, like: ArrayLike = 0.0) -> Any:
+    """Return the rows by name, with leading axes of length one to match the rank of `like`."""
+    leading = (None,) * (jnp.ndim(like) - 1)
+    return row_names(*(table[*leading, ..., i, :] for i in range(len(row_names._fields))))
 
 
 def _is_packed(distribution: object) -> bool:

@@ -28,7 +28,7 @@ class Grid(NamedTuple):
 
     @property
     def nodes(self) -> Float[Array, "cells n"]:
-        return self.centre + self.scale * np.sinh(_T)
+        return self.centre[None] + self.scale[None] * np.sinh(_T)
 
     def quantile(self, level: Float[Array, "m n"]) -> Float[Array, "m n"]:
         cumulative = jnp.cumsum(self.probabilities, axis=0)
@@ -36,7 +36,7 @@ class Grid(NamedTuple):
         cell = jnp.minimum(cell, _CELLS - 1)
         own = jnp.take_along_axis(self.probabilities, cell, axis=0)
         beyond = (jnp.take_along_axis(cumulative, cell, axis=0) - level) / jnp.maximum(own, 1e-300)
-        return self.centre + self.scale * jnp.sinh(
+        return self.centre[None] + self.scale[None] * jnp.sinh(
             (cell + 1 - jnp.clip(beyond, 0, 1)) * _STEP - _REACH
         )
 
@@ -49,17 +49,17 @@ def fit_grid(
     def refine(_: int, grid: Grid) -> Grid:
         # The mean and spread are taken in t, where they exist however heavy the tails.
         middle = jnp.sum(grid.probabilities * _T, axis=0)
-        spread = jnp.sum(grid.probabilities * abs(_T - middle), axis=0) + _STEP
+        spread = jnp.sum(grid.probabilities * abs(_T - middle[None]), axis=0) + _STEP
         grid = grid._replace(
             centre=grid.centre + grid.scale * jnp.sinh(middle),
             scale=grid.scale * jnp.cosh(middle) * spread,
         )
         log_weights = log_density(grid.nodes) + np.log(_STEP * np.cosh(_T))
         peak = jnp.max(log_weights, axis=0)
-        weights = jnp.exp(log_weights - peak)
+        weights = jnp.exp(log_weights - peak[None])
         total = jnp.sum(weights, axis=0)
         log_mass = peak + jnp.log(total * grid.scale)
-        return grid._replace(probabilities=weights / total, log_mass=log_mass)
+        return grid._replace(probabilities=weights / total[None], log_mass=log_mass)
 
     start = Grid(jnp.zeros(n), jnp.ones(n), jnp.full((_CELLS, n), 1 / _CELLS), jnp.zeros(n))
     return jax.lax.fori_loop(0, _PASSES, refine, start)

@@ -84,7 +84,9 @@ class Solution:
         return replace(
             self,
             steady_state=jnp.log(scale),
-            transition=self.transition / scale[:, None] * scale[np.array(self.states, dtype=int)],
+            transition=self.transition
+            / scale[:, None]
+            * scale[None, np.array(self.states, dtype=int)],
             impact=self.impact / scale[:, None],
             status=first_failure(
                 self.status, failure_unless(positive[:declared].all(), Status.NOT_POSITIVE_FOR_LOGS)

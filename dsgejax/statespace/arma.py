@@ -48,7 +48,7 @@ def to_partial_autocorrelations(coefficients: Lags) -> Lags:
 
 def log_jacobian(partials: Lags) -> Float[Array, "*batch"]:
     """Return log |det| of the derivative of the coefficients (Barndorff-Nielsen and Schou 1973)."""
-    lag = np.arange(1, partials.shape[-1] + 1)
+    lag = np.broadcast_to(np.arange(1, partials.shape[-1] + 1), partials.shape)
     return (lag // 2 * jnp.log1p(-partials) + (lag - 1) // 2 * jnp.log1p(partials)).sum(axis=-1)
 
 

@@ -35,7 +35,7 @@ def propagate(
 
     impulses = innovations @ system.B.T
     _, lagged = lax.scan(step, jnp.asarray(initial, dtype=float), impulses)
-    observations = system.mean + lagged @ system.C.T + innovations @ system.D.T
+    observations = system.mean[None] + lagged @ system.C.T + innovations @ system.D.T
     return Simulation(observations, lagged @ system.A.T + impulses, innovations, initial)
 
 

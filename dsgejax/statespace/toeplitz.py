@@ -107,12 +107,12 @@ def _with_gradients(autocovariances: Vector, y: Vector) -> tuple[Float[Array, ""
 
     filters, variances = _durbin(autocovariances)
     spectra, weights = transform(filters), signs / variances[-1]
-    halves = restore(spectra.conj() * transform(y))
+    halves = restore(spectra.conj() * transform(y)[None])
     log_det = jnp.log(variances).sum()
     value = -(periods * math.log(2 * math.pi) + log_det + (weights * halves**2).sum()) / 2
 
     solved = restore((weights * spectra * transform(halves)).sum(axis=0))
-    tapered = transform(filters * np.arange(periods, 0, -1))
+    tapered = transform(filters * np.arange(periods, 0, -1)[None])
     inverse = (weights * tapered * spectra.conj()).sum(axis=0)
     diagonals = restore(jnp.abs(transform(solved)) ** 2 - inverse)
     return value, diagonals * np.where(np.arange(periods), 1, 0.5), -solved

@@ -29,7 +29,7 @@ class Shifted:
 
     def _attempt(self, theta: Theta, observations: Observations, shift: Scalar) -> ValueAndStatus:
         solution = self.likelihood.solve(theta)
-        return self.likelihood.at(solution, observations - shift * solution.trend)
+        return self.likelihood.at(solution, observations - shift * solution.trend[None])
 
 
 class Stacked(NamedTuple):

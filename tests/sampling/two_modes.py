@@ -16,7 +16,7 @@ EDGE, BOUND = 2.1, 2.5
 
 
 def likelihood(theta, peaks):
-    heights = peaks[:, 4] - (((theta - peaks[:, :2]) / peaks[:, 2:4]) ** 2).sum(axis=1) / 2
+    heights = peaks[:, 4] - (((theta[None] - peaks[:, :2]) / peaks[:, 2:4]) ** 2).sum(axis=1) / 2
     solved = theta[0] < EDGE
     value = jnp.where(solved, jnp.logaddexp(*heights), -jnp.inf)
     return value, jnp.where(solved, Status.OK, Status.INDETERMINATE)

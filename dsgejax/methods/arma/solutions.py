@@ -55,5 +55,5 @@ def _solve(
     theta, ar, weights = point
     scale = weights[:, 0]
     processes = arma_system(ar, weights[:, 1:] / scale[:, None])
-    processes = processes._replace(B=processes.B * scale, D=processes.D * scale)
+    processes = processes._replace(B=processes.B * scale[None], D=processes.D * scale[None])
     return likelihood.assemble(theta, *likelihood.solve_open(theta), processes)

@@ -62,7 +62,7 @@ class FactorLikelihood:
     def with_factor(self, theta: Theta, factor: Factor) -> Theta:
         """Return `theta` with the covariance of any `factor`, which is turned into L."""
         rotation, triangle = jnp.linalg.qr(factor[: self.rank].T)
-        lower = factor @ rotation * jnp.sign(jnp.diagonal(triangle))
+        lower = factor @ rotation * jnp.sign(jnp.diagonal(triangle))[None]
         return jnp.concatenate([theta[: len(self.likelihood.names)], lower[self.entries]])
 
     def solve(self, theta: Theta, data: FactorData) -> Solution:
@@ -118,7 +118,7 @@ def draw_covariance(
 
     system = solution.state_space()
     known = jnp.zeros_like(innovations).at[:, columns].set(own)
-    explained = propagate(system, jnp.zeros(len(system.A)), known).observations - system.mean
+    explained = propagate(system, jnp.zeros(len(system.A)), known).observations - system.mean[None]
     rest = data.observations - likelihood.mean_at(solution, len(own)) - explained
     without = system._replace(B=system.B.at[:, columns].set(0), D=system.D.at[:, columns].set(0))
 

@@ -42,7 +42,7 @@ def pseudo_inverse(matrix: Square) -> Square:
     def by_svd(_: tuple[Array, Square]) -> tuple[Array, Square]:
         weights = jnp.where(sizes > NEGLIGIBLE_ROW, 1 / sizes, 0.0)
         scaled = jnp.where(finite, weights[:, None] * matrix, 0.0)
-        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights
+        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights[None]
 
     # Unlike a conditional, a loop is skipped under vmap too when no member needs it.
     return lax.while_loop(lambda state: ~state[0], by_svd, (regular | ~finite, result))[1]

@@ -106,7 +106,10 @@ class BatchedHmc:
         factor = jnp.where(
             refit, refitted_factor(factor, path.position, path.logdensity_grad), factor
         )
-        draws = member.parameters(chains.coordinates.position(path.position)[0]).swapaxes(0, 1)
+        reported = jax.vmap(
+            jax.vmap(lambda u: member.parameters(chains.coordinates.position(u)[0])), 1
+        )
+        draws = reported(path.position)
         log_step = jnp.where(tuning, log_steps[SEGMENT // 2 :].mean(), chains.log_step)
         moved = BatchedState(points, chains.coordinates, factor, log_step, chains.segments + 1)
         return moved, Segment(draws, divergent.sum(), self.chains * steps.sum())

@@ -17,8 +17,7 @@ from jax.nn import log_sigmoid, softplus
 from jaxtyping import Array, Bool, Float
 
 from dsgejax.priors import Prior
-
-Positions = Float[Array, "*draws n"]
+from dsgejax.types import Vector
 
 # The bend beside a bound is this many posterior standard deviations wide.
 _BEND = 0.7
@@ -32,20 +31,20 @@ class LinearLogit(NamedTuple):
     k: Float[Array, " parameter"]
 
     @classmethod
-    def around(cls, prior: Prior, position: Positions, sd: Positions) -> Self:
+    def around(cls, prior: Prior, position: Vector, sd: Vector) -> Self:
         """Fit the bends to a posterior with this peak and these standard deviations."""
         share_sd = sd * jax.nn.sigmoid(position) * jax.nn.sigmoid(-position)
         boxed = jnp.isfinite(prior.lower) & jnp.isfinite(prior.upper)
         return cls(boxed, jnp.where(boxed, jnp.clip(1 / (_BEND * share_sd), 1, _SHARPEST), 1.0))
 
-    def position(self, u: Positions) -> tuple[Positions, Positions]:
+    def position(self, u: Vector) -> tuple[Vector, Vector]:
         """Return the unconstrained position, and the log of its derivative."""
         v, k = jnp.where(self.boxed, u, 0.0), self.k
         below, above = (jnp.log(softplus(x) - softplus(x - k)) for x in (v, k - v))
         slope = log_sigmoid(v) + log_sigmoid(k - v) + jnp.log(-k * jnp.expm1(-k)) - below - above
         return jnp.where(self.boxed, below - above, u), jnp.where(self.boxed, slope, 0.0)
 
-    def inverse(self, position: Positions) -> Positions:
+    def inverse(self, position: Vector) -> Vector:
         below, above = self.k * jax.nn.sigmoid(position), self.k * jax.nn.sigmoid(-position)
         u = below + jnp.log(-jnp.expm1(-below)) - jnp.log(-jnp.expm1(-above))
         return jnp.where(self.boxed, u, position)

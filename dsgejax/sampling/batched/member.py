@@ -50,7 +50,7 @@ class Member(NamedTuple):
         value, status = target.likelihood(theta, target.observations)
         return value + target.prior.log_prob(theta), status
 
-    def parameters(self, position: Float[Array, "*draws parameter"]) -> Array:
+    def parameters(self, position: Vector) -> Vector:
         """Return the parameters as they are reported: in the model's units, and without signs."""
         theta = self.target.prior.constrain(position)
         return jnp.where(self.signed, jnp.abs(theta), theta)

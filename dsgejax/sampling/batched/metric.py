@@ -17,7 +17,9 @@ History = Float[Array, "draw chain parameter"]
 def first_factor(hessian: Square, width: Float[Array, " parameter"]) -> Square:
     """Invert minus the Hessian, with no direction wider than `width`."""
     values, vectors = _eigh(hessian * jnp.outer(width, width))
-    return width[:, None] * (vectors * lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))) @ vectors.T
+    return (
+        width[:, None] * (vectors * lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))[None]) @ vectors.T
+    )
 
 
 def refitted_factor(factor: Square, positions: History, gradients: History) -> Square:
@@ -29,13 +31,13 @@ def refitted_factor(factor: Square, positions: History, gradients: History) -> S
 
 def _shrunk_scatter(whitened: History) -> Square:
     n = whitened.shape[-1]
-    centred = (whitened - whitened.mean(axis=(0, 1))).reshape(-1, n)
+    centred = (whitened - whitened.mean(axis=(0, 1), keepdims=True)).reshape(-1, n)
     return (centred.T @ centred + n * jnp.eye(n)) / (len(centred) + n)
 
 
 def _power(matrix: Square, exponent: float) -> Square:
     values, vectors = _eigh(matrix)
-    return (vectors * values**exponent) @ vectors.T
+    return (vectors * values[None] ** exponent) @ vectors.T
 
 
 def _eigh(matrix: Square) -> tuple[Float[Array, " parameter"], Square]:

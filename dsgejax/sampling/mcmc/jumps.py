@@ -46,12 +46,12 @@ class Charts(NamedTuple):
         A signed value can be written as x with one sign or as -x with the other. Splitting it
         between them by a logistic keeps x mostly positive, where the charts are, without a wall.
         """
-        gaps = jnp.where(self.signed, jnp.abs(x), x) - self.means
+        gaps = jnp.where(self.signed, jnp.abs(x), x)[None] - self.means
         distances = jnp.square(jnp.einsum("kij,kj->ki", self.inverses, gaps)).sum(axis=1)
         power = (_DEGREES_OF_FREEDOM + len(x)) / 2
         heights = -self.log_volumes - power * jnp.log1p(distances / _DEGREES_OF_FREEDOM)
         used = jnp.arange(len(heights)) < self.used
-        folds = jax.nn.log_sigmoid(2 * x / jnp.linalg.norm(self.factors, axis=2))
+        folds = jax.nn.log_sigmoid(2 * x[None] / jnp.linalg.norm(self.factors, axis=2))
         return jax.nn.log_softmax(jnp.where(used, heights, -jnp.inf)) + folds @ (1.0 * self.signed)
 
 

@@ -55,7 +55,7 @@ def gain_and_slopes(
     cosines, sines, sides = powers.real, powers.imag, np.array([1.0, -1.0])
     real, imaginary = 1 - polynomials @ cosines, -polynomials @ sines
     power = real**2 + imaginary**2
-    slopes = (real[:, None] * cosines + imaginary[:, None] * sines) / power[:, None]
+    slopes = (real[:, None] * cosines[None] + imaginary[:, None] * sines[None]) / power[:, None]
     return jnp.log(power).T @ sides / -2, sides[:, None, None] * slopes
 
 
@@ -124,16 +124,15 @@ def _over_orders(
     kept = np.hstack([np.tri(lags + 1, lags, k=-1), np.ones((lags + 1, lags + 1))])
     # With the linear term as a last row, the factorisation also solves for the centre.
     bordered = jnp.block([[precision, linear[:, None]], [linear, jnp.array(1e300)]])
-    masked = bordered * (kept[:, :, None] * kept[:, None]) + (1 - kept)[:, None] * np.eye(
-        2 * lags + 1
-    )
+    padding = (1 - kept)[:, None] * np.eye(2 * lags + 1)
+    masked = bordered[None] * (kept[:, :, None] * kept[:, None]) + padding
     both = lax.linalg.cholesky(masked, symmetrize_input=False)
     factors, centres = both[:, :-1, :-1], both[:, -1, :-1]
     widths = density * math.sqrt(2 * math.pi) / jnp.diagonal(factors, axis1=1, axis2=2)
     terms = kept[:, :-1] * (centres**2 / 2 + jnp.log(widths))
     log_masses = np.tri(lags + 1, 2 * lags, k=lags - 1) @ terms.T
     orders = np.arange(lags + 1)
-    allowed = (orders[:, None] <= limits[0]) & (orders <= limits[1])
+    allowed = (orders[:, None] <= limits[0]) & (orders[None] <= limits[1])
     return Proposal(
         precision, linear, factors, centres, jnp.where(allowed, log_masses, -jnp.inf), density
     )

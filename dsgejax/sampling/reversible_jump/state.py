@@ -58,7 +58,8 @@ class OrderPrior(NamedTuple):
 
 def live(orders: Int[ArrayLike, "*batch"], lags: int) -> Bool[Array, "*batch lag"]:
     """Return which coefficients polynomials of these orders have."""
-    return jnp.arange(lags) < jnp.asarray(orders)[..., None]
+    orders = jnp.asarray(orders)[..., None]
+    return lax.broadcast_to_rank(jnp.arange(lags), orders.ndim) < orders
 
 
 def truncated_normal_log_density(x: ArrayLike, centre: ArrayLike, sd: ArrayLike) -> Array:

@@ -61,7 +61,7 @@ class _Students:
     def log_prob(self, position: Float[Array, " n"]) -> Float[Array, ""]:
         n, power = len(self.names), (_DEGREES + len(self.names)) / 2
         constant = gammaln(power) - gammaln(_DEGREES / 2) - n / 2 * math.log(_DEGREES * math.pi)
-        whitened = jnp.einsum("kij,kj->ki", self.inverses, position - self.means)
+        whitened = jnp.einsum("kij,kj->ki", self.inverses, position[None] - self.means)
         heights = jnp.log(jnp.diagonal(self.inverses, axis1=1, axis2=2)).sum(axis=1)
         terms = heights - power * jnp.log1p((whitened**2).sum(axis=1) / _DEGREES)
         return constant + jax.nn.logsumexp(terms + jnp.log(self.shares))

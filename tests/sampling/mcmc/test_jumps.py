@@ -14,12 +14,13 @@ NAMES, SIGNED = ("a", "b", "sigma"), np.array([False, False, True])
 WEIGHTS = np.array([0.6, 0.3, 0.1])
 MEANS = np.array([[1.5, 0.0, 1.0], [-1.5, 0.0, 0.0], [1.5, -1.5, 0.3]])
 SDS = np.array([[0.05, 0.2, 0.05], [0.2, 0.05, 0.1], [0.1, 0.1, 0.2]])
+LOG_HEIGHTS = np.log(WEIGHTS) - np.log(SDS).sum(axis=1)
 
 
 def three_peaks(theta, observations):
     """Even in sigma. With standard normal priors, the posterior is exactly the mixture."""
     images = jnp.stack([theta, jnp.where(SIGNED, -theta, theta)])[:, None]
-    terms = (-jnp.square((images - MEANS) / SDS) / 2 - np.log(SDS)).sum(axis=-1) + np.log(WEIGHTS)
+    terms = (-jnp.square((images - MEANS[None]) / SDS[None]) / 2).sum(axis=-1) + LOG_HEIGHTS[None]
     return jnp.logaddexp.reduce(terms.ravel()) + theta @ theta / 2, jnp.zeros((), int)
 
 
