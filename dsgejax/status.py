@@ -28,6 +28,13 @@ class Status(IntEnum):
     NOT_STATIONARY = 7
     NOT_POSITIVE_FOR_LOGS = 8
     SINGULAR_FORECAST = 9
+    INACCURATE = 10
+
+    @property
+    def is_of_linear_solver(self) -> bool:
+        return (
+            Status.JACOBIAN_NOT_FINITE <= self <= Status.INDETERMINATE or self == Status.INACCURATE
+        )
 
     def error(self, detail: str = "", location: Location | None = None) -> DsgeError:
         """Return the error that explains this status, with `detail` after its cause."""
@@ -75,6 +82,11 @@ _EXPLANATIONS = {
     Status.SINGULAR_FORECAST: (
         "The Kalman filter failed: the forecast errors have a singular covariance.",
         "Observe fewer series, or add shocks or measurement errors.",
+    ),
+    Status.INACCURATE: (
+        "The model could not be solved accurately.",
+        "Look for equations that nearly repeat each other, or for parameters at the very edge of "
+        "determinacy.",
     ),
 }
 

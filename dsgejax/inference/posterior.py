@@ -75,13 +75,15 @@ class Posterior:
         self.sample = _load_sample(self.model, data, self.options)
         bounds = {model.key(name): pair for name, pair in (bounds or {}).items()}
         self.prior = _build_prior(self.model.estimated, priors, bounds)
-        self.likelihood = KalmanLikelihood.build(self.model, self.names, self.sample, self.options)
-        if self.options.hp_filter is not None:
-            self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
-        self.observations = self.likelihood.prepare(self.sample.values)
         self.initial: Float[Array, " parameter"] = jnp.asarray(self._default_initial(priors))
         if initial:
             self.initial = self.pack(initial)
+        self.likelihood = KalmanLikelihood.build(self.model, self.names, self.sample, self.options)
+        if self.options.hp_filter is None:
+            self.likelihood = self.likelihood.with_structure(np.asarray(self.initial), self.sample)
+        else:
+            self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
+        self.observations = self.likelihood.prepare(self.sample.values)
         self._compiled_likelihood = jax.jit(self.likelihood.__call__)
 
     def __repr__(self) -> str:

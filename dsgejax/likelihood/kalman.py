@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import jax
@@ -16,7 +16,7 @@ from dsgejax.linalg import solve_lyapunov
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian, StateSpace
-from dsgejax.statespace.diffuse import Diffuse, diffuse_start, filter_augmented
+from dsgejax.statespace.diffuse import Diffuse, diffuse_start, filter_augmented, hidden_roots
 from dsgejax.statespace.doubling import filter_by_doubling
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, kalman_steps
 from dsgejax.status import Status, failure_unless, first_failure, guarded
@@ -24,6 +24,7 @@ from dsgejax.types import Observations, Theta, ValueAndStatus
 
 STATIONARY, WIDE, DIFFUSE = 1, 2, 3
 _WIDE_VARIANCE = 10.0
+_NUDGE = 0.01
 
 
 class Setup(NamedTuple):
@@ -67,6 +68,7 @@ class KalmanLikelihood:
     logdata: bool = False
     first_row: int = 1
     hp_filter: float | None = None  # the λ of data that are HP cycles, for the spectral method
+    hidden_roots: tuple[int, ...] | None = None  # under the diffuse start; see `with_structure`
 
     @classmethod
     def build(
@@ -94,6 +96,21 @@ class KalmanLikelihood:
             logdata=bool(options.logdata),
             first_row=sample.first_row,
         )
+
+    def with_structure(self, theta: Theta, sample: Sample) -> Self:
+        """Decide once which unit roots the data reveal, from points at and around `theta`.
+
+        A loading may be zero at `theta` by coincidence, so the point that reveals most counts.
+        """
+        if self.lik_init != DIFFUSE or not self.model.states:
+            return self
+        nudges = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, (3, len(theta)))
+        seen = np.isfinite(sample.values)[: self.fast.start if self.fast else None]
+        with jax.core.eval_context():
+            solved = map(self.solve, [theta, *(theta + nudges * np.where(theta, theta, 1))])
+            found = [hidden_roots(each.state_space(), seen) for each in solved if not each.status]
+        alike = (counts for counts in found if counts[0] == found[0][0])
+        return replace(self, hidden_roots=min(alike, key=lambda c: (c[-1], len(c)), default=None))
 
     def prepare(
         self, values: Float[ArrayLike, "*stack period observable"]
@@ -151,7 +168,7 @@ class KalmanLikelihood:
             return Setup(system, start, solution.status, _opening(solution, system))
         state: Gaussian | Diffuse
         if self.lik_init == DIFFUSE and len(system.A):
-            state, stable = diffuse_start(system)
+            state, stable = diffuse_start(system, self.hidden_roots)
         else:
             P, stable = solve_lyapunov(system.A, system.B @ system.B.T)
             state = Gaussian(origin, P)

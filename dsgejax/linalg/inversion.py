@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from dsgejax.types import Square
+from dsgejax.types import Square, Vector
 
 Stack = Float[Array, "*batch n n"]
 
@@ -37,6 +37,21 @@ def _inverse_and_log_det_jvp(
 def inverse(matrix: Square) -> Square:
     """Return the inverse. Singular input gives inf or NaN."""
     return inverse_and_log_det(matrix)[0]
+
+
+def inverse_in_units(matrix: Square, units: Vector) -> tuple[Square, Float[Array, ""]]:
+    """Return `inverse_and_log_det`, with pivots chosen as if the columns were times `units`.
+
+    Each pivot is the largest entry of a row, so the scales of the rows never matter.
+    """
+    units = lax.stop_gradient(units)
+    result, log_det = inverse_and_log_det(matrix * units[None])
+    return units[:, None] * result, log_det - jnp.log(units).sum()
+
+
+def invert_covariance(covariance: Square) -> tuple[Square, Float[Array, ""]]:
+    """Return `inverse_and_log_det`, as accurately in any units as for the correlations."""
+    return inverse_in_units(covariance, lax.rsqrt(lax.stop_gradient(jnp.diagonal(covariance))))
 
 
 @jax.custom_batching.custom_vmap

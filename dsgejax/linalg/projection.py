@@ -1,4 +1,4 @@
-"""Projectors onto the subspace of a matrix's unit roots, and onto a null space."""
+"""Projectors onto the unit roots of a matrix and onto a null space, and volumes in their ranges."""
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +9,14 @@ from jaxtyping import Array, Bool
 from dsgejax.linalg.inversion import inverse, inverse_and_log_det
 from dsgejax.linalg.stability import UNIT_ROOT_TOLERANCE, squared_norm
 from dsgejax.linalg.stein import solve_stein
-from dsgejax.types import Square
+from dsgejax.types import Scalar, Square, Vector
 
 # Distances from the unit circle at which to try to divide the roots. The widest that works is
 # best, since rounding scatters repeated unit roots.
 _GAPS = np.array([0.0317, 3.17e-3, 3.17e-4, 3.17e-5, UNIT_ROOT_TOLERANCE])
 _MAX_NEWTON_STEPS = 60
 _PURIFICATIONS = 5
+_NOISE = 1e-9  # in an entry of an orthogonal projector
 
 
 @jax.custom_jvp
@@ -71,7 +72,7 @@ def orthogonalize(projector: Square) -> Square:
     return projector @ inverse(projector + projector.T - jnp.eye(len(projector)))
 
 
-def null_projector(matrix: Square, threshold: float) -> Square:
+def null_projector(matrix: Square, threshold: Scalar) -> Square:
     """Project onto the eigenvalues of a positive semidefinite matrix that are below `threshold`."""
     nearly = inverse(jnp.eye(len(matrix)) + matrix / threshold)
 
@@ -80,3 +81,25 @@ def null_projector(matrix: Square, threshold: float) -> Square:
         return 3 * square - 2 * square @ P
 
     return lax.fori_loop(0, _PURIFICATIONS, purify, (nearly + nearly.T) / 2)
+
+
+def log_stretch(projector: Square, factors: Vector) -> Scalar:
+    """Return the log of what volumes in a projector's range grow by if each axis grows by a factor.
+
+    The factors may differ by more than a float has digits. So elimination gives the range a basis
+    in which each vector is zero on the axes that grow faster than its own, and noise is dropped.
+    """
+
+    def eliminate(rest: Square, _: None) -> tuple[Square, tuple[Vector, Scalar, Array]]:
+        rest = jnp.where(jnp.abs(rest) > _NOISE, rest, 0)
+        row, column = jnp.divmod(jnp.argmax(factors[:, None] * jnp.abs(rest)), len(rest))
+        found = rest[row, column] != 0
+        vector = rest[:, column] / jnp.where(found, rest[row, column], 1)
+        return rest - jnp.outer(vector, rest[row]), (vector, factors[row], found)
+
+    basis, own, found = lax.scan(eliminate, projector, length=len(projector))[1]
+    before, after = (
+        inverse_and_log_det(vectors @ vectors.T + jnp.diag(1.0 - found))[1]
+        for vectors in (basis, basis * factors[None] / own[:, None])
+    )
+    return (after - before) / 2 + jnp.where(found, jnp.log(own), 0).sum()

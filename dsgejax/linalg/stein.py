@@ -1,5 +1,6 @@
 """Stein and Lyapunov equations, summed by doubling and differentiated as linear equations."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -57,9 +58,14 @@ def _solve_lyapunov_jvp(
 
 
 def _repeat(double: Callable[[_State], _State], *matrices: Array) -> _State:
+    # A norm bounds the roots in any units, but not the links of a chain of lags, which may be small
+    # only because of their units. So the sum has a few terms for each link, unless they are zero.
+    fewest = math.log2(4 * max(matrices[0].shape))
+
     def unfinished(state: _State) -> Bool[Array, ""]:
         *_, size, doublings = state
-        return (size > _NEGLIGIBLE) & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
+        matters = (size > _NEGLIGIBLE) | ((size > 0) & (doublings < fewest))
+        return matters & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
 
     return lax.while_loop(unfinished, double, (*matrices, jnp.ones(()), jnp.zeros(())))
 

@@ -13,6 +13,7 @@ from dsgejax.errors import DsgeError, listing
 from dsgejax.model.base import Model, earliest
 from dsgejax.model.diagnosis import undefined_entry, undetermined
 from dsgejax.solution import Jacobians, Solution, solve_linear
+from dsgejax.solution.equilibration import equilibrated
 from dsgejax.status import Status
 
 
@@ -41,7 +42,8 @@ class StructuralModel(Model):
     def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
         def solve(theta: Float[Array, " free"]) -> Solution:
             linear, noise = self.linearize(theta, names), self.noise_at(theta, names)
-            transition, impact, status = solve_linear(linear.jacobians)
+            sizes = abs(noise.shock_factor).sum(axis=1)
+            transition, impact, status = solve_linear(linear.jacobians, sizes)
             if not isinstance(status, jax.core.Tracer):
                 status = np.asarray(status)
             solution = Solution(
@@ -69,13 +71,16 @@ class StructuralModel(Model):
         return undefined_entry(self.linearize(np.zeros(0), ()).jacobians, self.rows, self.shocks)
 
     def _explain(self, status: Status) -> DsgeError:
-        if not Status.JACOBIAN_NOT_FINITE <= status <= Status.INDETERMINATE:
+        if not status.is_of_linear_solver:
             return super()._explain(status)
         if entry := self._undefined_entry:
             return Status.JACOBIAN_NOT_FINITE.error(
                 f"See equation {entry[0] + 1}, with respect to {entry[2]}.", self._location
             )
-        jacobians, size = self.linearize(np.zeros(0), ()).jacobians, len(self.variables)
+        jacobians, size = (
+            equilibrated(self.linearize(np.zeros(0), ()).jacobians),
+            len(self.variables),
+        )
         rows, columns = undetermined(jacobians)
         if rows:
             equations = listing(self._equation_names[row] for row in rows if row < size)

@@ -115,7 +115,7 @@ class SunspotModel(StructuralModel):
         return self.original._describe(), self.sunspots
 
     def _explain(self, status: Status) -> DsgeError:
-        if status > Status.INDETERMINATE:
+        if not (status.is_of_linear_solver or status == Status.NO_STEADY_STATE):
             return super()._explain(status)
         cause = Status(int(self._fundamental.solve_at(np.zeros(0), ()).status) or status)
         error = self._fundamental._explain(cause)

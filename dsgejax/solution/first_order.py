@@ -1,4 +1,4 @@
-"""The stable solution of a linear rational-expectations model, by structure-preserving doubling.
+"""The stable solution of a linear rational-expectations model, in any units.
 
 With s the lagged variables and f the forward-looking ones, the model is
 
@@ -20,79 +20,90 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
-from dsgejax.linalg.fallback import redo_if
-from dsgejax.linalg.stability import powers_vanish, squared_norm
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable, solve_stein
+from dsgejax.linalg.stability import powers_vanish
+from dsgejax.solution.doubling import Pass, iterate, refine, selectors
+from dsgejax.solution.equilibration import has_odd_units, in_units, natural_units
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import AnyArray, Matrix
 
 _BOUND = 1 + UNIT_ROOT_TOLERANCE
-_MAX_DOUBLINGS = 40
-_MAX_PASSES = 5  # one for the guess, one to solve, and the rest to refine
-# Relative errors in X: one that ends the passes, one that needs no polishing after them, and one
-# that is accepted in the end.
-_POLISHABLE, _ACCURATE, _ACCEPTABLE = 1e-5, 1e-11, 1e-7
-# A larger X means that the stable roots' subspace does not span the states.
-_RANK_FAILURE = 1e10
-_NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms
+# Relative errors of X and of the equations: one that needs no refinement, and one that is accepted.
+_ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
+# Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
+_DISPARITY = 1e6
+_CAREFUL_STEPS, _MOST_STEPS = 2, 3
+# A response below this share of the terms that make it up is rounding error, and is set to zero.
+_NOISE = 1e-14
+
+Sizes = Float[AnyArray, " shock"]
 
 
 class _Rule(NamedTuple):
     policy: Float[Array, "variable cause"]  # -N⁻¹ [C D]
     resolvent: Float[Array, "variable variable"]  # -N⁻¹
-    status: Int[Array, ""]
+    status: Int[AnyArray, ""]
+
+
+class _Attempt(NamedTuple):
+    """A solution for the variables divided by `units`."""
+
+    units: Float[Array, " variable"]
+    last: Pass
+    policy: Float[Array, "variable cause"]
+    accurate: Bool[Array, ""]
+    acceptable: Bool[Array, ""]
 
 
 @jax.jit
 def solve_linear(
-    jacobians: Jacobians,
+    jacobians: Jacobians, shock_sizes: Sizes | None = None
 ) -> tuple[Float[Array, "variable state"], Float[Array, "variable shock"], Int[Array, ""]]:
     """Return the responses of all variables to lagged states and to shocks, and a `Status`.
 
     A root counts as stable below 1 + 1e-6. Derivatives of any order come from the equation.
+    `shock_sizes` tell which responses must be accurate beside which others.
     """
-    rule = _solve(jacobians)
+    sizes = jnp.ones(jacobians.shock.shape[1]) if shock_sizes is None else shock_sizes
+    rule = _solve(jacobians, lax.stop_gradient(sizes))
     transition, impact = jnp.split(rule.policy, [len(jacobians.states)], axis=1)
     return transition, impact, rule.status
 
 
-def _selectors(
-    jacobians: Jacobians,
-) -> tuple[Float[Array, "forward variable"], Float[Array, "state variable"]]:
-    """Return matrices that pick the rows of f and of s: cheaper than gathers and scatters."""
-    identity = np.eye(len(jacobians.current))
-    return jnp.asarray(identity[list(jacobians.forward)]), jnp.asarray(
-        identity[list(jacobians.states)]
-    )
-
-
 @jax.custom_jvp
-def _solve(jacobians: Jacobians) -> _Rule:
-    A, B, C, D = jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock
-    forward, states = _selectors(jacobians)
-    if len(forward) and len(states):
-        _, resolvent, span, error, converged, _ = _iterate(jacobians)
-        E, _, F = _blocks(span, len(states))
-        regular = ~converged | (error < _ACCEPTABLE)
-    else:
-        resolvent = -inverse(B)
-        E, F = states @ resolvent @ C, forward @ resolvent @ A
-        regular, converged = jnp.isfinite(resolvent).all(), jnp.array(True)
-    finite = jnp.isfinite(A.sum() + B.sum() + C.sum() + D.sum())
+def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
+    """Try the model's own units unless they look odd, and natural ones before giving up."""
+
+    def attempt(state: tuple[_Attempt, Array, Array]) -> tuple[_Attempt, Array, Array]:
+        rescale = state[1]
+        found = _attempt(jacobians, shock_sizes, rescale)
+        doubtful = ~found.acceptable | (jnp.abs(found.policy).max(initial=0) > _DISPARITY)
+        return found, jnp.array(True), doubtful & ~rescale
+
+    start = (_nothing(jacobians), has_odd_units(jacobians), jnp.array(True))
+    (units, last, policy, _, acceptable), *_ = lax.while_loop(lambda s: s[2], attempt, start)
+    E, _, F = last.blocks
+    finite = jnp.isfinite(sum(matrix.sum() for matrix in jax.tree.leaves(jacobians)))
     status = first_failure(
         failure_unless(finite, Status.JACOBIAN_NOT_FINITE),
-        failure_unless(regular, Status.SINGULAR_MODEL),
+        failure_unless(~last.converged | jnp.isfinite(last.resolvent).all(), Status.SINGULAR_MODEL),
+        failure_unless(~last.converged | acceptable, Status.INACCURATE),
         failure_unless(is_stable(E, _BOUND), Status.EXPLOSIVE),
-        failure_unless(converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
+        failure_unless(last.converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
     )
-    return _Rule(resolvent @ jnp.hstack([C, D]), resolvent, status)
+    states = units[np.array(jacobians.states, dtype=int)]
+    causes = jnp.concatenate([states, jnp.ones_like(shock_sizes)])
+    return _Rule(units[:, None] * policy / causes[None], units[:, None] * last.resolvent, status)
 
 
 @_solve.defjvp
-def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_Rule, _Rule]:
-    (jacobians,), (change,) = primals, tangents
-    rule = policy, resolvent, _ = _solve(jacobians)
-    forward, states = _selectors(jacobians)
+def _solve_jvp(
+    primals: tuple[Jacobians, Sizes], tangents: tuple[Jacobians, Sizes]
+) -> tuple[_Rule, _Rule]:
+    jacobians, change = primals[0], tangents[0]
+    rule = policy, resolvent, _ = _solve(*primals)
+    forward, states = selectors(jacobians)
     count = len(states)
     X, next_states = forward @ policy[:, :count], states @ policy
     anticipation = resolvent @ jacobians.lead
@@ -108,94 +119,71 @@ def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_
     return rule, _Rule(
         policy=direct + anticipation @ (dX @ next_states),
         resolvent=resolvent @ dN @ resolvent,
-        status=np.zeros((), jax.dtypes.float0),  # type: ignore[arg-type]
+        status=np.zeros((), jax.dtypes.float0),
     )
 
 
-# A span is the model over periods t to t + k, with g the gap between f and its guessed value:
-#
-#     [s(t+k)]   [E Y] [s(t-1)  ]
-#     [g(t)  ] = [X F] [g(t+k+1)]
-#
-# It is one matrix because two large products take a third of the time of eight small ones.
-_Span = Float[Array, "span span"]
+def _attempt(jacobians: Jacobians, shock_sizes: Sizes, rescale: Bool[Array, ""]) -> _Attempt:
+    units = natural_units(jacobians, rescale)
+    scaled = in_units(jacobians, units)
+    causes, last = jnp.hstack([scaled.lag, scaled.shock]), iterate(scaled)
+    policy = last.resolvent @ causes
+    largest = jnp.abs(policy).max(axis=0)
+    impacts = largest[len(scaled.states) :] * shock_sizes
+    uneven = ((impacts > 0) & (_DISPARITY * impacts < impacts.max(initial=0))).any()
+    fewest = jnp.where(rescale | uneven, _CAREFUL_STEPS, 0)
+
+    def checked(last: Pass, policy: Matrix, terms: Matrix) -> _Attempt:
+        policy = jnp.where(jnp.abs(policy) <= _NOISE * terms, 0, policy)
+        strict, lenient = _residuals(scaled, policy)
+        accurate = jnp.maximum(last.error, strict) <= _ACCURATE
+        acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
+        return _Attempt(units, last, policy, accurate, acceptable)
+
+    def unfinished(state: tuple[_Attempt, Array]) -> Bool[Array, ""]:
+        found, steps = state
+        hopeful = found.last.converged & (found.last.error < 1) & (steps < _MOST_STEPS)
+        return hopeful & (~found.accurate | (steps < fewest))
+
+    def improve(state: tuple[_Attempt, Array]) -> tuple[_Attempt, Array]:
+        better = refine(scaled, state[0].last)
+        policy = better.resolvent @ causes
+        terms = _equations(jax.tree.map(jnp.abs, scaled), jnp.abs(policy), jnp.eye(policy.shape[1]))
+        return checked(better, policy, jnp.abs(better.resolvent) @ terms), state[1] + 1
+
+    first = checked(last, policy, 10 * largest[None])
+    return lax.while_loop(unfinished, improve, (first, jnp.int32(0)))[0]
 
 
-class _Pass(NamedTuple):
-    guess: Float[Array, "forward state"]
-    resolvent: Float[Array, "variable variable"]
-    span: _Span
-    error: Float[Array, ""]
-    converged: Bool[Array, ""]
-    number: Int[Array, ""]
+def _equations(jacobians: Jacobians, policy: Matrix, causes: Matrix) -> Matrix:
+    """Return the left sides of the equations, for each column of lagged states and shocks."""
+    (forward, states), count = selectors(jacobians), len(jacobians.states)
+    now = policy @ causes
+    ahead = forward @ (policy[:, :count] @ (states @ now))
+    given = jacobians.lag @ causes[:count] + jacobians.shock @ causes[count:]
+    return jacobians.lead @ ahead + jacobians.current @ now + given
 
 
-def _blocks(span: _Span, count: int) -> tuple[Array, Array, Array]:
-    """Return E, X and F."""
-    return span[:count, :count], span[count:, :count], span[count:, count:]
+def _residuals(jacobians: Jacobians, policy: Matrix) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """Return the largest residual of an equation relative to its own terms, at a generic point.
+
+    The second number spares an equation whose variables never move, so that its terms are noise.
+    """
+    largest = jnp.abs(policy).max(axis=0)
+    generic = np.random.default_rng(0).uniform(0.5, 1, len(largest))
+    causes = jnp.where(largest > 0, generic / largest, 0)[:, None]
+    sizes = jax.tree.map(jnp.abs, jacobians)
+    residuals = jnp.abs(_equations(jacobians, policy, causes))[:, 0]
+    terms = _equations(sizes, jnp.abs(policy), causes)[:, 0]
+    floor = (sizes.current.sum(axis=1) + sizes.lead.sum(axis=1)) / _DISPARITY
+    ratios = (jnp.where(residuals == 0, 0, residuals / each) for each in (terms, terms + floor))
+    strict, lenient = (each.max() for each in ratios)
+    return strict, lenient
 
 
-def _iterate(jacobians: Jacobians) -> _Pass:
-    """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
-    A, B, C = jacobians.lead, jacobians.current, jacobians.lag
-    forward, states = _selectors(jacobians)
-    count, rows, sides = len(states), jnp.vstack([states, forward]), jnp.hstack([C, A])
-
-    def unfinished(state: _Pass) -> Bool[Array, ""]:
-        return (state.error > _POLISHABLE) & state.converged & (state.number < _MAX_PASSES)
-
-    def assess(state: _Pass, guess: Array, resolvent: Array) -> _Pass:
-        span = rows @ resolvent @ sides - jnp.pad(guess, ((count, 0), (0, len(forward))))
-        error = jnp.abs(_blocks(span, count)[1]).max() / (1 + jnp.abs(guess).max())
-        # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
-        # process has a root beyond it. The long span still shows whether the states explode.
-        span = jnp.where(state.converged, span, state.span)
-        return _Pass(guess, resolvent, span, error, state.converged, state.number + 1)
-
-    def improve(state: _Pass) -> _Pass:
-        long, converged = _double_to_infinity(state.span, count)
-        guess = state.guess + _blocks(long, count)[1]
-        resolvent = -inverse(B + A @ (guess @ states))
-        return assess(state._replace(span=long, converged=converged), guess, resolvent)
-
-    def polish(state: _Pass) -> _Pass:
-        # One Newton step costs a quarter of a pass, for which a whole batch would have to wait.
-        E, X, F = _blocks(jnp.where(state.converged, state.span, 0), count)
-        step, R = solve_stein(F, E, X), state.resolvent
-        return assess(state, state.guess + step, R + (R @ A) @ step @ (states @ R))
-
-    # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
-    # it (assets under the permanent income hypothesis). Almost any other guess does not.
-    guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, (len(forward), count)))
-    nothing = jnp.zeros((len(rows), len(rows)))
-    start = _Pass(guess, jnp.zeros_like(B), nothing, jnp.ones(()), jnp.array(True), jnp.int32(0))
-    last = lax.while_loop(unfinished, improve, start)
-    return redo_if(last.converged & (last.error > _ACCURATE), last, polish, last)
-
-
-def _double_to_infinity(span: _Span, count: int) -> tuple[_Span, Bool[Array, ""]]:
-    """Join spans of doubling length, and say whether the far future lost its effect on X."""
-    State = tuple[_Span, Array, Array, Array]
-    upper = np.arange(len(span))[:, None] < count
-
-    def measure(span: _Span, doublings: Int[Array, ""]) -> State:
-        past, rule, future = map(squared_norm, _blocks(span, count))
-        bounded = (past + future < _EXPLODED) & (rule < _RANK_FAILURE**2)
-        return span, past * future < _NEGLIGIBLE, bounded, doublings
-
-    def unfinished(state: State) -> Bool[Array, ""]:
-        _, negligible, bounded, doublings = state
-        return ~negligible & bounded & (doublings < _MAX_DOUBLINGS)
-
-    def double(state: State) -> State:
-        # The doubled span is [EE Y; X 0] + [EY; F] (I - XY)⁻¹ [XE F].
-        span, _, _, doublings = state
-        products = span[:, :count] @ span[:count]
-        W = inverse(jnp.eye(len(span) - count) - products[count:, count:])
-        left = jnp.where(upper, products[:, count:], span[:, count:])
-        right = jnp.where(upper.T, products[count:], span[count:])
-        base = jnp.where(upper & upper.T, products, jnp.where(upper | upper.T, span, 0))
-        return measure(base + left @ (W @ right), doublings + 1)
-
-    span, negligible, bounded, _ = lax.while_loop(unfinished, double, measure(span, jnp.int32(0)))
-    return span, negligible & bounded
+def _nothing(jacobians: Jacobians) -> _Attempt:
+    """Return an attempt of the right shapes, for a loop to start from."""
+    (size, shocks), f, s = jacobians.shock.shape, len(jacobians.forward), len(jacobians.states)
+    no, zeros = jnp.array(False), jnp.zeros
+    last = Pass(zeros((f, s)), zeros((size, size)), zeros((f + s, f + s)), zeros(()), no)
+    return _Attempt(zeros(size), last, zeros((size, s + shocks)), no, no)

@@ -4,31 +4,49 @@ The first state is x(0) = Uδ + a stationary part, where δ has a flat prior. Th
 linear in δ, so the log likelihood is c + η'δ - δ'Gδ/2, and δ is integrated out over the directions
 that the data reveal. With orthonormal columns of U, as in Dynare, this is the diffuse likelihood
 of Durbin and Koopman (2012) with the 2π of the diffuse periods kept.
+
+Where the states' units are odd, δ is measured in balanced ones, and the volume that Dynare's
+convention gives it is restored in the end.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse_and_log_det, solve_lyapunov
-from dsgejax.linalg.projection import null_projector, orthogonalize, unit_root_projector
+from dsgejax.linalg.fallback import redo_if
+from dsgejax.linalg.projection import (
+    log_stretch,
+    null_projector,
+    orthogonalize,
+    unit_root_projector,
+)
 from dsgejax.statespace.sequential import Steps, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
-from dsgejax.types import Square
+from dsgejax.statespace.units import balanced
+from dsgejax.types import AnyArray, Scalar, Square, Vector
 
-# The data do not reveal a direction of δ in which G, which is at most one, is below this.
-_UNREVEALED = 1e-11
+# G is at most one. A direction in which it is above the first number is revealed for certain, and
+# below that the structure decides. Where the structure is not known, the second number does.
+_CERTAIN, _LIKELY = 1e-6, 1e-11
+# What the structure calls revealed is still lost below this share of G, or below its square.
+_ROUNDING = 1e-14
+_NO_LOADING = 1e-9  # of an observable on a unit root, in balanced units
+_ODD_UNITS = 1e3  # a ratio of two states' sizes
 
 
 class Diffuse(NamedTuple):
-    """The state x(0) = scale · directions δ + proper, with δ flat."""
+    """The state x(0) = units · directions δ + proper, with δ flat."""
 
-    directions: Square  # the orthogonal projector onto the unit roots
-    scale: Float[Array, ""]
+    directions: Square  # the orthogonal projector onto the unit roots, in these units
+    units: Vector
     proper: Gaussian
+    # How many unit roots are hidden after 0, 1, ... periods; the last count holds from then on.
+    hidden: Int[AnyArray, " count"] | None = None
 
 
 class Revealed(NamedTuple):
@@ -36,19 +54,52 @@ class Revealed(NamedTuple):
 
     mean: Float[Array, " state"]
     covariance: Square
+    hidden: Square  # the orthogonal projector onto the null space of G
     log_density: Float[Array, ""]  # what integrating δ out adds to c
 
 
-def diffuse_start(system: StateSpace) -> tuple[Diffuse, Bool[Array, ""]]:
-    """Return the start, and whether the unit roots could be told from the others."""
-    A, B = system.A, system.B
+def diffuse_start(
+    system: StateSpace, hidden: tuple[int, ...] | None = None
+) -> tuple[Diffuse, Bool[Array, ""]]:
+    """Return the start, and whether the unit roots could be told from the others.
+
+    `hidden` is what `hidden_roots` found at some generic parameters.
+    """
+    units = balanced(system)[1]
+    units = jnp.where(units.max() > _ODD_UNITS * units.min(), units, units.max())
+    A, B = system.A * units[None] / units[:, None], system.B / units[:, None]
     directions = orthogonalize(unit_root_projector(A))
     rest = jnp.eye(len(A)) - directions
     P, stable = solve_lyapunov(rest @ A, rest @ B @ (rest @ B).T)
     # A finite variance where δ is flat changes nothing, and keeps the first F regular.
-    variance = lax.stop_gradient((B * B).sum() + (system.D * system.D).sum())
-    proper = Gaussian(jnp.zeros(len(A)), P + variance * directions)
-    return Diffuse(directions, jnp.sqrt(variance), proper), stable
+    proper = Gaussian(jnp.zeros(len(A)), (P + directions) * jnp.outer(units, units))
+    return Diffuse(directions, units, proper, hidden and np.array(hidden)), stable
+
+
+def hidden_roots(
+    system: StateSpace, seen: Bool[np.ndarray, "period observable"]
+) -> tuple[int, ...]:
+    """Count the unit roots that the `seen` entries leave hidden after 0, 1, ... periods.
+
+    That depends on which series load on which roots, and not on how noisy they are. In NumPy.
+    """
+    (A, _, C, D, _), directions = jax.device_get(_balanced_roots(system))
+    values, vectors = np.linalg.eigh((directions + directions.T) / 2)
+    hidden, sizes = vectors[:, values > 0.5], np.abs(np.hstack([C, D])).max(axis=1, keepdims=True)
+    counts = [hidden.shape[1]]
+    for rows in seen:
+        if hidden.size and rows.any():
+            _, loadings, combinations = np.linalg.svd((C / np.maximum(sizes, 1))[rows] @ hidden)
+            hidden = hidden @ combinations[(loadings > _NO_LOADING).sum() :].T
+        hidden = np.linalg.qr(directions @ A @ hidden)[0]
+        counts.append(hidden.shape[1])
+    return tuple(counts[: counts.index(counts[-1]) + 1])
+
+
+@jax.jit
+def _balanced_roots(system: StateSpace) -> tuple[StateSpace, Square]:
+    system = balanced(system)[0]
+    return system, orthogonalize(unit_root_projector(system.A))
 
 
 class Augmented(NamedTuple):
@@ -61,20 +112,49 @@ class Augmented(NamedTuple):
     eta: Float[Array, "period+1 state"]
     error_slope: Float[Array, "period observable state"]
     state_slope: Float[Array, "period state state"]
-    scale: Float[Array, ""]
+    start: Diffuse
 
     def revealed(self, periods: Array | int) -> Revealed:
+        """Return what the first `periods` say, or with -1 all of them."""
         G, eta = self.G[periods], self.eta[periods]
-        hidden = null_projector(G, _UNREVEALED)
+        hidden = null_projector(G, self._divide(periods))
         inverse, log_det = inverse_and_log_det(G + hidden)
-        rank = len(G) - jnp.round(jnp.trace(hidden))
         mean = inverse @ eta
-        log_density = (eta @ mean - log_det) / 2 + rank * jnp.log(self.scale)
-        return Revealed(mean, inverse - hidden, log_density)
+        return Revealed(mean, inverse - hidden, hidden, (eta @ mean - log_det) / 2)
 
     def log_likelihood(self, periods: int) -> Float[Array, ""]:
         """Return the diffuse log likelihood of the first `periods`."""
-        return self.steps.log_density[:periods].sum() + self.revealed(periods).log_density
+        delta, (directions, units, *_) = self.revealed(periods), self.start
+
+        def stretched(directions: Square, hidden: Square) -> Scalar:
+            both = jnp.stack([directions, directions + hidden - jnp.eye(len(hidden))])
+            whole, unrevealed = lax.map(lambda each: log_stretch(each, units), both)
+            return whole - unrevealed
+
+        alike = (len(units) - jnp.round(jnp.trace(delta.hidden))) * jnp.log(units[0])
+        volume = redo_if(jnp.ptp(units) > 0, alike, stretched, directions, delta.hidden)
+        return self.steps.log_density[:periods].sum() + delta.log_density + volume
+
+    def _divide(self, periods: Array | int) -> Scalar:
+        """Return a number between the eigenvalues of G that are revealed and the others."""
+        G, directions = lax.stop_gradient((self.G[periods], self.start.directions))
+        structural, certain = jnp.zeros(()), _LIKELY
+        if (counts := self.start.hidden) is not None:
+            count = jnp.asarray(counts)[jnp.minimum(periods % len(self.G), len(counts) - 1)]
+            structural, certain = jnp.round(jnp.trace(directions)) - count, _CERTAIN
+        lost = _ROUNDING * (jnp.diagonal(G).max() + _ROUNDING)
+
+        def goes_on(state: tuple[Square, Scalar, Scalar]) -> Bool[Array, ""]:
+            rest, _, rank = state
+            return jnp.diagonal(rest).max() > jnp.where(rank < structural, lost, certain)
+
+        def eliminate(state: tuple[Square, Scalar, Scalar]) -> tuple[Square, Scalar, Scalar]:
+            rest, _, rank = state
+            row = rest[pivot := jnp.argmax(jnp.diagonal(rest))]
+            return rest - jnp.outer(row, row) / row[pivot], row[pivot], rank + 1
+
+        # The pivots of Cholesky's method are of the size of the eigenvalues.
+        return 1e-3 * lax.while_loop(goes_on, eliminate, (G, jnp.ones(()), jnp.zeros(())))[1]
 
     def collapse(self) -> Gaussian:
         """Return the last state, without the directions that the data have not revealed."""
@@ -93,7 +173,7 @@ def filter_augmented(
         state = Gaussian(mean, start.proper.covariance)
         return kalman_steps(system, weight * jnp.where(seen, deviations, 0), state, seen)
 
-    means = jnp.vstack([start.proper.mean, start.scale * start.directions])
+    means = jnp.vstack([start.proper.mean, start.directions * start.units[None]])
     by_run = Gaussian(-1, None)
     axes = (Steps(by_run, -1, None, None, -1, None), by_run)  # type: ignore[arg-type]
     runs, ends = jax.vmap(run, out_axes=axes)(means, jnp.eye(size + 1)[0])
@@ -112,5 +192,5 @@ def filter_augmented(
         eta=running_sum(-(weighted * errors[:, None]).sum(axis=-1)),
         error_slope=slopes,
         state_slope=runs.before.mean[..., 1:],
-        scale=start.scale,
+        start=start,
     )

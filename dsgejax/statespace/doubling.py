@@ -13,12 +13,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg import inverse_and_log_det
+from dsgejax.linalg import inverse_in_units, invert_covariance
 from dsgejax.linalg.fallback import redo_if, with_fallback
 from dsgejax.statespace.inversion import filter_by_inversion
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
-from dsgejax.types import Square
+from dsgejax.statespace.units import filter_units
+from dsgejax.types import Square, Vector
 
 # Digits are lost where a block's data shrink a variance of P by a large factor, which the trace of
 # W measures, and where the start is far wider than what the data leave unknown.
@@ -55,13 +56,14 @@ def _double(
     first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:1], start)))
     blocks, total, regular = _single_periods(system, deviations, P)
     prefix, accurate = Gaussian(start.mean, start.covariance - P), jnp.array(True)
+    units = filter_units(system, start)
     while len(blocks.b):
         if len(blocks.b) % 2:
             accurate &= jnp.abs((prefix.covariance * blocks.G).sum()) < _WIDEST_START
-            prefix, gain, W = _absorb_first(prefix, blocks)
+            prefix, gain, W = _absorb_first(prefix, blocks, units)
             blocks = blocks._replace(b=blocks.b[1:], eta=blocks.eta[1:])
         else:
-            blocks, gain, W = _join_pairs(blocks)
+            blocks, gain, W = _join_pairs(blocks, units)
         total += gain
         accurate &= jnp.abs(jnp.trace(W)) < len(W) + _LARGEST_SHRINKAGE
     end = Gaussian(prefix.mean, P + prefix.covariance)
@@ -78,7 +80,7 @@ def _single_periods(
     A, B, C, D, _ = system
     PC = P @ C.T
     F, S = C @ PC + D @ D.T, A @ PC + B @ D.T
-    F_inverse, log_det = inverse_and_log_det(F)
+    F_inverse, log_det = invert_covariance(F)
     K, weighted = S @ F_inverse, y @ F_inverse
     Phi, surprise = A - K @ C, B - K @ D
     H = Phi @ P @ Phi.T + surprise @ surprise.T - P
@@ -87,13 +89,13 @@ def _single_periods(
     return blocks, total, is_regular(F, F_inverse)
 
 
-def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""], Square]:
+def _join_pairs(blocks: _Blocks, units: Vector) -> tuple[_Blocks, Float[Array, ""], Square]:
     """Join neighbours. Return also what that adds to the sum of c, and W = (I + HG)⁻¹."""
     Phi, H, G, b, eta = blocks
     (b1, b2), (eta1, eta2) = (
         jnp.split(rows.reshape(len(b) // 2, 2 * len(Phi)), 2, axis=1) for rows in (b, eta)
     )
-    W, log_det = inverse_and_log_det(jnp.eye(len(Phi)) + H @ G)
+    W, log_det = inverse_in_units(jnp.eye(len(Phi)) + H @ G, units)
     z, residual, WPhi = (b1 + eta2 @ H) @ W.T, eta2 - b1 @ G, W @ Phi
     joined = _Blocks(
         Phi=Phi @ WPhi,
@@ -105,10 +107,12 @@ def _join_pairs(blocks: _Blocks) -> tuple[_Blocks, Float[Array, ""], Square]:
     return joined, ((residual * z + eta2 * b1).sum() - len(z) * log_det) / 2, W
 
 
-def _absorb_first(prefix: Gaussian, blocks: _Blocks) -> tuple[Gaussian, Float[Array, ""], Square]:
+def _absorb_first(
+    prefix: Gaussian, blocks: _Blocks, units: Vector
+) -> tuple[Gaussian, Float[Array, ""], Square]:
     """Move the state, whose covariance is held net of P, past the first block."""
     (mean, gap), (Phi, H, G, b, eta) = prefix, blocks
-    W, log_det = inverse_and_log_det(jnp.eye(len(Phi)) + gap @ G)
+    W, log_det = inverse_in_units(jnp.eye(len(Phi)) + gap @ G, units)
     z = W @ (mean + gap @ eta[0])
     gain = (((eta[0] - mean @ G) * z + eta[0] * mean).sum() - log_det) / 2
     return Gaussian(Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T), gain, W

@@ -11,9 +11,10 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg import inverse_and_log_det
+from dsgejax.linalg import inverse_and_log_det, inverse_in_units
 from dsgejax.linalg.recursion import linear_recursion
 from dsgejax.statespace.system import Gaussian, StateSpace
+from dsgejax.statespace.units import filter_units
 from dsgejax.types import Square
 
 # Rounding errors are about 1e-16 times the largest sum of squares on the way.
@@ -34,7 +35,7 @@ def filter_by_inversion(
     # The sum of squared innovations is c - 2η'δ + δ'Gδ, where x(0) = mean + δ and δ ~ N(0, P).
     c, eta = (innovations**2).sum(), linear_recursion(Phi, innovations @ L, reverse=True)[0]
     (G, power), P = _gramian(Phi, L.T @ L, len(y)), start.covariance
-    W, log_det = inverse_and_log_det(jnp.eye(len(A)) + P @ G)
+    W, log_det = inverse_in_units(jnp.eye(len(A)) + P @ G, filter_units(system, start))
     V = W @ P
     shift, constant = V @ eta, y.size * math.log(2 * math.pi)
     log_likelihood = -len(y) * log_det_D - (constant + log_det + c - eta @ shift) / 2

@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.linalg.projection import unit_root_projector
 from dsgejax.statespace.system import StateSpace
+from dsgejax.statespace.units import balanced
 from dsgejax.types import Square
 
 # A loading on unit roots below this, relative to the observable's others, is rounding error.
@@ -52,18 +53,18 @@ def stationary_part(
     new system gives the others mean nothing. With `from_rest` the state starts at zero, so that a
     unit root which no innovation excites does not count.
     """
-    A, B, C, D, mean = system
-    if not A.size:
-        return system, jnp.ones(len(C), dtype=bool)
+    if not system.A.size:
+        return system, jnp.ones(len(system.C), dtype=bool)
+    (A, B, C, D, _), units = balanced(system)
     stable = jnp.eye(len(A)) - unit_root_projector(A)
-    size, loading = jnp.abs(C).max(axis=1), C - C @ stable
-    rounding = _NO_LOADING * (size + 1e-4 * size.max(initial=0.0))
+    rounding, loading = _NO_LOADING * jnp.abs(jnp.hstack([C, D])).max(axis=1), C - C @ stable
     stationary = jnp.abs(loading).max(axis=1) <= rounding
     if from_rest:
         lasting = loading @ _powers_times(A, B - stable @ B, len(A))
         reach = len(A) * jnp.abs(B).max(initial=0.0) * jnp.abs(stable).max(initial=1.0)
         stationary |= jnp.abs(lasting).max(axis=(0, 2), initial=0.0) <= rounding * reach
-    return StateSpace(A @ stable, stable @ B, C, D, mean), stationary
+    stable = units[:, None] * stable / units[None]
+    return system._replace(A=system.A @ stable, B=stable @ system.B), stationary
 
 
 def _powers_times(

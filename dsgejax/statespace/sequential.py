@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg import inverse_and_log_det
+from dsgejax.linalg import invert_covariance
 from dsgejax.statespace.system import Gaussian, StateSpace
 
 Filtered = tuple[Float[Array, ""], Gaussian, Bool[Array, ""]]
@@ -83,7 +83,7 @@ def _update(
     C, D, unseen = seen[:, None] * C, seen[:, None] * D, jnp.diag(1 - seen)
     PC = P @ C.T
     F, S = C @ PC + D @ D.T + unseen, A @ PC + B @ D.T
-    F_inverse, log_det = inverse_and_log_det(F)
+    F_inverse, log_det = invert_covariance(F)
     error, K = y - C @ mean, S @ F_inverse
     # In Joseph's form, the rounding error of K enters only squared.
     Phi, surprise = A - K @ C, B - K @ D

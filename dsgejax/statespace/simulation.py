@@ -68,7 +68,9 @@ def semidefinite_factor(covariance: Float[Array, "n n"]) -> Float[Array, "n n"]:
     def eliminate(rest: Array, _: None) -> tuple[Array, Array]:
         variances = jnp.diagonal(rest)
         live = variances > floor
-        pivot = jnp.argmax(jnp.where(live, variances, 0))
+        pivot = jnp.argmax(
+            jnp.where(live, variances / floor, 0)
+        )  # the least explained, in any units
         scale = lax.rsqrt(jnp.where(live[pivot], variances[pivot], 1))
         column = jnp.where(live & live[pivot], rest[pivot] * scale, 0)
         return rest - jnp.outer(column, column), column

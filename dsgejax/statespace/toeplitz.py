@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from dsgejax.linalg import inverse_and_log_det, solve_lyapunov
+from dsgejax.linalg import invert_covariance, solve_lyapunov
 from dsgejax.statespace.sequential import is_regular
 from dsgejax.statespace.system import StateSpace
 from dsgejax.types import Observations, Vector
@@ -59,13 +59,13 @@ def _several_series(autocovariances: Autocovariances, deviations: Observations) 
 
     def raise_order(carry: tuple[_Carry, Array], _: None) -> tuple[tuple[_Carry, Array], tuple]:
         (forward, backward), V = carry
-        V_inverse, log_det = inverse_and_log_det(V)
+        V_inverse, log_det = invert_covariance(V)
         error = forward[:, 0, -1]
         log_density = -(size * math.log(2 * math.pi) + log_det + error @ V_inverse @ error) / 2
 
         forward = jnp.pad(forward[:, 1:], ((0, 0), (0, 1), (0, 0)))
         gap, U = forward[:, 0, :-1], backward[:, 0, :-1]
-        gain = gap @ inverse_and_log_det(U)[0]
+        gain = gap @ invert_covariance(U)[0]
         errors = (
             forward - jnp.tensordot(gain, backward, 1),
             backward - jnp.tensordot(gap.T @ V_inverse, forward, 1),
