@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 from dsgejax.linalg import inverse, solve_stein
 from dsgejax.linalg.stability import squared_norm
 from dsgejax.solution.types import Jacobians
-from dsgejax.types import Matrix
+from dsgejax.types import AnyArray, Matrix
 
 _MAX_DOUBLINGS = 40
 _MAX_PASSES = 5  # one for the guess, one to solve, and the rest to come near enough for Newton
@@ -56,7 +56,7 @@ def selectors(
     return jnp.asarray(forward), jnp.asarray(states)
 
 
-def iterate(jacobians: Jacobians) -> Pass:
+def iterate(jacobians: Jacobians, careful: Bool[Array, ""]) -> Pass:
     """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
     shape = len(jacobians.forward), len(jacobians.states)
 
@@ -66,14 +66,14 @@ def iterate(jacobians: Jacobians) -> Pass:
     def improve(state: tuple[Pass, Array]) -> tuple[Pass, Array]:
         long, converged = _double_to_infinity(state[0].span, shape[1])
         guess = state[0].guess + _blocks(long, shape[1])[1]
-        new = _assessed(jacobians, guess, -inverse(_given(jacobians, guess)))
+        new = _assessed(jacobians, guess, careful)
         # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
         # process has a root beyond it. The long span still shows whether the states explode.
         span = jnp.where(converged, new.span, long)
         return new._replace(span=span, converged=converged), state[1] + 1
 
     if 0 in shape:
-        return _assessed(jacobians, jnp.zeros(shape), -inverse(jacobians.current))
+        return _assessed(jacobians, jnp.zeros(shape), careful)
     # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
     # it (assets under the permanent income hypothesis). Almost any other guess does not.
     guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, shape))
@@ -83,30 +83,30 @@ def iterate(jacobians: Jacobians) -> Pass:
 
 
 def refine(jacobians: Jacobians, last: Pass) -> Pass:
-    """Take a Newton step in X and two in -N⁻¹, after which even their small entries are right.
-
-    Pivoting leaves rounding errors of the large entries where the model has zeros. Each step
-    shrinks those by as much again, and what is set to zero by mistake comes back in the next.
-    """
+    """Take a Newton step in X."""
     E, residual, F = last.blocks
-    guess = _corrected(last.guess, solve_stein(F, E, residual))
-    N = _given(jacobians, guess)
-    R, identity = -inverse(N), jnp.eye(len(N))
-    R = _corrected(R, R @ (identity + N @ R))
-    return _assessed(jacobians, guess, R + R @ (identity + N @ R))
+    step = solve_stein(F, E, residual)
+    return _assessed(jacobians, _corrected(last.guess, step, True), jnp.array(True))
 
 
-def _corrected(old: Matrix, step: Matrix) -> Matrix:
-    return jnp.where(jnp.abs(old + step) < _SHRUNK * jnp.abs(old), 0, old + step)
+def _corrected(old: Matrix, step: Matrix, clear: Bool[AnyArray, ""]) -> Matrix:
+    """Add the step. With `clear`, what was all rounding error becomes an exact zero."""
+    return jnp.where(clear & (jnp.abs(old + step) < _SHRUNK * jnp.abs(old)), 0, old + step)
 
 
-def _given(jacobians: Jacobians, guess: Matrix) -> Float[Array, "variable variable"]:
-    """Return N."""
-    return jacobians.current + jacobians.lead @ (guess @ selectors(jacobians)[1])
+def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pass:
+    """Return the model given `guess`. If `careful`, even the small entries of -N⁻¹ are right.
 
-
-def _assessed(jacobians: Jacobians, guess: Matrix, resolvent: Matrix) -> Pass:
+    Pivoting leaves rounding errors of the large entries where the model has zeros. A Newton step
+    shrinks those by as much again, and a second one brings back what was cleared by mistake.
+    """
     (forward, states), (rows, count) = selectors(jacobians), guess.shape
+    N = jacobians.current + jacobians.lead @ (guess @ states)
+
+    def improve(step: Array, R: Matrix) -> Matrix:
+        return _corrected(R, R @ (jnp.eye(len(N)) + N @ R), step == 0)
+
+    resolvent = lax.fori_loop(0, jnp.where(careful, 2, 0), improve, -inverse(N))
     span = jnp.vstack([states, forward]) @ resolvent @ jnp.hstack([jacobians.lag, jacobians.lead])
     span -= jnp.pad(guess, ((count, 0), (0, rows)))
     error = jnp.abs(_blocks(span, count)[1]).max(initial=0) / (1 + jnp.abs(guess).max(initial=0))

@@ -33,6 +33,7 @@ _BOUND = 1 + UNIT_ROOT_TOLERANCE
 _ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
 # Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
 _DISPARITY = 1e6
+_ILL_CONDITIONED = 1e12
 _CAREFUL_STEPS, _MOST_STEPS = 2, 3
 # A response below this share of the terms that make it up is rounding error, and is set to zero.
 _NOISE = 1e-14
@@ -126,7 +127,7 @@ def _solve_jvp(
 def _attempt(jacobians: Jacobians, shock_sizes: Sizes, rescale: Bool[Array, ""]) -> _Attempt:
     units = natural_units(jacobians, rescale)
     scaled = in_units(jacobians, units)
-    causes, last = jnp.hstack([scaled.lag, scaled.shock]), iterate(scaled)
+    causes, last = jnp.hstack([scaled.lag, scaled.shock]), iterate(scaled, rescale)
     policy = last.resolvent @ causes
     largest = jnp.abs(policy).max(axis=0)
     impacts = largest[len(scaled.states) :] * shock_sizes
@@ -134,8 +135,9 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, rescale: Bool[Array, ""])
     fewest = jnp.where(rescale | uneven, _CAREFUL_STEPS, 0)
 
     def checked(last: Pass, policy: Matrix, terms: Matrix) -> _Attempt:
+        point = _generic_point(policy)
         policy = jnp.where(jnp.abs(policy) <= _NOISE * terms, 0, policy)
-        strict, lenient = _residuals(scaled, policy)
+        strict, lenient = _errors(scaled, last.resolvent, policy, point)
         accurate = jnp.maximum(last.error, strict) <= _ACCURATE
         acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
         return _Attempt(units, last, policy, accurate, acceptable)
@@ -164,21 +166,29 @@ def _equations(jacobians: Jacobians, policy: Matrix, causes: Matrix) -> Matrix:
     return jacobians.lead @ ahead + jacobians.current @ now + given
 
 
-def _residuals(jacobians: Jacobians, policy: Matrix) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """Return the largest residual of an equation relative to its own terms, at a generic point.
-
-    The second number spares an equation whose variables never move, so that its terms are noise.
-    """
+def _generic_point(policy: Matrix) -> Float[Array, "cause 1"]:
+    """Return lagged states and shocks whose largest effects are about one."""
     largest = jnp.abs(policy).max(axis=0)
     generic = np.random.default_rng(0).uniform(0.5, 1, len(largest))
-    causes = jnp.where(largest > 0, generic / largest, 0)[:, None]
+    return jnp.where(largest > 0, generic / largest, 0)[:, None]
+
+
+def _errors(
+    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, point: Matrix
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """Return the largest residual of an equation at `point`, relative to that equation's terms.
+
+    The second number spares an equation whose variables never move, so that its terms are noise.
+    It also counts what the rounding of all terms can do to a nearly singular model.
+    """
     sizes = jax.tree.map(jnp.abs, jacobians)
-    residuals = jnp.abs(_equations(jacobians, policy, causes))[:, 0]
-    terms = _equations(sizes, jnp.abs(policy), causes)[:, 0]
+    residuals = jnp.abs(_equations(jacobians, policy, point))[:, 0]
+    terms = _equations(sizes, jnp.abs(policy), point)[:, 0]
     floor = (sizes.current.sum(axis=1) + sizes.lead.sum(axis=1)) / _DISPARITY
     ratios = (jnp.where(residuals == 0, 0, residuals / each) for each in (terms, terms + floor))
     strict, lenient = (each.max() for each in ratios)
-    return strict, lenient
+    condition = (jnp.abs(resolvent) @ terms).max()
+    return strict, jnp.where(condition < _ILL_CONDITIONED, lenient, jnp.inf)
 
 
 def _nothing(jacobians: Jacobians) -> _Attempt:
