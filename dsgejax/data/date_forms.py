@@ -8,6 +8,8 @@ import math
 import re
 from typing import Any, NamedTuple
 
+from dsgejax.data.date_words import MONTHS, spelt_plainly
+
 
 class Date(NamedTuple):
     """The start of a period, and its length in months: zero for a day."""
@@ -26,22 +28,22 @@ class Date(NamedTuple):
         return (datetime.date(*self[:3]) - datetime.date(1970, 1, 1)).days
 
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
-_LETTERS = {"q": 3, "t": 3, "m": 1, "h": 6, "s": 6}
+_LETTERS = {"q": 3, "m": 1, "h": 6}
+_PROVISIONAL = re.compile(r" ?(\*+|[(\[][a-z]{1,4}\.?[)\]])$|(?<=\d) ?[pef]$")
 _TIME_OF_DAY = re.compile(r"[t ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|utc|[-+]\d\d:?\d\d)?$")
-_YEAR, _GAP = r"(?P<y>\d{4}|\d\d)", r"[-:/._, ]{0,2}"
+_YEAR, _GAP = r"(?P<y>\d{4}|\d\d)", r"[-:/._,' ]{0,3}"
 _LETTERED = [
-    re.compile(rf"{_YEAR}{_GAP}(?P<letter>[qtmhs]){_GAP}(?P<n>\d\d?)"),
-    re.compile(rf"(?P<letter>[qths]){_GAP}(?P<n>\d){_GAP}{_YEAR}"),
-    re.compile(rf"(?P<n>\d){_GAP}(?P<letter>[qths]){_GAP}{_YEAR}"),
-    re.compile(rf"(?P<y>\d{{4}}){_GAP}(?P<n>\d)(?P<letter>[qths])"),
+    re.compile(rf"{_YEAR}{_GAP}(?P<letter>[qmh]){_GAP}(?P<n>\d\d?)"),
+    re.compile(rf"(?P<letter>[qh]){_GAP}(?P<n>0?\d){_GAP}{_YEAR}"),
+    re.compile(rf"(?P<letter>m)(?P<n>\d\d?)[-:/._, ]{_YEAR}"),
+    re.compile(rf"(?P<n>\d){_GAP}(?P<letter>[qh]){_GAP}{_YEAR}"),
+    re.compile(rf"(?P<y>\d{{4}}){_GAP}(?P<n>\d\d?){_GAP}(?P<letter>[qmh])(?: ?(?P<d>\d\d?))?"),
 ]
 _NAMED = [
     re.compile(rf"(?P<m>[a-z]{{3,9}}){_GAP}{_YEAR}"),
     re.compile(rf"(?P<y>\d{{4}}){_GAP}(?P<m>[a-z]{{3,9}})(?:{_GAP}(?P<d>\d\d?))?"),
     re.compile(rf"(?P<d>\d\d?){_GAP}(?P<m>[a-z]{{3,9}}){_GAP}{_YEAR}"),
-    re.compile(rf"(?P<m>[a-z]{{3,9}}){_GAP}(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]{{1,2}}{_YEAR}"),
+    re.compile(rf"(?P<m>[a-z]{{3,9}}){_GAP}(?P<d>\d\d?)[-/, ]{{1,3}}{_YEAR}"),
 ]
 # The count of 1970-01-01 in each program's days, and the counts that are taken for dates.
 _SERIALS = {"Excel days": (25569, 1e4, 8e4), "MATLAB days": (719529, 6e5, 8e5)}
@@ -52,6 +54,7 @@ def readings(cell: Any) -> dict[str, Date]:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = _TIME_OF_DAY.sub("", str(cell).strip().strip("'").lower()[:60]).strip()
+    text = _PROVISIONAL.sub("", text)
     found = _with_letters(text) or (_in_digits(text) | _as_number(text))
     return {convention: date for convention, date in found.items() if _is_valid(date)}
 
@@ -73,22 +76,25 @@ def _part(year: int, number: int, months: int) -> Date:
 
 
 def _with_letters(text: str) -> dict[str, Date]:
-    if match := re.fullmatch(r"(\d{4})[ya]1?", text):
+    if re.fullmatch(r"[-+:/.,\d ]*", text):
+        return {}
+    if match := re.fullmatch(r"(\d{4})(-?[ya]1?|[年년])", text):
         return {"plain": Date(int(match[1]), months=12)}
-    if match := re.fullmatch(rf"(\d{{4}}){_GAP}q?(i{{1,3}}|iv)", text):
-        return {"plain": _part(int(match[1]), _ROMAN[match[2]], 3)}
+    text = spelt_plainly(text)
     for pattern in _LETTERED:
         if match := pattern.fullmatch(text):
-            return {"plain": _part(_year(match["y"]), int(match["n"]), _LETTERS[match["letter"]])}
+            date = _part(_year(match["y"]), int(match["n"]), _LETTERS[match["letter"]])
+            day = match.groupdict().get("d")  # as in 1966年4月1日
+            return {"plain": date._replace(day=int(day), months=0) if day else date}
     for pattern in _NAMED:
-        if (match := pattern.fullmatch(text)) and match["m"][:3] in _MONTHS:
+        if (match := pattern.fullmatch(text)) and match["m"] in MONTHS:
             day = int(match.groupdict().get("d") or 1)
-            return {"plain": Date(_year(match["y"]), _MONTHS.index(match["m"][:3]) + 1, day)}
+            return {"plain": Date(_year(match["y"]), MONTHS.index(match["m"]) + 1, day)}
     return {}
 
 
 def _in_digits(text: str) -> dict[str, Date]:
-    if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.fullmatch(
+    if match := re.fullmatch(r"(\d{4})[-/.] ?(\d\d?)[-/.] ?(\d\d?)\.?", text) or re.fullmatch(
         r"(\d{4})(\d\d)(\d\d)", text
     ):
         return {"plain": Date(*map(int, match.groups()))}

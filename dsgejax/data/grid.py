@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple, NoReturn
 
+from dsgejax.data.date_column import date_column, holds_dates, is_label
 from dsgejax.data.date_forms import readings
-from dsgejax.data.numbers import is_blank, is_missing, looks_numeric
+from dsgejax.data.numbers import is_blank, is_formula, is_missing, looks_numeric
 from dsgejax.data.table import Column, Table, empty_row_error, find_columns, fold, shown
-from dsgejax.data.timeline import date_column, is_period
-from dsgejax.errors import DsgeError, Location
+from dsgejax.data.timeline import is_period, likeliest_timeline
+from dsgejax.errors import DsgeError, Location, listing
 
 HEADER_ROWS = 200  # how far down the names are looked for
 _FRED_CODE_ROWS = ("factors", "transform", "transform:")
@@ -70,6 +72,7 @@ def from_rows(
     rows: Sequence[Row], observables: Sequence[str], origin: str, *, delimiter: str | None = None
 ) -> Table:
     """The table under the row that names the observables."""
+    rows = rows if delimiter else _without_margin(rows)
     at, count = find_header(rows, observables)
     if count < len(observables):
         _explain_layout(rows, observables, origin, at if count else None)
@@ -86,15 +89,21 @@ def from_rows(
 
     filled = [row for row in body if row.width]
     rest = [i for i in range(min(len(header.cells), 1000)) if i not in positions]
-    others = columns(filled, rest)
-    doubtful = []
-    if date_column(others) is None:
+    doubtful, passed = [], [*above, *below]
+    if (dates := date_column(columns(filled, rest))) is None:
         _check_blank_rows(body, header, origin)
         doubtful = [row for row in above if _could_be_period(row, header)]
+    else:
+        lines = _lines_without_period(filled, dates, positions)
+        passed += [row for row in filled if row.line in lines]
+        filled = [row for row in filled if row.line not in lines]
     for row in filled:
         _check_row(row, header, origin, delimiter)
-    skipped = [str(row.line) for row in (*above, *below) if row.width or row in doubtful[:1]]
-    note = f"Passed over as not data: line{'s' * (len(skipped) > 1)} {', '.join(skipped[:10])}."
+    others = columns(filled, rest)
+    _check_own_dates(filled, header, positions, dict(zip(rest, others, strict=True)), origin)
+    passed.sort(key=lambda row: row.line)
+    skipped = [str(row.line) for row in passed if row.width or row in doubtful[:1]]
+    note = f"Passed over as not data: line{'s' * (len(skipped) > 1)} {listing(skipped)}."
     return Table(
         origin,
         columns(filled, positions),
@@ -104,6 +113,65 @@ def from_rows(
         doubtful_line=doubtful[0].line if doubtful else None,
         notes=(note,) if skipped else (),
     )
+
+
+def _without_margin(rows: Sequence[Row]) -> Sequence[Row]:
+    """The rows without the empty columns on the left of a sheet."""
+    starts = (len([*takewhile(is_blank, row.cells)]) for row in rows if row.width)
+    margin = min(starts, default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
+
+
+def _lines_without_period(rows: Sequence[Row], dates: Column, positions: Sequence[int]) -> set[int]:
+    """Those of a dated table that describe the series above the first date, or hold no value.
+
+    Descriptions are words, dates and whole numbers, under a label such as "Unit" or ".MAG". Were a
+    period among these lines, the dates would show the gap.
+    """
+    first = next((i for i, cell in enumerate(dates.cells) if is_period(cell)), None)
+    if first is None:
+        return set()
+    lines = set()
+    for i, (row, label) in enumerate(zip(rows, dates.cells, strict=True)):
+        if is_period(label):
+            continue
+        values = [c for c in map(row.cell, positions) if not (is_missing(c) or _is_wording(c))]
+        describes = i < first and is_label(label) and not _is_summary(label)
+        if not values or (describes and all(map(_is_period_or_time, values))):
+            lines.add(row.line)
+    return lines
+
+
+def _is_period_or_time(cell: Any) -> bool:
+    return is_period(cell) or not (looks_numeric(cell) or is_formula(cell))
+
+
+def _check_own_dates(
+    rows: Sequence[Row],
+    header: Row,
+    positions: Sequence[int],
+    others: dict[int, Column],
+    origin: str,
+) -> None:
+    """Bloomberg puts dates to the left of each series, and they need not be those of the rest."""
+    dated = [i for i, column in others.items() if i < max(positions) and holds_dates(column)]
+    own = {at: max(i for i in dated if i < at) for at in positions if dated and dated[0] < at}
+    first = min(own.values(), default=0)
+    for at, place in own.items():
+        if place == first:
+            continue
+        used = [row for row in rows if not is_missing(row.cell(at))]
+        ours, theirs = (likeliest_timeline([row.cell(i) for row in used]) for i in (first, place))
+        if not (ours and theirs) or theirs.sorted().faults:
+            continue
+        for row, one, other in zip(used, ours.counts, theirs.counts, strict=True):
+            if one != other:
+                raise DsgeError(
+                    f"{shown(header.cell(at))} has dates of its own: {shown(row.cell(place))} is "
+                    f"in the row of {shown(row.cell(first))}.",
+                    "Move the series so that each row is one period.",
+                    Location(origin, row.line),
+                )
 
 
 def _with_row_names(header: Row, body: Sequence[Row]) -> Row:
@@ -123,7 +191,7 @@ def _is_comment(row: Row) -> bool:
 
 def _is_wording(cell: Any) -> bool:
     """Blank, a dash or words: nothing that a program or a formula leaves in place of a number."""
-    if not isinstance(cell, str) or cell.lstrip().startswith("#"):
+    if not isinstance(cell, str) or cell.lstrip().startswith("#") or is_formula(cell):
         return False
     is_value = is_missing(cell) or looks_numeric(cell) or is_period(cell)
     return not is_value or not cell.strip("-–— ")
@@ -162,9 +230,13 @@ def _check_blank_rows(body: Sequence[Row], header: Row, origin: str) -> None:
             raise empty_row_error(Location(origin, row.line))
 
 
+def _is_summary(label: Any) -> bool:
+    return isinstance(label, str) and bool(_SUMMARY.fullmatch(fold(label).rstrip(":")))
+
+
 def _check_row(row: Row, header: Row, origin: str, delimiter: str | None) -> None:
     where = Location(origin, row.line)
-    if isinstance(row.cell(0), str) and _SUMMARY.fullmatch(fold(row.cell(0)).rstrip(":")):
+    if _is_summary(row.cell(0)):
         cause = f"The row {shown(row.cell(0))} is a summary, not a period."
         raise DsgeError(cause, "Delete it.", where)
     if delimiter and (row.width > len(header.cells) or len(row.cells) < header.width):
@@ -180,8 +252,9 @@ def _explain_layout(
 ) -> None:
     """Raise unless there is a header, whose missing names `find_columns` then reports."""
     wanted = {fold(name) for name in observables}
-    for place in range(4):
-        if len(wanted) > 1 and wanted <= {fold(row.cell(place)) for row in rows[:HEADER_ROWS]}:
+    for place in range(20):
+        cells = {row.cell(place) for row in rows[: 50 * HEADER_ROWS]}
+        if len(wanted) > 1 and wanted <= {fold(cell) for cell in cells}:
             cause = "The names of the series run down a column."
             remedy = (
                 "Transpose or pivot the table: a column for each series, a row for each period."

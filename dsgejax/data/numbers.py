@@ -12,36 +12,12 @@ import numpy as np
 from dsgejax.data.table import Column, Table, shown
 from dsgejax.errors import DsgeError
 
-_MISSING = {
-    "",
-    ".",
-    "..",
-    "...",
-    "-",
-    "--",
-    "–",
-    "—",
-    ":",
-    "na",
-    "n/a",
-    "n.a.",
-    "n.a",
-    "nan",
-    "-nan",
-}
-_MISSING |= {
-    "#n/a",
-    "#na",
-    "#n/a n/a",
-    "=na()",
-    "#nv",
-    "<na>",
-    "nat",
-    "null",
-    "none",
-    "nd",
-    "missing",
-}
+_MISSING = {"", ".", "..", "...", "…", "-", "--", "–", "—", ":", "nan", "-nan", "<na>", "nat"}
+_MISSING |= {"na", "n/a", "n.a.", "n.a", "nd", "n.d.", "null", "none", "missing", "=na()"}
+# Excel's #N/A in its languages, and Bloomberg's.
+_MISSING |= {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#i/t", "#saknas!", "#puuttuu!", "#н/д", "#yok"}
+_MISSING |= {"#n/a n/a"}
+UNCOMPUTED = "Open the workbook in a spreadsheet program and save it again."
 _TYPOGRAPHY = str.maketrans("−–’\u00a0\u202f\u2009", "--'   ")
 _TYPOGRAPHY |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # full-width digits
 _LOOKS_NUMERIC = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*(?:[ed][-+]?\d+)?\)?\s?%?|[-+]?inf(?:inity)?")
@@ -54,6 +30,10 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Percent(float):
+    """A number that its workbook shows as a percentage: 0.025 as 2.5%."""
 
 
 def _clean(cell: str) -> str:
@@ -69,6 +49,16 @@ def is_blank(cell: Any) -> bool:
 
 def is_missing(cell: Any) -> bool:
     return cell is np.ma.masked or str(cell).strip().lower() in _MISSING
+
+
+def is_unfilled(cell: Any) -> bool:
+    """Whether a cell is blank or a spreadsheet's #N/A."""
+    return isinstance(cell, str) and cell.strip()[:1] in ("", "#", "=") and is_missing(cell)
+
+
+def is_formula(cell: Any) -> bool:
+    """Whether a cell is a formula in place of its result, and not a rule of equals signs."""
+    return isinstance(cell, str) and bool(re.match(r"=(?![=>\s])", cell)) and not is_missing(cell)
 
 
 def looks_numeric(cell: Any) -> bool:
@@ -97,7 +87,14 @@ def _number(table: Table, column: Column, row: int, mark: str) -> float:
             value = float(
                 re.sub(rf"[^-+\ded{mark}]", "", text).replace(mark, ".").replace("d", "e")
             )
-        elif text.endswith("%"):
+        elif is_formula(cell):
+            cause = f"{shown(column.name)} has the formula {shown(cell)} without a stored result."
+            raise DsgeError(cause, UNCOMPUTED, table.location(row))
+        elif text.startswith("#"):
+            remedy = "Correct the formula, make it NA(), or choose a sample without this row."
+        elif re.fullmatch(r"(:|[-\d.,]+) [a-z]{1,3}", text):
+            remedy = "Remove the flags, such as p for provisional, or download the data without."
+        elif text.endswith("%") or text.startswith("%"):
             remedy = "Remove the percent signs, writing 1.5% as 1.5 or 0.015, as the model has it."
         elif any(pattern.fullmatch(text) for pattern in _NUMBER.values()):
             remedy = f"Write it with a decimal {_MARK_NAMES[mark]}, like the others."

@@ -4,12 +4,14 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dsgejax.data.date_column import date_column, report_unread_dates
 from dsgejax.data.date_forms import readings
-from dsgejax.data.numbers import to_numbers
+from dsgejax.data.numbers import Percent, is_missing, is_unfilled, to_numbers
 from dsgejax.data.sources import read_table
 from dsgejax.data.table import Table, empty_row_error, listed, shown
 from dsgejax.data.timeline import read_timeline, span, timeline_of
@@ -81,6 +83,9 @@ def load_sample(
     A path may lack its extension, as in Dynare. `first_obs` and `last_obs` are rows, counted from
     one, or dates. `sheet` and `cell_range` apply to workbooks. `decimal` settles whether 1,234 has
     a decimal comma. `start` is the date of the first row, for a source that has no dates.
+
+    Rows in which every observable is missing count as periods, as in Dynare. Only those at the end
+    that are blank or #N/A are left out, unless `last_obs` or `nobs` asks for them.
     """
     names = (observables,) if isinstance(observables, str) else tuple(observables)
     if not names or len(set(names)) < len(names):
@@ -88,7 +93,7 @@ def load_sample(
             f"An observable is repeated in {listed(names)}." if names else "Nothing is observed."
         )
         raise DsgeError(cause, "List each observed variable once, with varobs in a model file.")
-    if isinstance(source, Sample):
+    if is_sample := isinstance(source, Sample):
         if source.names == names and (first_obs, last_obs, nobs, start) == (None,) * 4:
             return source
         source = source.to_frame()
@@ -96,21 +101,85 @@ def load_sample(
     if not len(table):
         raise DsgeError("The series are empty.", location=Location(table.origin))
 
-    timeline = read_timeline(table)
-    rows, notes = range(len(table)), table.notes
-    if timeline and timeline.is_reversed:
-        rows = rows[::-1]
-        notes += ("The source runs backward in time: it was reversed before rows were counted.",)
-        warn(f"{table.origin}: {notes[-1]}")
-    dates = timeline.periods() if timeline else None
+    rows, dates, notes = _in_order(table)
+    if dates is not None and start and not dates[:1].equals(_dates_from(start, 1, required=True)):
+        cause = f"The start is given as {start}, but the data's own dates begin in {dates[0]}."
+        remedy = "Leave out start. The sample is chosen with first_obs."
+        raise DsgeError(cause, remedy, Location(table.origin))
     if dates is None and (start := start or table.start):
         dates = _dates_from(start, len(table), required=start != table.start)
 
     window = _window(table, dates, first_obs, last_obs, nobs)
+    if last_obs is None and nobs is None and not (is_sample or table.is_exact):
+        unused, said = _empty_end(table, rows[window])
+        window, notes = slice(window.start, window.stop - unused), notes + said
     values = to_numbers(table, rows[window], decimal)
     _check_values(values, names, table.origin)
+    notes += _percent_notes(table, rows[window])
     dates = None if dates is None else dates[window]
     return Sample(values, names, dates, window.start + 1, table.origin, notes)
+
+
+def _in_order(table: Table) -> tuple[list[int], "pd.PeriodIndex | None", tuple[str, ...]]:
+    """The rows from the earliest to the latest, their dates, and the notes on reading them."""
+    column = date_column(table.others)
+    timeline = None if column is None else read_timeline(table, column)
+    dates = timeline.periods() if timeline else None
+    rows = np.argsort(timeline.counts).tolist() if timeline else list(range(len(table)))
+    notes = table.notes
+    if dates is None:
+        notes += report_unread_dates(table, besides=column)
+    if timeline and timeline.faults:
+        notes += ("The source is not in the order of its dates: it was sorted by them.",)
+        warn(f"{table.origin}: {notes[-1]}")
+    elif timeline and timeline.is_reversed:
+        notes += ("The source runs backward in time: it was reversed before rows were counted.",)
+        warn(f"{table.origin}: {notes[-1]}")
+    return rows, dates, notes
+
+
+def _empty_end(table: Table, rows: Sequence[int]) -> tuple[int, tuple[str, ...]]:
+    """How many rows at the end only await their values, and notes on all that are empty there.
+
+    They add nothing to the likelihood, but a forecast would start after them. NaN is taken as
+    meant, while blank and #N/A are what a spreadsheet shows for the future.
+    """
+    backward = ([column.cells[row] for column in table.observed] for row in reversed(rows))
+    empty = [*takewhile(lambda cells: all(map(is_missing, cells)), backward)]
+    if len(empty) == len(rows):
+        return 0, ()
+    unused = len([*takewhile(lambda cells: all(map(is_unfilled, cells)), empty)])
+    notes = []
+    if unused:
+        notes.append(f"Left out at the end: {unused} empty period{'s' * (unused > 1)}.")
+        warn(f"{table.origin}: {notes[-1]} To keep them, give last_obs or nobs.")
+    if kept := len(empty) - unused:
+        notes.append(f"The sample ends with {kept} empty period{'s' * (kept > 1)}.")
+        warn(
+            f"{table.origin}: {notes[-1]} A forecast starts after them. The last row with a value "
+            "can be made the end with last_obs or nobs."
+        )
+    return unused, tuple(notes)
+
+
+def _percent_notes(table: Table, rows: Sequence[int]) -> tuple[str, ...]:
+    found = [
+        (column, row)
+        for column in table.observed
+        for row in [row for row in rows if isinstance(column.cells[row], Percent)][:1]
+    ]
+    if not found:
+        return ()
+    column, row = found[0]
+    note = (
+        f"Cells of {listed(column.name for column, _ in found)} are formatted as percentages: "
+        f"{100 * column.cells[row]:g}% is read as {column.cells[row]:g}."
+    )
+    warn(
+        f"{table.location(row)}: {note} If the model is in percent, multiply them by 100. Either "
+        "way, give them a plain number format."
+    )
+    return (note,)
 
 
 def _dates_from(start: str, length: int, *, required: bool) -> "pd.PeriodIndex | None":
@@ -188,8 +257,7 @@ def _check_values(values: np.ndarray, names: Sequence[str], origin: str) -> None
         if np.isnan(series).all():
             raise DsgeError(
                 f"'{name}' has no value in the sample.",
-                "Choose other periods, or do not observe it. A workbook that a program wrote may "
-                "hold formulas without their results: open it and save it again.",
+                "Choose other periods, or do not observe it.",
                 Location(origin),
             )
         coded = np.isin(series, _CODES_FOR_MISSING)
@@ -198,3 +266,10 @@ def _check_values(values: np.ndarray, names: Sequence[str], origin: str) -> None
                 f"{origin}: '{name}' has the value {series[coded][0]:g}, which is taken as a "
                 "number. If it stands for a missing value, write NaN."
             )
+    zeros = (values == 0).all(axis=1)
+    count = len([*takewhile(bool, zeros[::-1])])
+    if 0 < count == zeros.sum() < len(values) / 2 and len(names) > 1:
+        warn(
+            f"{origin}: every observable is zero in the last {count} period{'s' * (count > 1)}. "
+            "A formula that refers to an empty cell gives zero: if so, end the sample earlier."
+        )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsgejax.data.grid import crop
-from dsgejax.data.workbook import choose_sheet, read_sheets
+from dsgejax.data.numbers import is_formula
+from dsgejax.data.workbook import read_sheet
 from dsgejax.matlab.host import Files, rectangle
 from dsgejax.matlab.limits import check_size
 from dsgejax.matlab.values import whole
@@ -34,16 +35,15 @@ def _xlsread(files: Files, name: str, *place: Any) -> tuple[np.ndarray, np.ndarr
         place = (1, *place)
     defaults: tuple[Any, ...] = (1, "")
     sheet, cell_range = place + defaults[len(place) :]
-    sheets = read_sheets(path)
-    chosen = choose_sheet(sheets, sheet if isinstance(sheet, str) else whole(sheet), path)
-    cells = np.array(
-        [row.cells for row in crop(sheets[chosen], cell_range or None)], object, ndmin=2
-    )
+    rows, _ = read_sheet(path, sheet if isinstance(sheet, str) else whole(sheet))
+    cells = np.array([row.cells for row in crop(rows, cell_range or None)], object, ndmin=2)
     check_size(*cells.shape)
     is_text = np.frompyfunc(lambda cell: isinstance(cell, str), 1, 1)(cells).astype(bool)
     # MATLAB counts a date as a number on some systems and as text on others, which shifts columns.
     if any(re.match(r"\d{4}-\d\d-\d\d", cell) for cell in cells[is_text]):
         raise ValueError("the range has dates, and xlsread's columns then depend on the system")
+    if any(map(is_formula, cells[is_text])):
+        raise ValueError("the range has formulas whose results are not stored in the workbook")
     numbers = np.where(is_text, math.nan, cells).astype(float)
     text = np.where(is_text, cells, "")
     return _trim(numbers, ~is_text), _trim(text, text != "")

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from dsgejax.data.delimited import read_delimited
+from dsgejax.data.frames import aligned, from_pandas, index_columns, read_stata
 from dsgejax.data.table import MAX_BYTES, Column, Table, find_columns, from_columns, listed, shown
 from dsgejax.data.workbook import SIGNATURES, read_workbook
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.files import decode, read_bytes, read_mat
 
 _EXTENSIONS = (".m", ".mat", ".csv", ".xls", ".xlsx")  # those that Dynare tries
-_FURTHER_EXTENSIONS = (".tsv", ".txt", ".ods")
+_FURTHER_EXTENSIONS = (".tsv", ".txt", ".ods", ".xlsb", ".xlsm", ".dta")
+SUFFIXES = _EXTENSIONS + _FURTHER_EXTENSIONS
 
 
 def read_table(
@@ -27,7 +29,7 @@ def read_table(
     if hasattr(source, "to_pandas"):  # xarray, Polars, Arrow
         source = source.to_pandas()
     if hasattr(source, "iloc"):
-        return _from_pandas(source, observables)
+        return from_pandas(source, observables)
     if getattr(getattr(source, "dtype", None), "names", None):
         source = {name: source[name] for name in source.dtype.names}
     if isinstance(source, Mapping):
@@ -57,18 +59,22 @@ def _with_extension(path: Path) -> Path:
 def _from_file(
     path: Path, observables: Sequence[str], sheet: str | int | None, cell_range: str | None
 ) -> Table:
-    if path.suffix.lower() == ".mat":
-        return _from_workspace(read_mat(path), observables, str(path))
-    if path.suffix.lower() == ".m":
-        from dsgejax.data.script import run_script
-
-        return _from_workspace(run_script(path), observables, str(path))
-    content = read_bytes(path, max_bytes=MAX_BYTES)
+    suffix, origin = path.suffix.lower(), str(path)
+    content = b"" if suffix in (".mat", ".m") else read_bytes(path, max_bytes=MAX_BYTES)
     if content.startswith(SIGNATURES):
         return read_workbook(path, observables, sheet, cell_range)
-    text = decode(content, Location(str(path)))
+    if sheet is not None:
+        warn(f"{origin} is not a workbook, so the sheet {shown(sheet)} is not used.")
+    if suffix == ".mat":
+        return _from_workspace(read_mat(path), observables, origin)
+    if suffix == ".m":
+        from dsgejax.data.script import run_script
+
+        return _from_workspace(run_script(path), observables, origin)
+    if suffix == ".dta" or content.startswith(b"<stata_dta>"):
+        return read_stata(content, observables, origin)
     # A range that a model file sets for its workbook must not cut a text file given in its place.
-    return read_delimited(text, observables, str(path))
+    return read_delimited(decode(content, Location(origin)), observables, origin)
 
 
 def _from_workspace(variables: Mapping[str, Any], observables: Sequence[str], origin: str) -> Table:
@@ -112,32 +118,38 @@ def _from_mapping(source: Mapping[Any, Any], observables: Sequence[str]) -> Tabl
     origin = "the mapping"
     names = list(source)
     used = [names[i] for i in find_columns(names, observables, Location(origin))]
-    if all(hasattr(source[name], "iloc") for name in used):
-        import pandas as pd
-
-        try:  # series are matched by their dates, not by position
-            frame = pd.concat({name: source[name] for name in used}, axis=1, sort=True)
-        except (ValueError, TypeError, pd.errors.InvalidIndexError) as error:
-            cause = f"The series cannot be matched by their dates: {error}"
-            raise DsgeError(cause, "Join them in one DataFrame.", Location(origin)) from None
-        return _from_pandas(frame, observables)
-    vectors = [name for name in names if name in used or _array(source[name], origin).ndim == 1]
+    source = {
+        name: value.to_pandas() if hasattr(value, "to_pandas") else value
+        for name, value in source.items()
+    }
+    series = {name: source[name] for name in used if hasattr(source[name], "iloc")}
+    index = next((each.index for each in series.values()), None)
+    if not all(each.index.equals(index) for each in series.values()):
+        if bare := [name for name in used if name not in series]:
+            cause = (
+                f"The series differ in their dates, and {listed(bare)} has none to be matched by."
+            )
+            raise DsgeError(cause, "Make each a Series with dates.", Location(origin))
+        frame = aligned(series, origin)
+        beside = {name: source[name] for name in names if name not in used}
+        for name, each in beside.items():  # among which may be the dates of numbered rows
+            if hasattr(each, "iloc") and each.ndim == 1 and each.index.equals(frame.index):
+                frame[name] = each
+        return from_pandas(frame, observables)
+    columns = [
+        _column(name, value, origin)
+        for name, value in source.items()
+        if name in used or (_array(value, origin).ndim == 1 and _shares(value, index))
+    ]
+    columns += [] if index is None else index_columns(index)
     return from_columns(
-        [_column(name, source[name], origin) for name in vectors], observables, origin
+        columns, observables, "the DataFrame" if len(series) == len(used) else origin
     )
 
 
-def _from_pandas(frame: Any, observables: Sequence[str]) -> Table:
-    if frame.ndim == 1:
-        frame = frame.to_frame(observables[0] if frame.name is None else frame.name)
-    columns = [Column(str(name), list(frame.iloc[:, i])) for i, name in enumerate(frame.columns)]
-    for level in range(frame.index.nlevels):
-        index = frame.index.get_level_values(level)
-        if hasattr(index, "to_timestamp") and index.freqstr[0] in "WB":
-            index = index.to_timestamp()
-        name = str(index.name or "") if frame.index.nlevels > 1 else ""
-        columns.append(Column(name, list(index)))
-    return from_columns(columns, observables, "the DataFrame")
+def _shares(value: Any, index: Any) -> bool:
+    """Whether the rows of a vector are those of the observables' index."""
+    return index is None or not hasattr(value, "iloc") or value.index.equals(index)
 
 
 def _from_array(source: Any, observables: Sequence[str]) -> Table:
@@ -152,4 +164,5 @@ def _from_array(source: Any, observables: Sequence[str]) -> Table:
             f"{hint}It needs a row for each period, and columns for {listed(observables)}.",
             Location(origin),
         )
-    return Table(origin, [Column(name, list(values[:, i])) for i, name in enumerate(observables)])
+    columns = [Column(name, list(values[:, i])) for i, name in enumerate(observables)]
+    return Table(origin, columns, is_exact=True)

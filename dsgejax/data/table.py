@@ -30,6 +30,7 @@ class Table:
     start: str | None = None  # the first date, where the source states only that
     doubtful_line: int | None = None  # an empty row on top, left out, which may be a period
     notes: tuple[str, ...] = ()
+    is_exact: bool = False  # a program chose its rows, so that empty ones at the end are meant
 
     def __len__(self) -> int:
         return len(self.observed[0].cells)

@@ -1,4 +1,4 @@
-"""The dates of a table: found, read, and checked for gaps, repeats and their order."""
+"""The dates of a table: read, and checked for gaps, repeats and their order."""
 
 import datetime
 import re
@@ -10,21 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dsgejax.data.date_forms import Date, readings
-from dsgejax.data.numbers import is_missing
+from dsgejax.data.numbers import UNCOMPUTED, is_formula, is_missing
 from dsgejax.data.table import Column, Table, fold, shown
 from dsgejax.errors import DsgeError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DATE_NAME = re.compile(
-    r"(observation|sas|obs)?dates?|datum|fecha|time(period|line|stamp)?|p[eé]riode?s?|"
-    r"(year)?(quarters?|qtr|months?)|years?|yq|dateq|quartal|trimestre"
-)
-_COUNTER_NAME = re.compile(r"|unnamed:0|t|obs|observation|index|time|periods?|dates?|quarter")
-_DATE_FORMS = (
-    "Write dates as 1966Q1, 1966M1, 1966 or 1966-01-01, and delete rows that hold no data."
-)
+COUNTER_NAME = re.compile(r"|unnamed:0|t|obs|observation|index|time|periods?|dates?|quarter")
+DATE_FORMS = "Write dates as 1966Q1, 1966M1, 1966 or 1966-01-01, and delete rows that hold no data."
 
 
 class Timeline(NamedTuple):
@@ -44,6 +38,9 @@ class Timeline(NamedTuple):
         step = -self.step if self.is_reversed else self.step
         return [row for row, (a, b) in enumerate(pairwise(self.counts), 1) if b - a != step]
 
+    def sorted(self) -> "Timeline":
+        return self._replace(counts=sorted(self.counts))
+
     def periods(self) -> "pd.PeriodIndex | None":
         """From the earliest to the latest."""
         if self.unit == "number":
@@ -61,82 +58,56 @@ class Timeline(NamedTuple):
         return pd.PeriodIndex.from_ordinals(counts, freq="D").asfreq("W" if self.step == 7 else "D")
 
 
-def date_column(others: Sequence[Column]) -> Column | None:
-    """The column of dates or period numbers, known by its name or by what it holds."""
-    by_name = {fold(column.name): column for column in reversed(others)}
-    for name, letter in (
-        ("quarter", "Q"),
-        ("qtr", "Q"),
-        ("q", "Q"),
-        ("month", "M"),
-        ("period", ":"),
-    ):
-        if "year" in by_name and name in by_name:
-            parts = [_whole(cell) for cell in by_name[name].cells]
-            if _mostly([bool(re.fullmatch(r"[QMqm]?\d\d?", part)) for part in parts[:50]]):
-                return _join(by_name["year"], parts, letter)
-    named = [column for column in others if _DATE_NAME.fullmatch(fold(column.name))]
-    dated = [column for column in others if _holds_dates(column)]
-    dated.sort(key=lambda c: (fold(c.name).startswith("year"), not any(c is x for x in named)))
-    return next(iter([*dated, *named, *filter(_counts_periods, others)]), None)
-
-
-def _whole(cell: Any) -> str:
+def whole(cell: Any) -> str:
     return "" if is_missing(cell) else str(cell).strip().removesuffix(".0")
 
 
-def _mostly(tests: Sequence[bool]) -> bool:
+def mostly(tests: Sequence[bool]) -> bool:
     return 2 * sum(tests) > len(tests)
 
 
-def _join(years: Column, parts: Sequence[str], letter: str) -> Column:
-    cells, year = [], ""
-    for cell, part in zip(years.cells, parts, strict=True):
-        year = _whole(cell) or year  # printed tables give the year only where it changes
-        cells.append(f"{year}{letter if part.isdigit() else ''}{part}" if part else _whole(cell))
-    return Column(years.name, cells)
-
-
-def _holds_dates(column: Column) -> bool:
-    """Whether the cells read as dates. Bare numbers count only under a name that suits dates."""
-    cells = [cell for cell in column.cells[:50] if not is_missing(cell)]
-    name = fold(column.name)
-    if not (_DATE_NAME.fullmatch(name) or _COUNTER_NAME.fullmatch(name)):
-        return _mostly(
-            [bool(re.search(r"[^\d.,e+ ]|\..*\.", str(c)) and readings(c)) for c in cells]
-        )
-    return _mostly([bool(readings(cell)) for cell in cells])
-
-
-def _counts_periods(column: Column) -> bool:
-    return bool(_COUNTER_NAME.fullmatch(fold(column.name))) and _mostly(
-        [bool(re.fullmatch(r"-?\d{1,3}", _whole(cell))) for cell in column.cells[:50]]
+def counts_periods(column: Column) -> bool:
+    return bool(COUNTER_NAME.fullmatch(fold(column.name))) and mostly(
+        [bool(re.fullmatch(r"-?\d{1,3}", whole(cell))) for cell in column.cells[:50]]
     )
 
 
 def is_period(cell: Any) -> bool:
     """Whether a cell could be a date or the number of a period."""
-    return bool(re.fullmatch(r"-?\d{1,9}", _whole(cell)) or readings(cell))
+    return bool(re.fullmatch(r"-?\d{1,9}", whole(cell)) or readings(cell))
 
 
-def read_timeline(table: Table) -> Timeline | None:
-    """The table's periods, in its own order, which is checked to be unbroken in one direction."""
-    column = date_column(table.others)
-    if column is None:
-        return None
+def read_timeline(table: Table, column: Column) -> Timeline | None:
+    """The periods in a column, in the table's order, which are checked to be unbroken.
+
+    Lines of a file must run in one direction. The labels of a frame's rows may be in any order.
+    """
     for row, cell in enumerate(column.cells):
+        if is_formula(cell):
+            cause = f"The date is the formula {shown(cell)}, whose result is not stored."
+            raise DsgeError(cause, UNCOMPUTED, table.location(row))
         if not is_period(cell):
             cause = "This row has no date." if is_missing(cell) else f"{shown(cell)} is not a date."
-            raise DsgeError(cause, _DATE_FORMS, table.location(row))
-    if _counts_periods(column) and all(re.fullmatch(r"-?\d+", _whole(c)) for c in column.cells):
-        timeline = Timeline([int(_whole(cell)) for cell in column.cells], 1, "number")
+            raise DsgeError(cause, DATE_FORMS, table.location(row))
+    if counts_periods(column) and all(re.fullmatch(r"-?\d+", whole(c)) for c in column.cells):
+        timeline = Timeline([int(whole(cell)) for cell in column.cells], 1, "number")
         if set(timeline.counts) <= {1, 2, 3, 4} and fold(column.name) == "quarter":
             return None  # seasons, without their years
     else:
         timeline = _best_reading(table, column)
-    if faults := timeline.faults:
-        raise _break(table, column, timeline, faults)
+    can_sort = table.lines is None and timeline.unit != "number"
+    if timeline.faults and not (can_sort and not timeline.sorted().faults):
+        raise _break(table, column, timeline, timeline.faults)
     return timeline
+
+
+def likeliest_timeline(cells: Sequence[Any]) -> Timeline | None:
+    """The periods of cells that may have gaps and any order, if all of them are dates."""
+    column = Column("", cells)
+    try:
+        return _best_reading(Table("", [column]), column) if len(cells) else None
+    except DsgeError:
+        return None
 
 
 def _best_reading(table: Table, column: Column) -> Timeline:
@@ -147,7 +118,7 @@ def _best_reading(table: Table, column: Column) -> Timeline:
         conventions = [name for name in conventions if name in option or "plain" in option]
         if not conventions:
             cause = f"{shown(column.cells[row])} is not a date of the same form as those before it."
-            raise DsgeError(cause, _DATE_FORMS, table.location(row))
+            raise DsgeError(cause, DATE_FORMS, table.location(row))
     timelines = {
         name: timeline_of([option.get(name) or option["plain"] for option in options])
         for name in conventions
@@ -157,7 +128,10 @@ def _best_reading(table: Table, column: Column) -> Timeline:
         if first != second and first.unit == second.unit and not (first.faults or second.faults):
             cause = f"In dates such as {shown(column.cells[0])}, the day could be first or second."
             raise DsgeError(cause, "Write them as year-month-day.", table.location(0))
-    return min(timelines.values(), key=lambda line: (len(line.faults), line.unit != "month"))
+    return min(
+        timelines.values(),
+        key=lambda line: (len(line.sorted().faults), len(line.faults), line.unit != "month"),
+    )
 
 
 def timeline_of(dates: Sequence[Date]) -> Timeline:

@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from dsgejax.methods.arma.posterior import ArmaPosterior
     from dsgejax.methods.arma.result import ArmaResult
 
-_TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".mat", ".m")
-
 
 @dataclass(frozen=True)
 class ProcessOptions:
@@ -55,14 +53,13 @@ class ProcessOptions:
     ] = "auto"
 
     def posterior(self, source: ModelOptions, sample: DataOptions) -> "ArmaPosterior":
+        from dsgejax.data import SUFFIXES, load_sample
         from dsgejax.methods.arma.posterior import ArmaPosterior
 
         settings = asdict(self)
         names = split_names(settings.pop("processes"))
-        if Path(source.model).suffix.lower() not in _TABLES:
+        if Path(source.model).suffix.lower() not in SUFFIXES:
             return ArmaPosterior(sample.posterior(source.load()), names, **settings)
-
-        from dsgejax.data import load_sample
 
         given = sample.given
         demean, sheet = given.pop("prefilter", True), given.pop("xls_sheet", None)
