@@ -127,11 +127,11 @@ def report_unread_dates(table: Table, besides: Column | None) -> tuple[str, ...]
 def _look_like_dates(labels: Sequence[str], *, leads: bool) -> bool:
     if len(set(labels)) < max(2, min(4, len(labels))):
         return False
-    numbered = [re.fullmatch(r"(\D*)(\d{1,18})", label) for label in labels]
+    numbered = [re.fullmatch(r"(\D*)(\d{1,18})Y?", label) for label in labels]
     numbers = [int(match[2]) for match in numbered if match]
     steps = {b - a for a, b in pairwise(numbers)} if len(numbers) == len(labels) else set()
     if steps == {1} and not _YEAR.search(labels[0]):
-        return False  # a count of the rows
+        return False  # a count of the rows, such as Dynare's 1Y, 2Y
     if mostly([looks_numeric(label) for label in labels]):  # a program's own count of time
         return leads and 0 < len(steps) <= min(5, len(labels) // 3)
     if not leads:

@@ -21,7 +21,7 @@ _MONTH_NAMES = (
 )
 _LENGTHS = {
     "q": "q qu qr qt qtr quarter quartal vj vierteljahr t tr tri trim trimestre trimestrul k kv "
-    "kvt kvartal kw kwartaal kwartal nelj neljannes ctvrtleti negyedev ne ceyrek кв квартал "
+    "kvt kvartal kw kwartaal kwartal nelj neljannes ctvrtleti negyedev ne c ceyrek кв квартал "
     "τριμηνο",
     "m": "m month monat mois mes mese maand",
     "h": "h half hj halbjahr s sem semester semestre",

@@ -91,7 +91,8 @@ def read_timeline(table: Table, column: Column) -> Timeline | None:
             raise DsgeError(cause, DATE_FORMS, table.location(row))
     if counts_periods(column) and all(re.fullmatch(r"-?\d+", whole(c)) for c in column.cells):
         timeline = Timeline([int(whole(cell)) for cell in column.cells], 1, "number")
-        if set(timeline.counts) <= {1, 2, 3, 4} and fold(column.name) == "quarter":
+        cycles = all(b == a % 4 + 1 for a, b in pairwise(timeline.counts))
+        if cycles and fold(column.name) == "quarter":
             return None  # seasons, without their years
     else:
         timeline = _best_reading(table, column)
