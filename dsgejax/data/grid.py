@@ -162,8 +162,9 @@ def _check_own_dates(
             continue
         used = [row for row in rows if not is_missing(row.cell(at))]
         ours, theirs = (likeliest_timeline([row.cell(i) for row in used]) for i in (first, place))
-        if not (ours and theirs) or theirs.sorted().faults:
-            continue
+        is_alike = fold(header.cell(place)).rstrip(".0123456789") in ("", fold(header.cell(first)))
+        if not (ours and theirs) or (theirs.sorted().faults and not is_alike):
+            continue  # such as the days on which the figures were published
         for row, one, other in zip(used, ours.counts, theirs.counts, strict=True):
             if one != other:
                 raise DsgeError(

@@ -118,10 +118,7 @@ def _from_mapping(source: Mapping[Any, Any], observables: Sequence[str]) -> Tabl
     origin = "the mapping"
     names = list(source)
     used = [names[i] for i in find_columns(names, observables, Location(origin))]
-    source = {
-        name: value.to_pandas() if hasattr(value, "to_pandas") else value
-        for name, value in source.items()
-    }
+    source = {name: _as_series(value) for name, value in source.items()}
     series = {name: source[name] for name in used if hasattr(source[name], "iloc")}
     index = next((each.index for each in series.values()), None)
     if not all(each.index.equals(index) for each in series.values()):
@@ -145,6 +142,11 @@ def _from_mapping(source: Mapping[Any, Any], observables: Sequence[str]) -> Tabl
     return from_columns(
         columns, observables, "the DataFrame" if len(series) == len(used) else origin
     )
+
+
+def _as_series(value: Any) -> Any:
+    is_labelled = hasattr(value, "to_pandas") and getattr(value, "ndim", 1) == 1
+    return value.to_pandas() if is_labelled else value
 
 
 def _shares(value: Any, index: Any) -> bool:

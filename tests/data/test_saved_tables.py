@@ -93,7 +93,14 @@ def test_such_labels_are_refused_if_their_years_fall(load):
 
 @pytest.mark.parametrize(
     "labels",
-    [["EA19"] * 9, [f"obs{i}" for i in range(9)], 1990 + Y**2, [1990, 2050, 1875, 2003], "abcde"],
+    [
+        ["EA19"] * 9,
+        ["1Y", "2Y", "3Y"],
+        [f"obs{i}" for i in range(9)],
+        1990 + Y**2,
+        [1990, 2050, 1875, 2003],
+        "abcde",
+    ],
 )
 def test_other_first_columns_pass_in_silence(load, labels):
     assert load(table(labels), ["y"]).dates is None
@@ -122,13 +129,14 @@ def test_a_row_of_data_is_not_taken_for_a_description(load):
 
 
 def test_each_series_may_have_its_dates_if_they_agree(load):
-    def text(shift):
-        rows = (f"{q},1.5,{(q + shift).end_time:%Y-%m-%d},2\n" for q in QUARTERS)
+    def text(own):
+        rows = (f"{q},1.5,{p.end_time:%Y-%m-%d},2\n" for q, p in zip(QUARTERS, own, strict=False))
         return "Date,y,Date,r\n" + "".join(rows)
 
-    assert load(text(0), ["y", "r"]).dates.equals(QUARTERS)
-    with pytest.raises(DsgeError, match="csv:2: 'r' has dates of its own"):
-        load(text(1), ["y", "r"])
+    assert load(text(QUARTERS), ["y", "r"]).dates.equals(QUARTERS)
+    for own, line in ((QUARTERS + 1, 2), (QUARTERS.delete(3), 5)):
+        with pytest.raises(DsgeError, match=f"csv:{line}: 'r' has dates of its own"):
+            load(text(own), ["y", "r"])
 
 
 EDGES = "date,y,r\n1998Q3,,\n1998Q4,1,2\n1999Q1,3,\n1999Q2,#N/A,\n1999Q3,,\n"
