@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from dsgejax.errors import DsgeError, did_you_mean, listing
+from dsgejax.errors import DsgeError, did_you_mean, listing, warn
 
 Names = Iterable[str] | str | None
 
@@ -58,6 +58,50 @@ def require_share(value: Any, name: str) -> None:
         raise DsgeError(f"{name} is {value}.", "Give a number between 0 and 1.")
 
 
+def unused(reason: str, **given: object) -> None:
+    """Warn that the arguments for which `given` is true do nothing, because of `reason`."""
+    if names := [name for name, is_given in given.items() if is_given]:
+        verb = "has" if len(names) == 1 else "have"
+        warn(f"{reason}, so {', '.join(names)} {verb} no effect.")
+
+
+def labels_of(values: Any, axis: int = 0) -> list[str] | None:
+    """Return the names along an axis of a pandas or xarray object, if it has any."""
+    if hasattr(values, "coords"):
+        axes = [values.indexes.get(dim, ()) for dim in values.dims]
+    else:
+        axes = values.axes if hasattr(values, "iloc") else []
+    labels = list(axes[axis]) if axis < len(axes) else []
+    return labels if labels and all(isinstance(each, str) for each in labels) else None
+
+
+def by_name(values: Any) -> Any:
+    """Return a Series or flat DataArray that has names as a dictionary, and all else as it is."""
+    labels = labels_of(values) if getattr(values, "ndim", None) == 1 else None
+    if labels is None:
+        return values
+    if repeated := [name for name, count in Counter(labels).items() if count > 1]:
+        raise DsgeError(f"'{repeated[0]}' is given twice.", "Give each name one value.")
+    return dict(zip(labels, np.asarray(values).tolist(), strict=True))
+
+
+def in_order(values: Any, *axes: Sequence[str] | None) -> Any:
+    """Return an array with each axis in the order of these names, where it is labelled by them.
+
+    Labels that have nothing to do with the names leave the order as it is.
+    """
+    labelled = [labels_of(values, axis) for axis in range(len(axes))]
+    for axis, (labels, names) in enumerate(zip(labelled, axes, strict=True)):
+        if not (labels and names) or set(labels).isdisjoint(names):
+            continue
+        if sorted(labels) == sorted(names):
+            values = np.take(np.asarray(values), [labels.index(name) for name in names], axis)
+        elif any(a != b and a in names for a, b in zip(labels, names, strict=False)):
+            cause = f"The labels are {listing(labels)}, where {listing(names)} are expected."
+            raise DsgeError(cause, "Give these labels, in any order.")
+    return values
+
+
 def series(values: Any, name: str) -> Float[np.ndarray, " n"]:
     """Return a number or a flat list of them as an array, with NaN for None."""
     try:
@@ -76,6 +120,8 @@ def named_series(
     table = np.full((periods, len(known)), np.nan)
     if paths is not None and not hasattr(paths, "items"):
         raise DsgeError(f"The {kind}s' values have no names.", "Write them as {'x': [1, 0.5]}.")
+    if paths is not None and (names := [name for name, _ in paths.items()]):
+        choose(names, known, kind)
     for name, values in () if paths is None else paths.items():
         path = series(values, f"The path of '{name}'")
         if np.isinf(path).any():
@@ -83,7 +129,7 @@ def named_series(
         if len(path) > periods:
             cause = f"There are {len(path)} values of '{name}', and room for {periods}."
             raise DsgeError(cause, "Give fewer values, or ask for more periods.")
-        table[: len(path), choose([name], known, kind)[1][0]] = path
+        table[: len(path), known.index(name)] = path
     return table
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from dsgejax.analysis.dated import dated_paths
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, gather
 from dsgejax.analysis.draws.labels import periods_after
 from dsgejax.analysis.draws.solutions import DRAWS, Solutions, Source, Values, solutions
@@ -14,7 +15,7 @@ from dsgejax.analysis.observing import Observed
 from dsgejax.analysis.paths import baseline, error_loading
 from dsgejax.analysis.prediction import Prediction, predict
 from dsgejax.arguments import Names, choose, named_series, whole
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, listing, warn
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian
 
@@ -53,6 +54,7 @@ def forecast(
     ----------
     conditions
         Levels by variable, from the first forecast period on. NaN or None leaves a period free.
+        In a Series, DataFrame or dictionary with dates, each value holds at its date.
     controlled
         The shocks that meet the conditions, as Dynare's `controlled_varexo`. By default all do,
         which gives the distribution given the conditions.
@@ -64,12 +66,12 @@ def forecast(
     """
     periods, solved = whole(periods, "periods"), solutions(source, values, draws=draws)
     variables, rows = choose(variables, solved.model.variables, "variable")
-    targets = named_series(conditions, solved.model.variables, "variable", periods)
-    instruments = _instruments(controlled, solved.model.shocks, targets)
     if initial is None and solved.has_data:
         dates, origin = _from_data(solved, periods, state_uncertainty)
     else:
         dates, origin = _from_levels(solved, periods, initial)
+    targets = dated_paths(conditions, solved.model.variables, "variable", dates)
+    instruments = _instruments(controlled, solved.model.shocks, targets)
     rng = np.random.default_rng(whole(seed, "seed", 0))
 
     def outcomes(solution: Solution) -> Iterator[dict[str, np.ndarray] | None]:
@@ -123,6 +125,15 @@ def _from_levels(
     solved: Solutions, periods: int, initial: Mapping[str, float] | None
 ) -> tuple[pd.Index, Origin]:
     given = named_series(initial, solved.model.rows, "variable", 1)[0]
+    named = {
+        name for name, level in zip(solved.model.rows, given, strict=True) if not np.isnan(level)
+    }
+    lagged = solved.model.states
+    if (idle := named.difference(lagged)) and not named.issuperset(lagged):
+        warn(
+            f"The initial level of {listing(sorted(idle))} has no effect: the forecast depends "
+            f"only on those of {listing(lagged)}."
+        )
 
     def origin(solution: Solution) -> tuple[Gaussian, np.ndarray]:
         deviations, states = np.zeros(len(solution.steady_state)), list(solution.states)

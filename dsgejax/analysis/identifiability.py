@@ -12,6 +12,7 @@ from dsgejax.analysis.draws.solutions import Solutions, Source, Values, solution
 from dsgejax.analysis.moment_jacobian import moment_jacobian
 from dsgejax.arguments import Names, whole
 from dsgejax.errors import DsgeError
+from dsgejax.model.formulas import quietly
 from dsgejax.types import Matrix
 
 # Exact derivatives are good to about 1e-13, so these leave room on both sides.
@@ -95,7 +96,8 @@ def identification(
     for point in solved.points:
         settings = {**model.calibration, **dict(zip(solved.names, point, strict=False))}
         theta = np.array([settings.get(name, 0.0) for name in names], dtype=float)
-        jacobian = np.asarray(jacobian_at(theta))
+        with quietly():  # the verdict says which parameters have no effect
+            jacobian = np.asarray(jacobian_at(theta))
         if np.isfinite(jacobian).all():
             ranks.append(_Columns(jacobian, theta[: len(chosen)]).rank)
             worst = (jacobian, theta) if ranks[-1] < min(ranks[:-1], default=math.inf) else worst
@@ -110,7 +112,8 @@ def _chosen(solved: Solutions, parameters: Names) -> tuple[str, ...]:
     model = solved.model
     if parameters is None:
         calibrated = [name for name, value in model.calibration.items() if math.isfinite(value)]
-        parameters = [each.name for each in model.estimated] or calibrated
+        own = [name for name in calibrated if name not in model.formulas.followed]
+        parameters = [each.name for each in model.estimated] or own
     chosen = tuple(map(model.key, [parameters] if isinstance(parameters, str) else parameters))
     if not chosen:
         raise DsgeError("There are no parameters to identify.", "Name some.")

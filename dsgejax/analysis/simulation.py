@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from dsgejax.analysis.dated import dated_paths
 from dsgejax.analysis.draws.bands import Quantiles, gather
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import baseline, follow, square_root
 from dsgejax.analysis.systems import stationary_system, system_of
-from dsgejax.arguments import Names, choose, named_series, whole
+from dsgejax.arguments import Names, choose, unused, whole
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.solution import Solution
@@ -55,6 +57,7 @@ def simulate(
     ----------
     shocks
         Paths by name, in place of random shocks and measurement errors. What is not given is zero.
+        The labels of a Series are its periods; of dates, the earliest is period 1.
     start
         "stationary" draws period 0 from the stationary distribution, with unit roots at the steady
         state; "steady" is the steady state, and the default if `shocks` are given.
@@ -67,7 +70,8 @@ def simulate(
         np.random.default_rng(whole(seed, "seed", 0)),
     )
     variables, rows = choose(variables, solved.model.variables, "variable")
-    given = np.nan_to_num(named_series(shocks, solved.model.shocks, "shock", periods))
+    numbers = pd.RangeIndex(1, periods + 1)
+    given = np.nan_to_num(dated_paths(shocks, solved.model.shocks, "shock", numbers))
     at_rest = start == "steady" or (start is None and shocks is not None)
 
     def at(solution: Solution) -> dict[str, np.ndarray]:
@@ -77,6 +81,7 @@ def simulate(
         return {"level": level, "shocks": path.shocks, "observed": observed}
 
     single = solved.is_point and draws is None
+    unused("Without draws there is one path", quantiles=single and quantiles is not None)
     outcomes = map(at, solved.repeated(1 if single else count))
     coords = {"period": np.arange(1, periods + 1), "variable": variables}
     paths = gather(solved, outcomes, _DIMS, coords, quantiles, single)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from dsgejax.cli.output import note
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 
 if TYPE_CHECKING:
     from dsgejax.inference.posterior import Posterior
@@ -83,6 +83,10 @@ class ModelOptions:
     list_skipped: Annotated[
         bool, Option("--list-skipped", help="List the MATLAB lines that were passed over.")
     ] = False
+    calibrated: Annotated[
+        bool,
+        Option("--calibrated", help="Use the file's calibration, and not the initial values."),
+    ] = False
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -92,24 +96,32 @@ class ModelOptions:
             from dsgejax.data import read_parameters
 
             values = read_parameters(self.params)
-        return values | dict(map(_assignment, self.assignments or []))
+        assigned: dict[str, float] = {}
+        for name, value in map(_assignment, self.assignments or []):
+            if assigned.get(name, value) != value:
+                warn(f"--set gives '{name}' several values, of which the last counts.")
+            assigned[name] = value
+        return values | assigned
 
     def load(self) -> "Model":
         """Read the model, with the assigned values as its calibration and initial values."""
+        from dsgejax.model.formulas import quietly
         from dsgejax.model.sunspots import with_sunspots
         from dsgejax.modfile import load_model
 
         late = {k: v for k, v in self.values.items() if self.sunspots and "sunspot_" in k}
         definitions = (text.partition("=") for text in self.defines or [])
-        model: Model = load_model(
-            self.model,
-            defines={name.strip(): value or "true" for name, _, value in definitions},
-            parameters={k: v for k, v in self.values.items() if k not in late},
-            include_paths=self.includes or (),
-        )
+        with quietly():  # the notes are printed below
+            model: Model = load_model(
+                self.model,
+                defines={name.strip(): value or "true" for name, _, value in definitions},
+                parameters={k: v for k, v in self.values.items() if k not in late},
+                include_paths=self.includes or (),
+                calibrated=self.calibrated,
+            )
         if self.sunspots:
             model = with_sunspots(model, split_names(self.sunspots)).with_values(late)
-        for message in model.source.notes:
+        for message in model.source.general_notes:
             note(f"Note: {message}")
         for location, text in model.source.passed_over if self.list_skipped else ():
             note(f"Passed over {location}: {text}")

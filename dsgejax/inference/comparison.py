@@ -29,7 +29,7 @@ def compare(
     *,
     method: str | None = None,
     corrected: bool = True,
-    training: Sequence[Source] | None = None,
+    training: Mapping[str, Source] | Sequence[Source] | None = None,
 ) -> pd.DataFrame:
     """Return each result's log marginal likelihood, log Bayes factor and posterior probability.
 
@@ -43,8 +43,8 @@ def compare(
     corrected
         Whether priors are rescaled for bounds and indeterminacy. Dynare's are not.
     training
-        For each result in turn, one for the beginning of its sample. The comparison is then of
-        `predictive_likelihood`, and a single result is enough.
+        For each result, in turn or by label, one for the beginning of its sample. The comparison
+        is then of `predictive_likelihood`, and a single result is enough.
     """
     named = _named(results)
     if len(named) < (1 if training else 2):
@@ -57,6 +57,12 @@ def compare(
                 "Marginal likelihoods are comparable only for the same observations.",
             )
     earlier = _named(training or [])
+    if isinstance(training, Mapping) and earlier.keys() == named.keys():
+        earlier = {label: earlier[label] for label in named}
+    elif isinstance(training, Mapping) and isinstance(results, Mapping) and earlier.keys() & named:
+        raise DsgeError(
+            "The results and their training samples differ in their labels.", "Give both the same."
+        )
     if training and (len(earlier), len({_periods(r) for r in earlier.values()})) != (len(named), 1):
         remedy = "Give one for each result, in the same order."
         raise DsgeError("The training samples differ in length, or their number is wrong.", remedy)

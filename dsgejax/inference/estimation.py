@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from dsgejax.arguments import one_of, require_share, require_whole_numbers
+from dsgejax.arguments import one_of, require_share, require_whole_numbers, unused
 from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import evidence, inputs
@@ -139,6 +139,10 @@ def _estimate(
     weighing = settings.evidence and posterior.prior.is_proper
     if settings.draws and len(posterior.prior.flat) == len(names):
         tell(["No draws are taken: no parameter has a prior, so the likelihood is maximised."])
+    if not sampling:
+        how = ("sampler", "chains", "warmup", "thin", "target_acceptance")
+        changed = {name: getattr(settings, name) != getattr(Settings, name) for name in how}
+        unused("No draws are taken", **changed)
     initial = starting_point(posterior)
     compiling = spare_thread(partial(method.compile, target, len(names))) if sampling else None
     with progress.stage("Compiling and checking"):
@@ -186,16 +190,14 @@ def _estimate(
 
 
 def starting_point(posterior: Posterior) -> Vector:
-    """Return the initial values, replaced by those of the `mode_file` if it can be read."""
+    """Return the initial values: the user's, else the `mode_file`'s if it can be read."""
     initial = np.asarray(posterior.initial)
     if (file := posterior.options.mode_file) is None:
         return initial
     try:
-        return np.asarray(
-            posterior.pack(
-                read_mode_file(file, posterior.names, observables=posterior.model.observables)
-            )
-        )
+        stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
+        kept = {name: value for name, value in stored.items() if name not in posterior.chosen}
+        return np.asarray(posterior.pack(kept))
     except DsgeError as error:
         warn(f"The search starts from the initial values, not the mode file. {error}")
         return initial

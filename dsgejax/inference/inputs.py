@@ -15,7 +15,9 @@ from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.dummy_priors.moments import ObservedSystem
 from dsgejax.inference.posterior import Posterior
+from dsgejax.keys import Key
 from dsgejax.model import EstimationOptions, Model
+from dsgejax.model.formulas import Formula, Step, quietly
 from dsgejax.model.sunspots import with_sunspots
 from dsgejax.modfile import parse_model
 from dsgejax.priors import Prior, families
@@ -71,6 +73,7 @@ class Inputs(TypedDict):
     fingerprint: str
     sunspots: list[str]
     calibration: dict[str, float]
+    formulas: NotRequired[dict[str, list[Step]]]  # without them, no shock follows a parameter
     options: dict[str, Any]  # the fields of `EstimationOptions`; read them by `stored_options`
     initial: dict[str, float]
     priors: dict[str, StoredPrior]
@@ -88,6 +91,7 @@ def describe(posterior: Posterior) -> Inputs:
         "fingerprint": model.fingerprint,
         "sunspots": getattr(model, "sunspots", ()),
         "calibration": dict(model.calibration),
+        "formulas": {key: each.steps() for key, each in model.formulas.followed.items()},
         "options": asdict(posterior.options),
         "initial": posterior.unpack(posterior.initial),
         "priors": {
@@ -121,8 +125,10 @@ def identity(posterior: Posterior) -> dict[str, str]:
     """Return hashes that tell this posterior from any other, under users' names for the parts."""
     options = asdict(posterior.options)
     hyperparameters = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(posterior.prior)]
+    model = posterior.model
+    moved = {key: each.steps() for key, each in model.formulas.moved_by(posterior.names).items()}
     parts = {
-        "the model": posterior.model.fingerprint,
+        "the model": (model.fingerprint, moved) if moved else model.fingerprint,
         "the data": posterior.sample.values.tolist(),
         "the priors": (posterior.names, hyperparameters, *foreign_families(posterior.prior)),
         "the initial values": posterior.unpack(posterior.initial),
@@ -172,6 +178,7 @@ def stored_sample(inputs: Inputs) -> Sample:
     )
 
 
+@quietly()
 def rebuild(inputs: Inputs) -> Posterior:
     """Return the posterior that `describe` described. A prior that is not built in becomes flat."""
     remedy = "Build the Posterior as before, and pass it: load_result(folder, posterior)."
@@ -179,7 +186,7 @@ def rebuild(inputs: Inputs) -> Posterior:
         raise DsgeError("The model was written in Python, so the result does not hold it.", remedy)
     path = Path(inputs["path"]) if inputs["path"] else None
     try:
-        model: Model = parse_model(inputs["text"], name=inputs["name"], path=path)
+        model: Model = parse_model(inputs["text"], name=inputs["name"], path=path, calibrated=True)
     except DsgeError as error:
         raise DsgeError(f"The stored model needs more than its text: {error}", remedy) from error
     if foreign := foreign_priors(inputs):
@@ -193,14 +200,19 @@ def rebuild(inputs: Inputs) -> Posterior:
         .with_observables(sample.names)
         .with_estimated(())
     )
+    followed = {key: Formula.of_steps(each) for key, each in inputs.get("formulas", {}).items()}
+    noise = [key for key in inputs["calibration"] if Key.of(key).members]
     posterior = Posterior(
-        model.with_values(inputs["calibration"]),
+        model.with_values({key: inputs["calibration"][key] for key in noise}).as_assigned(
+            inputs["calibration"], followed
+        ),
         sample,
         priors={name: rebuild_prior(prior) for name, prior in priors.items()},
         bounds=stored_bounds(inputs),
         initial=inputs["initial"],
         **asdict(stored_options(inputs)),
     )
+    posterior.chosen = frozenset()
     return _with_dummies(posterior, inputs.get("dummy_prior"))
 
 

@@ -2,24 +2,25 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Sized
 from dataclasses import asdict, fields, replace
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jaxtyping import Array, ArrayLike, Float
 from numpyro.distributions import Distribution
 
+from dsgejax.arguments import by_name, in_order
 from dsgejax.data import Sample, load_sample
-from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.errors import DsgeError, Location, did_you_mean, listing, warn
 from dsgejax.keys import Key
 from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.likelihood.spectral import spectral
 from dsgejax.model import Model
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions
+from dsgejax.model.formulas import quietly, tell
 from dsgejax.priors import Prior
 from dsgejax.priors.constructors import from_spec
 from dsgejax.sampling.target import Target, log_prior_of
@@ -41,7 +42,7 @@ class Posterior:
     bounds
         (lower, upper) by name. As in Dynare, they do not renormalise a prior.
     initial
-        Initial values by name.
+        Initial values by name. They also replace those of a `mode_file`.
     fixed
         Values at which to hold parameters, whether or not the file estimates them.
     **options
@@ -68,12 +69,21 @@ class Posterior:
                 f"Posterior takes a model, not {type(model).__name__}.",
                 "Read a file with dsgejax.load_model first.",
             )
-        priors = {model.key(name): prior for name, prior in (priors or {}).items()}
-        self.model = _with_estimated(model, priors, fixed or {})
+        priors, bounds, initial, fixed = (
+            _by_key(model, what, each)
+            for what, each in (
+                ("priors", priors),
+                ("bounds", bounds),
+                ("initial", initial),
+                ("fixed", fixed),
+            )
+        )
+        self.model = _with_estimated(model, priors, fixed)
         self.names = tuple(each.name for each in self.model.estimated)
+        self.model.formulas.require_followed(self.names)
         self.options = _with_options(model.options, options)
-        self.sample = _load_sample(self.model, data, self.options)
-        bounds = {model.key(name): pair for name, pair in (bounds or {}).items()}
+        tell(_idle_options(self.options, options, data))
+        self.sample = _load_sample(self.model, data, self.options, options)
         self.prior = _build_prior(self.model.estimated, priors, bounds)
         self.likelihood = KalmanLikelihood.build(self.model, self.names, self.sample, self.options)
         if self.options.hp_filter is not None:
@@ -82,6 +92,7 @@ class Posterior:
         self.initial: Float[Array, " parameter"] = jnp.asarray(self._default_initial(priors))
         if initial:
             self.initial = self.pack(initial)
+        self.chosen = frozenset((*model.source.given, *initial))  # a mode file leaves these alone
         self._compiled_likelihood = jax.jit(self.likelihood.__call__)
 
     def __repr__(self) -> str:
@@ -105,8 +116,7 @@ class Posterior:
 
     def pack(self, values: Parameters) -> Float[Array, " parameter"]:
         """Return `values` as a flat array. Those that a mapping leaves out stay at `initial`."""
-        if isinstance(values, pd.Series) and values.index.inferred_type == "string":
-            values = {str(name): value for name, value in values.items()}
+        values = by_name(values)
         if isinstance(values, Mapping):
             named = {self._estimated_name(name): value for name, value in values.items()}
             defaults = zip(self.names, np.asarray(self.initial), strict=True)
@@ -124,7 +134,7 @@ class Posterior:
 
     def unpack(self, theta: Float[ArrayLike, " parameter"]) -> dict[str, float]:
         """Return the values of `theta` by name."""
-        return dict(zip(self.names, np.asarray(theta).tolist(), strict=True))
+        return dict(zip(self.names, np.asarray(in_order(theta, self.names)).tolist(), strict=True))
 
     @property
     def target(self) -> Target:
@@ -161,19 +171,22 @@ class Posterior:
         new, held = ({*map(self.model.key, each or ())} for each in (priors, fixed))
         kept = [name for name in self.names if name not in held]
         distributions, limits = self.prior.distributions, self.prior.bounds
-        other = Posterior(
-            self.model,
-            self.sample if data is None else data,
-            priors={**{n: distributions[n] for n in kept if n not in new}, **(priors or {})},
-            bounds={**{n: limits[n] for n in kept if n not in new}, **(bounds or {})},
-            fixed=fixed,
-            **asdict(_with_options(self.options, options)),
-        )
+        model = _with_estimated(self.model, _by_key(self.model, "priors", priors), fixed or {})
+        with quietly():  # of options that have had their effect on the sample
+            other = Posterior(
+                model,
+                self.sample if data is None else data,
+                priors={**{n: distributions[n] for n in kept if n not in new}, **(priors or {})},
+                bounds={**{n: limits[n] for n in kept if n not in new}, **(bounds or {})},
+                fixed=fixed,
+                **asdict(_with_options(self.options, options)),
+            )
         if same_prior:
             other.prior = self.prior
         before, room = self.unpack(self.initial), other.prior.bounds
         starts = {n: before[n] for n in kept if n not in new or room[n][0] < before[n] < room[n][1]}
         other.initial = other.pack({**starts, **(initial or {})})
+        other.chosen = self.chosen.union(map(self.model.key, initial or ()))
         return other
 
     def _estimated_name(self, name: str) -> str:
@@ -191,6 +204,15 @@ class Posterior:
         return theta
 
 
+def _by_key(model: Model, argument: str, given: Any) -> dict[str, Any]:
+    if given is None or (isinstance(given, Sized) and not len(given)):
+        return {}
+    if not hasattr(given := by_name(given), "items"):
+        remedy = f"Pass a dictionary, such as {argument}={{'rho': ...}}."
+        raise DsgeError(f"{argument} has no names: its type is {type(given).__name__}.", remedy)
+    return {model.key(str(name)): value for name, value in given.items()}
+
+
 def _with_estimated(
     model: Model, priors: Mapping[str, object], fixed: Mapping[str, float]
 ) -> Model:
@@ -198,6 +220,8 @@ def _with_estimated(
     if fixed:
         model = model.with_values(fixed)
     held, listed = set(map(model.key, fixed)), {each.name for each in model.estimated}
+    if both := [name for name in priors if name in held]:
+        warn(f"There is both a prior and a fixed value for {listing(both, '; ')}: the value holds.")
     added = [EstimatedParameter(name) for name in priors if name not in listed]
     estimated = tuple(each for each in (*model.estimated, *added) if each.name not in held)
     return model if estimated == model.estimated else model.with_estimated(estimated)
@@ -209,13 +233,30 @@ def _with_options(options: EstimationOptions, changes: Mapping[str, Any]) -> Est
         if name not in known:
             remedy = f"{did_you_mean(name, known)}The options are {', '.join(known)}."
             raise DsgeError(f"Posterior has no option '{name}'.", remedy)
+    for name in ("prefilter", "loglinear", "logdata"):
+        if isinstance(changes.get(name), str):
+            raise DsgeError(f"{name} is the text {changes[name]!r}.", "Give True or False.")
     # Either way of ending the sample overrides the other one in the file.
     if {"nobs", "last_obs"} & set(changes):
         options = replace(options, nobs=None, last_obs=None)
     return replace(options, **changes)
 
 
-def _load_sample(model: Model, data: Any, options: EstimationOptions) -> Sample:
+def _idle_options(options: EstimationOptions, given: Mapping[str, Any], data: Any) -> Iterator[str]:
+    """Say which of the options that the caller has `given` do nothing."""
+    named = [name for name, value in given.items() if value]
+    if "logdata" in named and not options.loglinear:
+        yield "logdata has no effect without loglinear."
+    if "datafile" in named and data is not None:
+        yield "datafile has no effect, since data are given too."
+    window = [name for name in named if name in ("first_obs", "last_obs", "nobs")]
+    if window and isinstance(data, Sample):
+        yield f"A Sample is used whole. Give {', '.join(window)} to load_sample instead."
+
+
+def _load_sample(
+    model: Model, data: Any, options: EstimationOptions, given: Collection[str]
+) -> Sample:
     where = Location(str(model.source.path)) if model.source.path else None
     if not model.observables:
         remedy = "List them in a line such as 'varobs y pi r;', or use model.with_observables."
@@ -233,12 +274,8 @@ def _load_sample(model: Model, data: Any, options: EstimationOptions) -> Sample:
         last_obs=options.last_obs,
         nobs=options.nobs,
         # The file's sheet and range describe its own workbook, not one given in its place.
-        sheet=options.xls_sheet
-        if own_file or options.xls_sheet != model.options.xls_sheet
-        else None,
-        cell_range=options.xls_range
-        if own_file or options.xls_range != model.options.xls_range
-        else None,
+        sheet=options.xls_sheet if own_file or "xls_sheet" in given else None,
+        cell_range=options.xls_range if own_file or "xls_range" in given else None,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy.special import expit, logit
 
-from dsgejax.arguments import whole
+from dsgejax.arguments import unused, whole
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
@@ -74,6 +74,7 @@ def determinacy(
         raise DsgeError(cause, "Give every estimated parameter a prior, and sample the posterior.")
     prior = _prior_probability(posterior, whole(seed, "seed", 0))
     if isinstance(source, Result):
+        unused("A result has its draws", particles=particles != Tempering.particles)
         return _from_draws(source, prior)
     if not 0 < prior < 1:
         cause = f"The prior gives determinacy the probability {prior:g}, which no data can change."

@@ -4,7 +4,8 @@ import hashlib
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -14,11 +15,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.errors import DsgeError, Location, did_you_mean, listing
+from dsgejax.arguments import by_name, in_order
+from dsgejax.errors import DsgeError, Location, did_you_mean, listing, warn
 from dsgejax.keys import Key, stderr_key
 from dsgejax.model.covariance import covariance_factor
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
 from dsgejax.model.diagnosis import describe_not_positive, describe_persistence
+from dsgejax.model.formulas import Formula, Formulas, quietly, tell
 from dsgejax.model.functions import Values, declared
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.program import Program, nodes
@@ -39,7 +42,8 @@ class Model(ABC):
     """A linear or linearised rational-expectations model. Immutable.
 
     `calibration` holds each parameter (NaN if unassigned), "stderr e" for each shock, "stderr y"
-    for each observable with a measurement error, and "corr a, b" or "cov a, b" where set.
+    for each observable with a measurement error, and "corr a, b" or "cov a, b" where set. Where
+    a file's first solving command is `estimation`, what is estimated is at its initial value.
     """
 
     name: str
@@ -52,6 +56,7 @@ class Model(ABC):
     estimated: tuple[EstimatedParameter, ...] = ()
     options: EstimationOptions = field(default_factory=EstimationOptions)
     source: Source = field(default_factory=Source)
+    formulas: Formulas = field(default_factory=Formulas)
 
     def __repr__(self) -> str:
         groups = ("variables", "shocks", "parameters", "observables")
@@ -68,6 +73,8 @@ class Model(ABC):
         It works under `jit`, `vmap` and `grad`, to any order. `names` are static and may be any
         keys that a calibration can hold. All else is constant, and is worked out beforehand.
         """
+        if len(names) and ("_solve", tuple(names)) not in self._prepared:
+            tell(self._unreached([self.key(name) for name in names]))
         return self._call(self._solve, theta, names)
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
@@ -76,6 +83,7 @@ class Model(ABC):
         solution = model.solve_at(np.zeros(0), ())
         if status := int(solution.status):
             raise model.explain(status)
+        tell(model.source.note_on_start(model.calibration))
         return solution
 
     def explain(self, status: int, values: Mapping[str, float] | None = None) -> DsgeError:
@@ -83,11 +91,34 @@ class Model(ABC):
         if int(status) not in set(Status) - {Status.OK}:
             cause = f"The status {int(status)} is not that of a failure."
             raise DsgeError(cause, "Pass the status of a solution that failed.")
-        return self._at(values)._explain(Status(int(status)))
+        with quietly():
+            return self._at(values)._explain(Status(int(status)))
 
     def with_values(self, values: Mapping[str, float]) -> Self:
-        """Return the model with these parameters, standard deviations and correlations."""
-        return self._replace(calibration=_updated(self.calibration, self._by_key(values)))
+        """Return the model with these parameters, standard deviations and correlations.
+
+        What the file's `shocks` block computes from a parameter follows it. Other parameters that
+        the file computed from it do not, as in Dynare, and a warning names them.
+        """
+        given = self._by_key(values)
+        tell(self._unreached(given, [k for k, v in given.items() if v == self.calibration.get(k)]))
+        calibration = _updated(self.calibration, given)
+        moved = self.formulas.moved_by(given)
+        following = {key: formula.value(key, calibration) for key, formula in moved.items()}
+        return self._replace(
+            calibration=_updated(calibration, following),
+            formulas=self.formulas.after_setting(given),
+        )
+
+    def as_assigned(self, values: Mapping[str, float], followed: Mapping[str, Formula]) -> Self:
+        """Return the model at another point of its file, whose assignments move nothing else."""
+        formulas = self.formulas
+        replaced = {**formulas.replaced, **formulas.followed}
+        replaced = {key: formula for key, formula in replaced.items() if key not in followed}
+        return self._replace(
+            calibration=_updated(self.calibration, self._by_key(values)),
+            formulas=replace(formulas, followed=followed, replaced=replaced),
+        )
 
     def with_observables(self, names: Iterable[str]) -> Self:
         """Return the model with these variables observed, in this order.
@@ -101,11 +132,22 @@ class Model(ABC):
             each for each in self.estimated if dropped.isdisjoint(Key.of(each.name).members)
         ]
         kept = {k: v for k, v in self.calibration.items() if dropped.isdisjoint(Key.of(k).members)}
-        return self._replace(observables=chosen, estimated=tuple(estimated), calibration=kept)
+        followed = self.formulas.followed.items()
+        formulas = replace(
+            self.formulas,
+            followed={k: v for k, v in followed if dropped.isdisjoint(Key.of(k).members)},
+        )
+        return self._replace(
+            observables=chosen, estimated=tuple(estimated), calibration=kept, formulas=formulas
+        )
 
     def with_estimated(self, parameters: Iterable[EstimatedParameter]) -> Self:
         """Return the model with these as its estimated parameters, in this order."""
-        return self._replace(estimated=self._checked_estimated(parameters))
+        estimated, before = self._checked_estimated(parameters), {e.name for e in self.estimated}
+        names = [each.name for each in estimated]
+        if new := [name for name in names if name not in before]:
+            tell(self.formulas.on_estimating(new, before.intersection(names)))
+        return self._replace(estimated=estimated)
 
     def key(self, name: str) -> str:
         """Return the calibration's spelling of `name`, which must be something that can be set."""
@@ -188,7 +230,18 @@ class Model(ABC):
         return self.with_values(changes) if changes else self
 
     def _by_key(self, values: Mapping[str, float]) -> dict[str, float]:
-        return {self.key(name): value for name, value in numbers_by_name(values).items()}
+        numbers = numbers_by_name(values)
+        keys = [self.key(name) for name in numbers]
+        if repeated := _repeated(keys):
+            warn(f"'{repeated}' is given twice, and only one value counts. Name each setting once.")
+        return dict(zip(keys, numbers.values(), strict=True))
+
+    def _unreached(self, given: Collection[str], unchanged: Collection[str] = ()) -> Iterator[str]:
+        """Say what setting `given` does not reach. Of estimated parameters that has been said."""
+        estimated = {each.name for each in self.estimated}
+        if new := [key for key in given if key not in estimated and key not in unchanged]:
+            formulas = self.formulas.after_setting(given)
+            yield from formulas.on_setting(new, estimated)
 
     def _checked_estimated(
         self, parameters: Iterable[EstimatedParameter]
@@ -238,6 +291,7 @@ class Model(ABC):
     def _call(self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str]) -> Any:
         """Call `prepare(names)(theta)`, preparing and compiling once for each `names`."""
         require_float64()
+        theta = in_order(theta, names)
         theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
         if theta.shape != (len(names),):
             raise DsgeError(
@@ -272,6 +326,8 @@ class Model(ABC):
     def _noise(self, names: tuple[str, ...]) -> Callable[[Array], Noise]:
         graph = Graph()
         values = self._bind(graph, names)
+        moved = self.formulas.moved_by(names)
+        values = _updated(values, {key: each.node(graph, values) for key, each in moved.items()})
         measured = self._measured_with_error(names)
         shock_factor, valid_shocks = covariance_factor(graph, self.shocks, values)
         errors, valid_errors = covariance_factor(graph, measured, values)
@@ -300,6 +356,7 @@ class Model(ABC):
 
 def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
     """Return a user's mapping, or Series, as plain numbers."""
+    values = by_name(values)
     if not hasattr(values, "items"):
         raise DsgeError(
             f"The values have no names: their type is {type(values).__name__}.",
@@ -317,11 +374,15 @@ def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
     return numbers
 
 
-def _check_distinct(keys: Sequence[str]) -> None:
+def _repeated(keys: Sequence[str]) -> str | None:
     meanings = [frozenset(Key.of(key).members) or key for key in keys]
-    for index, meaning in enumerate(meanings):
-        if meaning in meanings[:index]:
-            raise DsgeError(f"'{keys[index]}' is given twice.", "Name each parameter once.")
+    counts = Counter(meanings)
+    return next((k for k, m in zip(keys[::-1], meanings[::-1], strict=True) if counts[m] > 1), None)
+
+
+def _check_distinct(keys: Sequence[str]) -> None:
+    if repeated := _repeated(keys):
+        raise DsgeError(f"'{repeated}' is given twice.", "Name each parameter once.")
 
 
 def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:

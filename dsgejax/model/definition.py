@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dsgejax.errors import Location
+from dsgejax.errors import Location, listing
+from dsgejax.model.formulas import Formula
 from dsgejax.model.symbolic.expression import Expression
 from dsgejax.priors.spec import PriorSpec
 
@@ -99,6 +100,7 @@ class Command:
     location: Location | None = None
     # The file's calibration when it reaches this command.
     calibration: Mapping[str, float] = field(default_factory=dict)
+    formulas: Mapping[str, Formula] = field(default_factory=dict)  # of its shocks
 
 
 @dataclass(frozen=True)
@@ -110,3 +112,25 @@ class Source:
     commands: tuple[Command, ...] = ()
     passed_over: tuple[tuple[Location, str], ...] = ()  # MATLAB lines that were not interpreted
     notes: tuple[str, ...] = ()  # what a user should be told, such as that order=2 became 1
+    given: tuple[str, ...] = ()  # what the caller set as the file was loaded
+    # Where `estimation` has replaced a calibrated value: that value, and the initial one.
+    started: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def general_notes(self) -> tuple[str, ...]:
+        """The notes but that on `started`, which is last and does not concern an estimation."""
+        return self.notes[:-1] if self.started else self.notes
+
+    def note_on_start(self, calibration: Mapping[str, float]) -> list[str]:
+        """Say which values of `calibration` are initial ones in place of the file's, if any."""
+        changes = [
+            f"{name} is {initial:g}, not {own:g}"
+            for name, (own, initial) in self.started.items()
+            if calibration.get(name) == initial
+        ]
+        note = (
+            "The file's first solving command is estimation, so estimated parameters are at their "
+            f"initial values or prior means: {listing(changes, '; ')}. For the file's calibration, "
+            "add --calibrated, or use load_model(..., calibrated=True)."
+        )
+        return [note] if changes else []

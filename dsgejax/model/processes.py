@@ -36,6 +36,11 @@ def parameter_roles(
     keys = {name: Key.of(name) for name in names}
     scales = {name for name in names if keys[name].kind == "stderr"}
     processes = {name for name in names if set(keys[name].members) & set(model.shocks)}
+    for key, formula in model.formulas.moved_by(names).items():
+        scales |= (
+            {model.formulas.parameter_for(key) or ""} if Key.of(key).kind == "stderr" else set()
+        )
+        processes |= formula.names if set(Key.of(key).members) & set(model.shocks) else set()
     autocorrelations = set()
     if isinstance(model, StructuralModel):
         steps = _NUDGE * np.where(theta == 0, 1.0, -theta)

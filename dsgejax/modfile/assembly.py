@@ -3,12 +3,14 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 
-from dsgejax.errors import DsgeError, Location, listing
+from dsgejax.errors import DsgeError, Location
 from dsgejax.keys import Key, stderr_key
 from dsgejax.matlab.limits import Unknown
 from dsgejax.model.definition import Assignment, Dynamics, Equation
+from dsgejax.model.formulas import Formulas
 from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
+from dsgejax.modfile.formulas import shock_formulas
 from dsgejax.modfile.run import Estimation, Run
 from dsgejax.modfile.shocks import Amount
 from dsgejax.modfile.state import State
@@ -40,6 +42,7 @@ class Assembly:
             *self.estimation.trends.values(),
         )
         self.calibration = self._calibration()
+        self.formulas = self._formulas()
         self.notes += self._notes_on_parameters()
         self.notes += self._notes_on_later_changes()
         self.notes += notes.unwritten_data(self.estimation.options.datafile, run.passed_over)
@@ -160,7 +163,9 @@ class Assembly:
         amounts |= covariances.calibration(
             self._symbols.of(Kind.SHOCK), estimated=varied if self.estimates_first else ()
         )
-        amounts |= self._measurement_errors(varied)
+        at_errors = self._state_of_errors(varied)
+        rebuilt = self.estimates_first or at_errors is not state
+        amounts |= self._errors_in(at_errors, varied, rebuilt=rebuilt)
         replaced = {*self._overridden, *(estimated if self.estimates_first else ())}
         replaced |= {line.name for line in self._structure.steady_state_model or ()}
         if self._structure.steady_state_given:  # the function may use any parameter
@@ -173,7 +178,11 @@ class Assembly:
                     f"{value.location}: the unused '{name}' has no value. {value.cause}"
                 )
         values = {name: math.nan if isinstance(v, Unknown) else v for name, v in amounts.items()}
-        return self._without_idle_covariances(values, {*self._overridden, *estimated})
+        changing = {*self._overridden, *estimated}
+        for (kind, members), line in covariances.written.items():
+            if kind == "stderr" and not changing.isdisjoint(line.values):
+                changing.update(map(stderr_key, members))
+        return self._without_idle_covariances(values, changing)
 
     @property
     def _later(self) -> State | None:
@@ -181,13 +190,13 @@ class Assembly:
         follows = self.estimation.estimated and not self.estimates_first
         return self.estimation.state if follows else None
 
-    def _measurement_errors(self, varied: set[str]) -> dict[str, Amount]:
+    def _state_of_errors(self, varied: set[str]) -> State:
         """They bear on the likelihood alone, so those at the estimation hold, if they are known."""
         if later := self._later:
             errors = self._errors_in(later, varied, rebuilt=True)
             if not any(isinstance(value, Unknown) for value in errors.values()):
-                return errors
-        return self._errors_in(self._state, varied, rebuilt=self.estimates_first)
+                return later
+        return self._state
 
     def _errors_in(self, state: State, varied: set[str], *, rebuilt: bool) -> dict[str, Amount]:
         noisy = state.covariances.names | varied
@@ -206,6 +215,50 @@ class Assembly:
                 self.notes.append(f"'{off[0]}' has no variance, so '{key}' is taken to be zero.")
         return values
 
+    @property
+    def calibrated(self) -> dict[str, float]:
+        """The values that the file's calibration gives to what is estimated."""
+        sized = self._state.covariances.variances.keys()
+        values = {
+            each.name: self.calibration.get(each.name, 0.0)
+            for each in self.estimation.estimated
+            if set(Key.of(each.name).members) <= sized
+        }
+        for name in [name for name in values if Key.of(name).pair]:
+            first, second = Key.of(name).members
+            values[name] = self._state.covariances.correlation(first, second)
+        return {name: value for name, value in values.items() if not math.isnan(value)}
+
+    def _formulas(self) -> Formulas:
+        symbols, lines = self._symbols, self._structure.steady_state_model or ()
+        overwritten, parameters = {line.name for line in lines}, symbols.of(Kind.PARAMETER)
+        varied = {m for each in self.estimation.estimated for m in Key.of(each.name).members}
+        shocks, errors = (
+            shock_formulas(state.covariances, members, self.calibration, overwritten)
+            for state, members in (
+                (self._state, symbols.of(Kind.SHOCK)),
+                (self._state_of_errors(varied), self.observables),
+            )
+        )
+        followed = {**shocks.followed, **errors.followed}
+        noise = {**shocks.computed, **errors.computed}
+        computed = {**self._run.assigned, **noise}
+        values = {*parameters, *symbols.of(Kind.SHOCK), *symbols.of(Kind.DETERMINISTIC), *noise}
+        used = self._used.union(noise, *(formula.names for formula in followed.values()))
+        read = used.union(
+            *(inputs for _, inputs in computed.values()),
+            *(each.names for command in self._run.commands for each in command.formulas.values()),
+        )
+        idle = {p: notes.unused(p, symbols.locations[p]) for p in parameters if p not in read}
+        return Formulas(
+            followed=followed,
+            computed=computed,
+            kept=frozenset(values & computed.keys() - overwritten),
+            # A steady-state function may set any parameter.
+            used=frozenset(noise if self._structure.steady_state_given else used),
+            idle=idle | notes.overwritten(lines),
+        )
+
     def _notes_on_parameters(self) -> Iterator[str]:
         for name, location in self._run.assigned_in_matlab.items():
             if name in self._used and location.file == self._file:
@@ -214,26 +267,9 @@ class Assembly:
                     "sets a MATLAB variable, since it precedes the declaration or follows MATLAB "
                     "code on its line."
                 )
-        assigned, lines = self._run.assigned, self._structure.steady_state_model or ()
-        estimated = {each.name for each in self.estimation.estimated}
-        computed = {line.name for line in lines}
-        kept = assigned.keys() - computed
-        for name, sources in notes.stale(assigned, kept, self._overridden).items():
-            yield (
-                f"{assigned[name][0]}: '{name}' keeps the value computed from the file's "
-                f"{sources}. Make it a # local if it should follow."
-            )
-        yield from notes.overwritten(lines, {*self._overridden, *estimated})
-        if self._structure.steady_state_given:  # the function may set any parameter
-            return
-        fixed = (kept & self._used).difference(self._overridden)
-        if frozen := notes.stale(assigned, fixed, estimated):
-            yield (
-                f"{assigned[next(iter(frozen))][0]}: as in Dynare, what is computed here from "
-                "estimated parameters stays fixed while they move: "
-                f"{listing(f'{name} (from {sources})' for name, sources in frozen.items())}. "
-                "Use a # local for what should follow."
-            )
+        estimated = [each.name for each in self.estimation.estimated]
+        yield from self.formulas.on_setting(self._overridden, estimated)
+        yield from self.formulas.on_estimating(estimated, self._overridden)
 
     def _notes_on_later_changes(self) -> Iterator[str]:
         if (later := self._later) is None:

@@ -12,11 +12,13 @@ from dsgejax import examples
 from dsgejax.errors import DsgeError, Location, did_you_mean, listing
 from dsgejax.files import read_text
 from dsgejax.files.reading import neighbours
+from dsgejax.keys import Key
 from dsgejax.matlab.lines import Line
 from dsgejax.matlab.text import Text
 from dsgejax.model import EquationModel
 from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Source
+from dsgejax.model.formulas import quietly, tell
 from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
@@ -37,11 +39,13 @@ def load_model(
     parameters: Mapping[str, float] | None = None,
     steady_state: SteadyStateFunction | None = None,
     include_paths: Iterable[str | os.PathLike[str]] = (),
+    calibrated: bool = False,
 ) -> EquationModel:
     """Read a Dynare file, or the bundled example of that name.
 
     The model is the file's state at its first `stoch_simul` or `estimation`, or else at its end.
-    Nothing in the file is executed.
+    Nothing in the file is executed. A line that does less than it seems to gets a warning, which
+    `model.source.notes` keeps.
 
     Args:
         path: A `.mod` file, whose extension may be left out, or the name of an example.
@@ -49,17 +53,22 @@ def load_model(
             is one, such as "3" or '["H", "F"]', and otherwise as text.
         parameters: Values that replace the calibration after the file has been read, such as
             `{"rho": 0.9, "stderr e": 0.01}`. Parameters that the file computed from them keep
-            their values, as after Dynare's `set_param_value`. An estimated one starts there.
+            their values, as after Dynare's `set_param_value`. The `shocks` block follows them,
+            and an estimated one starts there.
         steady_state: Takes the place of a `_steadystate.m` file: a JAX function from the
             parameters, by name, to a dictionary of steady-state values.
         include_paths: Folders in which `@#include` also looks, like Dynare's `-I`.
+        calibrated: Keep the file's calibration of estimated parameters, and start them there. By
+            default an `estimation` that comes first replaces it by their initial values.
 
     Raises:
         DsgeError: With the file, line, cause and remedy.
     """
     file = _find(path)
     text = read_text(file, max_bytes=limits.FILE_BYTES)
-    return _read(text, file, file.stem, defines, parameters, steady_state, include_paths)
+    return _read(
+        text, file, file.stem, defines, parameters, steady_state, include_paths, calibrated
+    )
 
 
 def parse_model(
@@ -71,6 +80,7 @@ def parse_model(
     parameters: Mapping[str, float] | None = None,
     steady_state: SteadyStateFunction | None = None,
     include_paths: Iterable[str | os.PathLike[str]] = (),
+    calibrated: bool = False,
 ) -> EquationModel:
     """Read the text of a Dynare file, as `load_model` does.
 
@@ -81,7 +91,14 @@ def parse_model(
         raise limits.exceeded("The length of the text", limits.FILE_BYTES, Location(f"<{name}>"))
     text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
     return _read(
-        text, Path(path) if path else None, name, defines, parameters, steady_state, include_paths
+        text,
+        Path(path) if path else None,
+        name,
+        defines,
+        parameters,
+        steady_state,
+        include_paths,
+        calibrated,
     )
 
 
@@ -113,6 +130,7 @@ def _read(
     parameters: Mapping[str, float] | None,
     steady_state: SteadyStateFunction | None,
     include_paths: Iterable[str | os.PathLike[str]],
+    calibrated: bool,
 ) -> EquationModel:
     file, folder = (str(path), path.parent) if path else (f"<{name}>", Path())
     header = _FIRST_LINE_OPTIONS.match(content)
@@ -123,17 +141,18 @@ def _read(
         include_paths = [include_paths]
     folders = [folder, *map(Path, include_paths)]
     folders += [folder / flag[2:] for flag in flags if flag.startswith("-I")]
-    text = expand(content, file, {**defined, **(defines or {})}, folders)
+    text = expand(content, file, {**defined, **(defines or {})}, folders, defines or ())
 
     structure = Structure(steady_state_given=steady_state is not None)
     statements, unread = _scan(text, structure)
     if path and steady_state is None:
         _refuse_steady_state_file(path, structure)
-    run = Run(structure, folder.absolute(), strict="nostrict" not in flags)
+    run = Run(structure, folder.absolute(), strict="nostrict" not in flags, given=given)
     run.follow(statements)
     if unread:
         run.stop_at(unread)
-    parts, symbols = Assembly(structure, run, file, given), structure.symbols
+    spelled = [str(key) if (key := Key.of(each)).members else each for each in given]
+    parts, symbols = Assembly(structure, run, file, spelled), structure.symbols
     notes = tuple(dict.fromkeys(note.replace("\n", " ") for note in parts.notes))
     model = EquationModel(
         name=name,
@@ -146,25 +165,41 @@ def _read(
         estimated=parts.estimation.estimated,
         options=parts.estimation.options,
         source=Source(path, text.content, tuple(run.commands), tuple(run.passed_over), notes),
+        formulas=parts.formulas,
         dynamics=parts.dynamics,
         steady_state_function=steady_state,
     )
-    return _started(model, given, estimates_first=parts.estimates_first)
+    with quietly():
+        model = _started(model, given, parts, calibrated)
+    tell(notes)
+    return model
 
 
 def _started(
-    model: EquationModel, parameters: Mapping[str, float], *, estimates_first: bool
+    model: EquationModel, parameters: Mapping[str, float], parts: Assembly, calibrated: bool
 ) -> EquationModel:
     """Apply the initial values as `estimation` does, or else only to gaps; then `parameters`."""
+    own = {model.key(name): value for name, value in parts.calibrated.items()}
+    kept = own if calibrated else {}
     start = {
         key: value
         for key, value in model.initial_values.items()
-        if estimates_first or math.isnan(model.calibration.get(key, 0.0))
+        if key not in kept
+        and (parts.estimates_first or math.isnan(model.calibration.get(key, 0.0)))
     }
-    model = model.with_values(start)
     given = {model.key(name): value for name, value in parameters.items()}
-    return model.with_values(given).with_estimated(
-        [replace(each, initial=given.get(each.name, each.initial)) for each in model.estimated]
+    model = model.with_values(start).with_values(parameters)
+    initial = {key: model.calibration.get(key, value) for key, value in kept.items()} | given
+    started = {
+        key: (value, start[key])
+        for key, value in own.items()
+        if key not in given and start.get(key, math.nan) == model.calibration.get(key)
+        if not math.isclose(value, start[key])
+    }
+    source = replace(model.source, given=tuple(initial), started=started)
+    source = replace(source, notes=(*source.notes, *source.note_on_start(model.calibration)))
+    return model._replace(source=source).with_estimated(
+        [replace(each, initial=initial.get(each.name, each.initial)) for each in model.estimated]
     )
 
 

@@ -2,49 +2,37 @@
 
 import os
 import re
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from dsgejax.errors import Location, listing
+from dsgejax.errors import Location
 from dsgejax.model.definition import Assignment
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.shocks import Amount
 
-Assigned = Mapping[str, tuple[Location, set[str]]]  # where, and from which parameters
-
 _WRITES_DATA = re.compile(r"(?:datatomfile|save|dynasave|csvwrite|xlswrite)\b")
 
 
-def stale(assigned: Assigned, names: Collection[str], changing: Collection[str]) -> dict[str, str]:
-    """Return those of `names` that were computed from any of `changing`, each with which."""
-    users = defaultdict(list)
-    for name, (_, inputs) in assigned.items():
-        for each in inputs if name not in changing else ():
-            users[each].append(name)
-    sources: dict[str, list[str]] = defaultdict(list)
-    for source in sorted(changing):
-        reached, waiting = set(), [source]
-        while waiting:
-            new = [name for name in users[waiting.pop()] if name not in reached]
-            reached.update(new)
-            waiting += new
-        for name in reached:
-            sources[name].append(source)
-    return {name: listing(sources[name]) for name in assigned if name in names and name in sources}
-
-
-def overwritten(lines: Sequence[Assignment], given: Collection[str]) -> Iterator[str]:
-    """Say which of the `given` parameters `steady_state_model` assigns before it reads them."""
+def overwritten(lines: Sequence[Assignment]) -> dict[str, str]:
+    """Return a note for each name that `steady_state_model` assigns before it reads it."""
     seen: set[str] = set()
+    notes = {}
     for line in lines:
         seen |= names_in(line.value)
-        if line.name in given and line.name not in seen:
-            yield (
+        if line.name not in seen:
+            notes[line.name] = (
                 f"{line.location}: steady_state_model sets '{line.name}', so setting or estimating "
                 "it has no effect. Choose a parameter that this line reads."
             )
         seen.add(line.name)
+    return notes
+
+
+def unused(name: str, location: Location) -> str:
+    return (
+        f"{location}: nothing in the model uses '{name}', so setting or estimating it has no "
+        "effect. Check that it is the parameter that the equations or the shocks block name."
+    )
 
 
 def differences(before: Mapping[str, Amount], after: Mapping[str, Amount]) -> list[str]:

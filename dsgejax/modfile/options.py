@@ -32,6 +32,8 @@ _NOT_HONOURED = {
     "prior_restrictions.routine": _ON_THE_PRIOR,
     "moment_calibration": _ON_THE_PRIOR,
     "irf_calibration": _ON_THE_PRIOR,
+    "deterministic_trends": "is not applied: for trends in the data, use observation_trends",
+    "prior_trunc": "is not applied: to cut off the tails of a prior, give it bounds",
     "series": "names a dseries object, which is not read: give the data as a file",
 }
 _SYNONYMS = {
@@ -93,6 +95,8 @@ class Options:
             f"{location}: {name} {_NOT_HONOURED[name]}."
             for name, (value, location) in self._set.items()
             if name in _NOT_HONOURED and value
+            # Dynare's default cuts off next to nothing.
+            if not (name == "prior_trunc" and isinstance(value, float) and value <= 1e-6)
         ]
 
     def for_likelihood(self, folder: Path) -> EstimationOptions:

@@ -1,8 +1,9 @@
 """Go through a file's statements in order, and keep its state at the first solving command."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,21 +19,24 @@ from dsgejax.matlab.lines import Block, Line
 from dsgejax.matlab.text import Span, excerpt
 from dsgejax.matlab.values import Function, Value
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
+from dsgejax.model.formulas import Formula
 from dsgejax.model.symbolic.expression import Expression, Number, evaluate, walk
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated
 from dsgejax.modfile.expressions import FUNCTIONS, names_in, number
+from dsgejax.modfile.formulas import shock_formulas
 from dsgejax.modfile.matlab import CHANGES_MODEL, as_matlab, unknown_command
 from dsgejax.modfile.options import Options
 from dsgejax.modfile.scanner import Statement
-from dsgejax.modfile.shocks import Amount, Covariances
+from dsgejax.modfile.shocks import Amount, Covariances, Written
 from dsgejax.modfile.state import State, Structures
 from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
 from dsgejax.modfile.syntax import Parsed
 
 _EXOGENOUS = (Kind.SHOCK, Kind.DETERMINISTIC)
+_WORD = re.compile(r"[A-Za-z_]\w*")
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,14 @@ class Run(Host):
 
     structures = ("M_", "oo_", "options_", "estim_params_", "bayestopt_")
 
-    def __init__(self, structure: Structure, folder: Path, *, strict: bool = True) -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        folder: Path,
+        *,
+        strict: bool = True,
+        given: Collection[str] = (),
+    ) -> None:
         super().__init__(folder, limits.MATLAB)
         self.procedures = {"set_param_value": self._set_param_value}
         self.notes: list[str] = []
@@ -60,7 +71,7 @@ class Run(Host):
         self.final_state: State | None = None
         self.check_steady_state = True
         self.estimation: Estimation | DsgeError | None = None
-        # Where each parameter was last assigned, and the parameters that went into it.
+        # Where each name was last assigned, and the names that went into it.
         self.assigned: dict[str, tuple[Location, set[str]]] = {}
         self.assigned_in_matlab: dict[str, Location] = {}
         self._structure, self._symbols, self._folder = structure, structure.symbols, folder
@@ -73,6 +84,7 @@ class Run(Host):
         self._homotopy: dict[str, Amount] = {}
         self._optimised: list[str] = []  # by osr
         self._used: set[str] = set()
+        self._given = given  # by the caller, after the file has been read
 
     def follow(self, statements: list[Statement | Line]) -> None:
         """Run `statements`. A fault after the first solving command leaves the model standing."""
@@ -122,6 +134,11 @@ class Run(Host):
     def note_assignment(self, name: str, span: Span) -> None:
         if self._symbols.kinds.get(name) is Kind.PARAMETER and self.final_state is None:
             self.assigned_in_matlab[name] = span.at()
+        elif (root := name.partition(".")[0]) not in self._symbols and root not in self.structures:
+            used = set(_WORD.findall(span.code.partition("=")[2]))
+            is_whole = span.code.partition("=")[0].strip() == root and root not in used
+            earlier = self.assigned[root][1] if root in self.assigned and not is_whole else set()
+            self._record(root, span, used | earlier)
 
     def refuse(self, reason: Unknown) -> None:
         if self.final_state is None:
@@ -147,6 +164,7 @@ class Run(Host):
         name = values.string(text)
         if self._symbols.kinds.get(name) is not Kind.PARAMETER:
             raise LookupError(f"'{name}' is not a parameter")
+        self._used.add(name)
         return self._state.parameter(name)
 
     def _set_param_value(self, arguments: list[Value], span: Span) -> None:
@@ -159,7 +177,7 @@ class Run(Host):
             remedy = f"{did_you_mean(name, self._symbols.of(Kind.PARAMETER))}Declare it as one."
             raise Unknown(f"'{excerpt(name)}' is not a parameter.", remedy, span.at())
         self._state.parameters[name] = value
-        self._record(name, span, set())
+        self._record(name, span, set(_WORD.findall(span.code.partition(",")[2])))
 
     def _record(self, name: str, span: Span, used: set[str]) -> None:
         if self.final_state is None:
@@ -179,7 +197,7 @@ class Run(Host):
                 self._shocks(statement)
             case "sigma_e":
                 shocks = self._symbols.of(Kind.SHOCK)
-                self._state.covariances.read_sigma_e(head, shocks, self._evaluate)
+                self._state.covariances.read_sigma_e(head, shocks, self._written)
             case keyword if keyword.startswith("estimated_params"):
                 with self._estimating(DsgeError if self.final_state else Unknown):
                     self._estimated.read_block(statement)
@@ -205,8 +223,8 @@ class Run(Host):
     def _lookup(self, name: str) -> Value | None:
         """In Dynare's statements a declared name is the model's, whatever MATLAB holds."""
         kind = self._symbols.kinds.get(name)
+        self._used.add(name)
         if kind is Kind.PARAMETER:
-            self._used.add(name)
             return self._state.parameter(name)
         return self._workspace.lookup(name) if kind is None else self._state.level(name)
 
@@ -218,6 +236,21 @@ class Run(Host):
                 )
         except Unknown as unknown:
             return unknown
+
+    def _written(self, tree: Tree, span: Span) -> Written:
+        """Evaluate a line of the shocks block, and keep how it depends on parameters."""
+        self._used = set()
+        value, expression = self._evaluate(tree, span), None
+        known = (self._symbols, self._workspace.variables)
+        names = sorted(name for name in self._used if any(name in each for each in known))
+        found = {name: self._evaluate(Tree("name", [name]), span) for name in names}
+        numbers = {name: math.nan if isinstance(x, Unknown) else x for name, x in found.items()}
+        if any(self._symbols.kinds.get(name) is Kind.PARAMETER for name in names):
+            local = {"pi": Number(math.pi)} | {name: Number(x) for name, x in numbers.items()}
+            with suppress(DsgeError):  # a function that only MATLAB has
+                expression = self._structure.translate(tree, span, local)
+        readable = expression is not None and names_in(expression) <= numbers.keys()
+        return Written(value, span.at(), numbers, expression if readable else None)
 
     def _assign(self, assignment: Parsed) -> None:
         span, token, tree = assignment.span, *_sides(assignment)
@@ -240,7 +273,9 @@ class Run(Host):
             token, tree = _sides(entry)
             if self._strict or token in self._symbols:
                 name = self._symbols.require(token, entry.span, Kind.VARIABLE, *_EXOGENOUS)
+                self._used = set()
                 self._state.set_level(name, self._evaluate(tree, entry.span))
+                self._record(name, entry.span, set(self._used))
 
     def _shocks(self, block: Statement) -> None:
         span = block.head.span
@@ -250,7 +285,7 @@ class Run(Host):
                 self._state.covariances.variances = dict.fromkeys(
                     self._symbols.of(Kind.SHOCK), doubt
                 )
-        has_paths = self._state.covariances.read_block(block, self._symbols, self._evaluate)
+        has_paths = self._state.covariances.read_block(block, self._symbols, self._written)
         if has_paths and self.final_state is None:
             self.notes.append(f"{span.at()}: the periods and values of shocks are not used.")
 
@@ -282,7 +317,9 @@ class Run(Host):
         if keyword in ("stoch_simul", "estimation", "data", "steady"):
             for name, value in options.items():
                 self._options.put(name, value, location)
-        command = Command(keyword, options, read_names(head), location, self._calibration())
+        calibration = self._calibration()
+        followed = self._followed(calibration)
+        command = Command(keyword, options, read_names(head), location, calibration, followed)
         self.budget.spend(len(command.calibration) // 10, head.span)
         if self._workspace.doubt is None or (keyword in keywords.SOLVING and not self.final_state):
             self.commands.append(command)
@@ -305,6 +342,12 @@ class Run(Host):
         amounts = {p: state.parameter(p) for p in self._symbols.of(Kind.PARAMETER)}
         amounts |= state.covariances.calibration(self._symbols.of(Kind.SHOCK), estimated=())
         return {k: math.nan if isinstance(v, Unknown) else v for k, v in amounts.items()}
+
+    def _followed(self, calibration: Mapping[str, float]) -> Mapping[str, Formula]:
+        covariances, shocks = self._state.covariances, self._symbols.of(Kind.SHOCK)
+        overwritten = {line.name for line in self._structure.steady_state_model or ()}
+        held = {name: (self.final_state or self._state).parameter(name) for name in self._given}
+        return shock_formulas(covariances, shocks, calibration, overwritten, held).followed
 
     def _keep_state(self) -> None:
         self.notes += self._options.check_solution()
@@ -377,6 +420,8 @@ class Run(Host):
                 (x for x in inputs if isinstance(x, Unknown)), None
             )
             known[line.name] = unknown or evaluate(line.value, known)
+            if self.final_state is None and line.location:
+                self.assigned[line.name] = line.location, names_in(line.value) - {line.name}
             if self._symbols.kinds.get(line.name) is Kind.PARAMETER:
                 state.parameters[line.name] = known[line.name]
             else:

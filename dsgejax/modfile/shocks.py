@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from lark import Tree
 
 from dsgejax.errors import Location
+from dsgejax.keys import Kind as KeyKind
 from dsgejax.keys import corr_key, stderr_key
 from dsgejax.matlab.limits import Unknown
+from dsgejax.model.symbolic.expression import Expression
 from dsgejax.modfile.scanner import Statement
 from dsgejax.modfile.symbols import Kind, Symbols
 from dsgejax.modfile.syntax import Parsed, Span
@@ -17,6 +19,19 @@ from dsgejax.modfile.syntax import Parsed, Span
 Amount = float | Unknown
 Evaluate = Callable[[Tree, Span], Amount]
 Pair = frozenset[str]
+
+
+class Written(NamedTuple):
+    """A line of the block: its value, and the values then of the names that it reads."""
+
+    value: Amount
+    location: Location
+    values: dict[str, float]
+    expression: Expression | None  # in those names, if the language of equations can say it
+    is_variance: bool = False
+
+
+Read = Callable[[Tree, Span], Written]
 
 
 @dataclass
@@ -27,6 +42,7 @@ class Covariances:
     covariances: dict[Pair, Amount] = field(default_factory=dict)
     correlations: dict[Pair, Amount] = field(default_factory=dict)
     locations: dict[str, Location] = field(default_factory=dict)
+    written: dict[tuple[KeyKind, Pair], Written] = field(default_factory=dict)
 
     def copy(self) -> "Covariances":
         """Return a copy that later statements leave alone."""
@@ -45,6 +61,7 @@ class Covariances:
 
     def put(self, first: str, second: str, value: Amount) -> None:
         """Set an element of the covariance matrix, and its mirror image."""
+        self.written.pop(("stderr" if first == second else "cov", Pair((first, second))), None)
         if first == second:
             self.variances[first] = value
         else:
@@ -63,7 +80,19 @@ class Covariances:
             self.locations.get(name),
         )
 
-    def read_block(self, block: Statement, symbols: Symbols, evaluate: Evaluate) -> bool:
+    def correlation(self, first: str, second: str) -> float:
+        """Return the correlation that the covariance amounts to, or NaN if there is none."""
+        covariance, scale = self.get(first, second), self._implied(first, second, 1.0)
+        if isinstance(covariance, Unknown) or isinstance(scale, Unknown) or not scale:
+            return math.nan
+        given = self.correlations.get(Pair((first, second)), 0.0)
+        return (
+            given
+            if isinstance(given, float) and given * scale == covariance
+            else covariance / scale
+        )
+
+    def read_block(self, block: Statement, symbols: Symbols, read: Read) -> bool:
         """Apply a `shocks` block, and return whether it also gives paths to shocks."""
         correlations, has_paths = {}, False
         for span, kind, tokens, tree in _settings(block.entries):
@@ -71,20 +100,19 @@ class Covariances:
                 symbols.require(tokens[0], span, Kind.SHOCK, Kind.DETERMINISTIC)
                 has_paths = True
                 continue
-            names, value = noise_names(tokens, span, symbols), evaluate(tree, span)
+            names, line = noise_names(tokens, span, symbols), read(tree, span)
             self.locations |= dict.fromkeys(names, span.at())
             if kind == "correlation":
-                correlations[names] = value
-            elif kind == "shock_stderr" and not isinstance(value, Unknown):
-                self.variances[names[0]] = value * value
+                correlations[names] = line.value
+                self.written["corr", Pair(names)] = line
             else:
-                self.put(names[0], names[-1], value)
+                self._write(names[0], names[-1], line, is_stderr=kind == "shock_stderr")
         for (first, second), value in correlations.items():
             self.correlations[Pair((first, second))] = value
             self.put(first, second, self._implied(first, second, value))
         return has_paths
 
-    def read_sigma_e(self, head: Parsed, shocks: Sequence[str], evaluate: Evaluate) -> None:
+    def read_sigma_e(self, head: Parsed, shocks: Sequence[str], read: Read) -> None:
         """Apply `Sigma_e = [...]`, which holds an upper or a lower triangle."""
         rows: list[Any] = [row.children for row in head.tree.children[1:]]
         lengths, rising = [len(row) for row in rows], list(range(1, len(shocks) + 1))
@@ -95,7 +123,17 @@ class Covariances:
             )
         for i, row in enumerate(rows):
             for j, tree in enumerate(row, start=0 if lengths == rising else i):
-                self.put(shocks[i], shocks[j], evaluate(tree, head.span))
+                self._write(shocks[i], shocks[j], read(tree, head.span))
+
+    def _write(self, first: str, second: str, line: Written, *, is_stderr: bool = False) -> None:
+        value = line.value
+        self.put(
+            first, second, value * value if is_stderr and not isinstance(value, Unknown) else value
+        )
+        if first == second:
+            self.written["stderr", Pair((first,))] = line._replace(is_variance=not is_stderr)
+        else:
+            self.written["cov", Pair((first, second))] = line
 
     def calibration(self, names: Sequence[str], *, estimated: Collection[str]) -> dict[str, Amount]:
         """Return the standard deviations of `names`, and what ties each pair.

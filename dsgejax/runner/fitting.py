@@ -48,6 +48,7 @@ def _at_given_values(
     theta, origin = posterior.initial, "the initial values"
     if posterior.names and (file := posterior.options.mode_file):
         stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
+        stored = {name: value for name, value in stored.items() if name not in posterior.chosen}
         theta, origin = posterior.pack(stored), f"the values in {file.name}"
     values = posterior.unpack(theta)
     scope = _scope(analysis.solutions(posterior, theta), given)

@@ -14,6 +14,7 @@ from dsgejax.inference.result import Result
 from dsgejax.keys import Key
 from dsgejax.model import Model
 from dsgejax.model.definition import Command, EstimationOptions
+from dsgejax.model.formulas import quietly
 from dsgejax.modfile.keywords import SOLVING
 from dsgejax.modfile.options import Options
 from dsgejax.runner.options import Given
@@ -47,14 +48,28 @@ class State:
 
     def model_at(self, given: Given) -> Model:
         """Return the model with the values in force at a command, or of its `parameter_set`."""
-        command, values = given.command, self._assigned(given.command)
+        command, model = given.command, self.model
+        assigned, values = self._assigned(command), {}
         if self.estimates and command.name != "estimation":
             then = next(each for each in reversed(self.earlier) if each.name == "estimation")
             later = _changes(then.calibration, command.calibration).keys() - set(self.held)
             values |= {k: v for k, v in self.estimates["mean"].items() if k not in later}
         if command.name not in ("steady", "check", *SOLVING):
             values |= self.parameter_set(given)
-        return self.model.with_values(values) if values else self.model
+        if not (
+            assigned or values or (self.held and (command.formulas or model.formulas.followed))
+        ):
+            return model
+        # The file's own assignments do not reach back into a shocks block, but the user's do.
+        followed = {k: v for k, v in command.formulas.items() if k not in self.held}
+        for key, formula in model.formulas.followed.items():
+            if set(Key.of(key).members).isdisjoint(model.shocks):
+                followed[key] = formula
+            elif not formula.names.isdisjoint(self.held):
+                assigned.setdefault(key, command.calibration.get(key, 0.0))
+        held = {name: model.calibration[name] for name in self.held if name in model.calibration}
+        with quietly():
+            return model.as_assigned(assigned, followed).with_values(held | values)
 
     def parameter_set(self, given: Given) -> Mapping[str, float]:
         name = given.get("parameter_set", "calibration")

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpyro.distributions import Distribution
 
-from dsgejax.arguments import whole
+from dsgejax.arguments import unused, whole
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import inputs
@@ -136,6 +136,7 @@ def _samples(
     if sum(each is not None for each in (data, rolling, expanding)) > 1:
         remedy = "Give one of them; windows are those of the posterior's own sample."
         raise DsgeError("data, rolling and expanding exclude each other.", remedy)
+    unused("There are no windows", step=step != 1 and rolling is expanding is None)
     if data is not None:
         return load_samples(data, posterior.model.observables)
     if (length := expanding if rolling is None else rolling) is not None:

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from scipy.special import ndtri
 
-from dsgejax.arguments import one_of, require_whole_numbers
+from dsgejax.arguments import one_of, require_whole_numbers, unused
 from dsgejax.errors import DsgeError
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.batched.hmc import SEGMENT, BatchedHmc
@@ -185,6 +185,10 @@ class Method:
         require_whole_numbers(self, _SMALLEST)
         if self.keep > (most := self.chains * self.max_draws):
             raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")
+        if self.method == "mode":
+            of_chains = ("chains", "ess", "max_draws", "keep")
+            changed = {name: getattr(self, name) != getattr(Method, name) for name in of_chains}
+            unused("The method 'mode' takes no draws", **changed)
 
     @property
     def lanes(self) -> int:

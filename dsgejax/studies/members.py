@@ -23,10 +23,12 @@ def member_of(
     """
     prior, calibrated = posterior.prior, posterior.model.calibration
     active = (*posterior.names, *(name for name, value in calibrated.items() if value))
-    paired = {shock for name in active for shock in Key.of(name).pair}
-    alone = [name for shock, name in scales.items() if shock not in paired]
+    moved = posterior.model.formulas.moved_by(posterior.names)
+    paired = {shock for name in (*active, *moved) for shock in Key.of(name).pair}
+    # The sign of a factor on a shock turns its correlations. That of a standard deviation does not.
+    even = [name for shock, name in scales.items() if shock not in paired or Key.of(name).members]
     symmetric = np.asarray(prior.lower) == -np.asarray(prior.upper)
-    signed = np.isin(posterior.names, alone) & symmetric & prior.is_independent
+    signed = np.isin(posterior.names, even) & symmetric & prior.is_independent
     target = replace(posterior.target, prior=_restructured(prior, like or prior))
     return jax.tree.map(np.asarray, Member(target, posterior.initial, signed, seed, 0))
 

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dsgejax.arguments import whole
+from dsgejax.arguments import by_name, unused, whole
 from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference import inputs
 from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import Key
 from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.model import Model
+from dsgejax.model.formulas import tell
 from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.netcdf import as_attributes
 from dsgejax.studies import design
@@ -77,15 +78,20 @@ def study(
     """
     replications = whole(replications, "replications")
     periods, seed = whole(periods, "periods"), whole(seed, "seed", 0)
+    truth = by_name(truth)
     drawn = isinstance(truth, str)
     how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn)
     if processes and (drawn or method != "posterior"):
         cause = "ARMA orders are studied with whole posteriors, at fixed true values."
         raise DsgeError(cause, "Leave out the method and the calibration, or the processes.")
+    if not processes:
+        unused("No process is named", max_ar=max_ar != 10, max_ma=max_ma != 10)
     plan, folder = Plan(client, progress, batch_size, chunk_size), Folder(out, resume, overwrite)
     folder.require_room(STORE)
     base = design.posterior_on(model, np.zeros((periods, _observables(model))), options)
     true_model = None if drawn else design.true_model_of(model, truth)
+    if true_model:
+        tell(true_model.source.note_on_start(true_model.calibration))
     # The sampler of orders takes one replication at a time.
     lanes = sys.maxsize if processes else how.lanes
     batch, chunk = plan.sizes(base.likelihood, lanes, replications)
@@ -182,7 +188,8 @@ def _labelled(piece: Piece, job: Replications, true_model: Model | None) -> xr.D
 def _true_value(model: Model, name: str) -> float:
     """A shock or a correlation that the true model lacks is zero, and a parameter is unknown."""
     try:
-        return model.calibration.get(model.key(name), 0.0)
+        value = model.calibration.get(model.key(name), 0.0)
+        return abs(value) if Key.of(name).kind == "stderr" else value
     except DsgeError:
         return 0.0 if Key.of(name).members else math.nan
 

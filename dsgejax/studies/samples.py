@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
-from dsgejax.arguments import whole
+from dsgejax.analysis.dated import in_time_order
+from dsgejax.arguments import labels_of, whole
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
@@ -50,7 +51,9 @@ def load_samples(data: Any, names: tuple[str, ...]) -> dict[Any, Sample]:
     if (axes := getattr(data, "ndim", 3)) != 3:
         remedy = "Its axes are the data set, the period and the observable."
         raise DsgeError(f"The array of data sets has {axes} axes, not three.", remedy)
-    if hasattr(data, "ndim"):
+    if hasattr(data, "coords"):
+        data = _by_label(data)
+    elif hasattr(data, "ndim"):
         data = np.asarray(data)
     samples = {}
     for label, source in data.items() if isinstance(data, Mapping) else enumerate(data):
@@ -62,6 +65,17 @@ def load_samples(data: Any, names: tuple[str, ...]) -> dict[Any, Sample]:
     if not samples:
         raise DsgeError("There are no data sets.", "Give at least one.")
     return samples
+
+
+def _by_label(array: Any) -> dict[Any, Any]:
+    """Split a DataArray into frames, with whatever labels it has."""
+    frames = [each.to_pandas() for each in array]
+    if not labels_of(array, 2):
+        frames = [in_time_order(frame)[0].to_numpy() for frame in frames]
+    labels = array.indexes.get(array.dims[0], range(len(frames)))
+    if len(set(labels)) < len(frames):
+        raise DsgeError("Two data sets have the same label.", "Give each its own.")
+    return dict(zip(labels, frames, strict=True))
 
 
 def windows(sample: Sample, length: int, step: int, expanding: bool) -> dict[Any, Sample]:

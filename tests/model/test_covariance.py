@@ -43,7 +43,8 @@ def test_value_and_gradient_at_zero_and_negative_standard_deviations(model, diff
 
     def expected(theta):
         a, b, ab, bc = theta
-        return np.diag([a, b, 1]) @ np.linalg.cholesky([[1, ab, 0], [ab, 1, bc], [0, bc, 1]])
+        sizes = np.diag([a, abs(b), 1])  # at zero, a has the slopes of the positive side
+        return sizes @ np.linalg.cholesky([[1, ab, 0], [ab, 1, bc], [0, bc, 1]])
 
     theta = np.array([0.0, -2.0, 0.3, -0.4])
     assert_allclose(model.noise_at(theta, names).shock_factor, expected(theta))
@@ -52,6 +53,23 @@ def test_value_and_gradient_at_zero_and_negative_standard_deviations(model, diff
     invalid = np.array([1, 1, 1.5, 0])
     assert model.noise_at(invalid, names).status == Status.INVALID_COVARIANCE
     assert np.isfinite(slopes(invalid)).all()
+
+
+def test_the_sign_of_a_standard_deviation_turns_no_correlation_or_covariance(model):
+    for tie, value, expected in (("corr a, b", 0.5, 3), ("cov a, b", -2, -2)):
+        assert_allclose(covariance(model, {"stderr a": -2, tie: value})[0][0], [4, expected, 0])
+    factor = model.noise_at(
+        [-2.0, 3.0, 0.5, 0.0], ("stderr a", "stderr b", "corr a, b", "corr b, c")
+    ).shock_factor
+    assert_allclose((factor @ factor.T)[0], [4, 3, 0])
+    assert model.with_values({"stderr c": -2}).noise_at([], ()).shock_factor[2, 2] == 2
+
+
+def test_without_a_correlation_the_variance_is_smooth_at_zero(model):
+    def variance(theta):
+        return model.noise_at(theta, ("stderr c",)).shock_factor[2, 2] ** 2
+
+    assert jax.hessian(variance)(np.zeros(1)).item() == 2
 
 
 def test_measurement_errors(model):

@@ -11,11 +11,12 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from dsgejax.arguments import whole
+from dsgejax.arguments import by_name, whole
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Parameters, Posterior
 from dsgejax.inference.result import Result
 from dsgejax.model import Model
+from dsgejax.model.formulas import quietly
 from dsgejax.solution import Solution
 from dsgejax.status import Status
 
@@ -124,7 +125,7 @@ def solutions(
     A result's draws are solved once and remembered. `loglinear` asks a `Model` for the logs of its
     variables; by default its file's estimation command decides.
     """
-    draws = whole(draws, "draws")
+    draws, values = whole(draws, "draws"), by_name(values)
     if not isinstance(source, Model | Posterior | Result | Solutions):
         remedy = "Pass what dsgejax.load_model, Posterior, estimate or load_result returns."
         raise DsgeError(f"A {type(source).__name__} cannot be analysed.", remedy)
@@ -185,7 +186,9 @@ def _of_posterior(posterior: Posterior, start: Any, values: Any) -> Solutions:
     elif values is not None:
         point = posterior.unpack(posterior.pack(values))
     if len(point) > len(posterior.names):
-        return _at_calibration(model.with_values(point), posterior.likelihood.loglinear, posterior)
+        model = model.with_values(point)
+        with quietly():  # a posterior stands for its initial values, and not for a calibration
+            return _at_calibration(model, posterior.likelihood.loglinear, posterior)
     theta = np.array(list(point.values()), dtype=float)
     if status := int(posterior.likelihood.solve(theta).status):
         raise model.explain(status, point)

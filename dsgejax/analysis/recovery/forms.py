@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from dsgejax.analysis.dated import in_time_order
 from dsgejax.analysis.recovery.shocks import ShockSystem
+from dsgejax.arguments import in_order, labels_of
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import Gaussian, StateSpace, smoothing
@@ -43,13 +45,13 @@ def lagged_form(
     Any matrix may have a leading axis of periods. D2 and R are zero if left out.
     """
     given = {"M": M, "C": C, "D1": D1, "D2": D2, "R": R}
-    m = _conforming({k: v for k, v in given.items() if v is not None}, _AXES | {"C": _AXES["B"]})
+    m, _ = _conforming({k: v for k, v in given.items() if v is not None}, _AXES | {"C": _AXES["B"]})
     lagged, current = m["D1"] @ m["M"] + m.get("D2", 0), m["D1"] @ m["C"] + m.get("R", 0)
     return StateSpace(m["M"], m["C"], lagged, current, np.zeros(current.shape[-2]))
 
 
 def named_system(system: StateSpace, shocks: Sequence[str] | None) -> ShockSystem:
-    matrices = _conforming(dict(zip("ABCD", system, strict=False)), _AXES)
+    matrices, _ = _conforming(dict(zip("ABCD", system, strict=False)), _AXES, shocks)
     if any(matrix.ndim > 2 for matrix in matrices.values()):
         cause = "Matrices that change over time have no steady state."
         raise DsgeError(cause, "Use recover_by_period.")
@@ -71,12 +73,17 @@ def recover_by_period(
     NaN in `data` is a missing value. The state before the first period has the mean zero and
     `initial_covariance`, by default the stationary one. The result holds the `filtered` and
     `smoothed` estimates by period and shock, the covariances `filtered_error` and `smoothed_error`
-    by period, shock and other, and the `log_likelihood`.
+    by period, shock and other, and the `log_likelihood`. Dated rows are taken from the earliest
+    on, and give the result a coordinate `date`.
     """
     require_float64()
-    matrices = _conforming(dict(zip("ABCD", system, strict=False)), _AXES)
+    matrices, labels = _conforming(dict(zip("ABCD", system, strict=False)), _AXES, shocks)
     A, B, C, D = matrices.values()
-    values = np.asarray(data, dtype=float)
+    data, dates = in_time_order(data)
+    observables = labels.get("observables") or labels_of(system.mean)
+    values = np.asarray(in_order(data, None, observables), dtype=float)
+    mean = np.asarray(in_order(system.mean, observables))
+    initial_covariance = in_order(initial_covariance, *[labels.get("states")] * 2)
     values = values[:, None] if values.ndim == 1 else values
     periods = next(
         (len(each) for each in matrices.values() if each.ndim > 2), values.size and len(values)
@@ -87,7 +94,7 @@ def recover_by_period(
             cause, "Give a finite row for each period and a column for each observable."
         )
     start = Gaussian(np.zeros(A.shape[-1]), _initial_covariance(A, B, initial_covariance))
-    outcome = _run(StateSpace(A, B, C, D, system.mean), values - np.asarray(system.mean), start)
+    outcome = _run(StateSpace(A, B, C, D, mean), values - mean, start)
     filtered, smoothed, early, late, log_likelihood, regular = jax.device_get(outcome)
     if not regular.all():
         raise Status.SINGULAR_FORECAST.error(f"See period {regular.argmin() + 1}.")
@@ -99,7 +106,8 @@ def recover_by_period(
         "smoothed_error": (axes, late),
         "log_likelihood": ((), log_likelihood),
     }
-    return xr.Dataset(arrays, {"period": range(1, periods + 1), "shock": names, "other": names})
+    found = xr.Dataset(arrays, {"period": range(1, periods + 1), "shock": names, "other": names})
+    return found if dates is None else found.assign_coords(date=("period", dates))
 
 
 @jax.jit
@@ -138,10 +146,25 @@ def _initial_covariance(A: np.ndarray, B: np.ndarray, given: ArrayLike | None) -
 
 
 def _conforming(
-    given: dict[str, ArrayLike], axes: dict[str, tuple[str, str]]
-) -> dict[str, np.ndarray]:
-    """Return the matrices as arrays, after checking that their sizes agree."""
-    matrices = {name: np.atleast_2d(np.asarray(each, dtype=float)) for name, each in given.items()}
+    given: dict[str, ArrayLike],
+    axes: dict[str, tuple[str, str]],
+    shocks: Sequence[str] | None = None,
+) -> tuple[dict[str, np.ndarray], dict[str, list[str]]]:
+    """Return the matrices as arrays whose sizes agree, and the labels of their axes.
+
+    Labelled matrices are put in one order: that of `shocks`, or of the first that has the axis.
+    """
+    labels: dict[str, list[str]] = {}
+    if shocks is not None:
+        labels["shocks"] = shocks.split() if isinstance(shocks, str) else list(shocks)
+    matrices = {}
+    for name, each in given.items():
+        if getattr(each, "ndim", None) == 2:
+            for place, axis in enumerate(axes[name]):
+                if found := labels_of(each, place):
+                    labels.setdefault(axis, found)
+            each = in_order(each, *map(labels.get, axes[name]))
+        matrices[name] = np.atleast_2d(np.asarray(each, dtype=float))
     sizes: dict[str, int] = {}
     for name, matrix in matrices.items():
         if matrix.ndim > 3 or not np.isfinite(matrix).all():
@@ -153,7 +176,7 @@ def _conforming(
                     f"Give it a row for each of the {axes[name][0]} and a column for each of the "
                     f"{axes[name][1]}.",
                 )
-    return matrices
+    return matrices, labels
 
 
 def _named(shocks: Sequence[str] | None, count: int) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from dsgejax.analysis.recovery import remedies, responses
 from dsgejax.analysis.recovery.estimates import Diagnostics, diagnose
 from dsgejax.analysis.recovery.forms import named_system
 from dsgejax.analysis.recovery.shocks import TOLERANCE, ShockSystem
+from dsgejax.arguments import by_name
 from dsgejax.errors import DsgeError, Location
 from dsgejax.inference.result import Result
 from dsgejax.shown import Shown
@@ -128,6 +129,7 @@ class Recovery(Shown):
 
         Given names without weights, it is the sum of them that the data reveal best.
         """
+        shocks = by_name(shocks)
         chosen = shocks if isinstance(shocks, Mapping) else _names(shocks) or []
         return responses.package(self._system, chosen, periods)
 

@@ -7,6 +7,7 @@ from typer import Option
 from dsgejax.cli.dummy_options import DummyOptions
 from dsgejax.cli.options import DataOptions, FolderOptions, Json, ModelOptions, Out, Overwrite, Seed
 from dsgejax.cli.output import Output
+from dsgejax.errors import warn
 from dsgejax.report.views import view
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ def prior(
     from dsgejax.analysis.prior_survey import survey_priors
     from dsgejax.report.page import write_page
 
+    if also and (source.values or source.defines or source.sunspots):
+        warn("--set, --params, -D and --sunspot apply to MODEL alone, and not to those of --also.")
     others = [ModelOptions(name, includes=source.includes) for name in also or []]
     posteriors = _posteriors([source, *others], sample, dummy)
     survey = survey_priors(posteriors, draws=draws, samples=samples, seed=seed)
@@ -50,11 +53,18 @@ def _posteriors(
 ) -> dict[str, "Posterior"]:
     """Return each model under the prior asked for. A lone model's own prior is shown as well."""
     from dsgejax.analysis.prior_survey import as_posterior
+    from dsgejax.arguments import unused
 
     posteriors: dict[str, Posterior] = {}
     for number, source in enumerate(sources, 1):
         model = source.load()
         has_data = sample.data or (model.observables and model.options.datafile)
+        if not has_data:
+            flags = {
+                f"--{name.removeprefix('xls_').replace('_', '-')}": name != "prefilter"
+                for name in sample.given
+            }
+            unused(f"There are no data for {model.name}", **flags)
         own = sample.posterior(model) if has_data else as_posterior(model, sample.prefilter)
         label = f"{model.name} ({number})" if model.name in posteriors else model.name
         posteriors[label] = dummy.apply(own)

@@ -9,7 +9,7 @@ from typer import Option
 
 from dsgejax.cli.options import DataOptions, Json, ModelOptions, split_names
 from dsgejax.cli.output import Output, note
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.report.views import view
 
 if TYPE_CHECKING:
@@ -63,8 +63,16 @@ def recover(
 ) -> None:
     """Say which shocks the data can recover. MODEL may also be the folder of an estimation."""
     from dsgejax.analysis.recovery import recovery as analysis
+    from dsgejax.arguments import unused
 
     subject, model, values = _subject(source, sample, choices)
+    if not choices.use_data and sample != DataOptions():
+        warn("With --no-data, the flags for the data have no effect.")
+    if not out and choices.package is None:
+        idle = {"--irf": choices.irf != RecoveryOptions.irf}
+        unused("There are responses only with --package or --out", **idle)
+    if values or not hasattr(subject, "draws"):
+        unused("This is one point", **{"--draws": choices.draws != RecoveryOptions.draws})
     recovery = analysis.recover(subject, values, draws=choices.draws, tolerance=choices.tolerance)
     package = None
     if choices.package is not None:
@@ -107,7 +115,8 @@ def _subject(
 
     path = Path(source.model)
     if path.suffix == ".nc" or (path / STORE.file_name).is_file():
-        if choices.observe or source.sunspots or source.defines or sample != DataOptions():
+        of_a_file = source.sunspots or source.defines or source.calibrated
+        if choices.observe or of_a_file or sample != DataOptions():
             cause = "A result has its own model, observables and data."
             raise DsgeError(cause, "To change them, name the .mod file, and give --params.")
         result = load_result(path)

@@ -6,7 +6,7 @@ from typer import Option
 
 from dsgejax.cli.compiler import default_flag
 from dsgejax.cli.options import Json, ModelOptions
-from dsgejax.cli.output import Output
+from dsgejax.cli.output import Output, note
 from dsgejax.report.views import view
 
 
@@ -27,10 +27,14 @@ def solve(
     import jax
     import numpy as np
 
+    from dsgejax.arguments import unused
     from dsgejax.model.sunspots import SunspotModel
     from dsgejax.report.views.solution import SolvedModel
 
     model = source.load_calibrated()
+    unused("No responses are asked for with --irf", **{"--unit-shocks": unit_shocks and not irf})
+    if model.options.loglinear:
+        note("Note: this solution is in levels. For the file's loglinear, use 'dsgejax run'.")
     solution = jax.device_get(model.solve())
     count = len(model.variables)
     # Stepping in NumPy takes less time than compiling a loop.

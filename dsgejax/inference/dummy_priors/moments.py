@@ -9,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from dsgejax.arguments import labels_of
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Posterior
 from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.model import Model
+from dsgejax.model.formulas import tell
 from dsgejax.priors.quasi import Moments, population_moments, regression_rows, sample_moments
 from dsgejax.statespace import StateSpace
 
@@ -50,7 +52,7 @@ def target_moments(
         raise DsgeError("Only data have a first and a last observation.", "Leave them out.")
     order = 1 if lags is None else int(lags)
     if isinstance(source, Moments):
-        moments = _given(source, len(posterior.model.observables), lags)
+        moments = _given(source, posterior.model.observables, lags)
     elif isinstance(source, Model):
         moments = _of_model(posterior, source, order)
     else:
@@ -60,7 +62,13 @@ def target_moments(
     return moments
 
 
-def _given(moments: Moments, n: int, lags: int | None) -> Moments:
+def _given(moments: Moments, names: tuple[str, ...], lags: int | None) -> Moments:
+    n = len(names)
+    # The rows of xy and xx are lags, in an order that the labels of y need not tell.
+    for labels in (labels_of(moments.yy), labels_of(moments.yy, 1), labels_of(moments.xy, 1)):
+        if labels and tuple(labels) != names and not set(labels).isdisjoint(names):
+            cause = f"The moments are labelled {', '.join(labels)}."
+            raise DsgeError(cause, f"Put all three in the observables' order: {', '.join(names)}.")
     try:
         yy, xy, xx = (np.atleast_2d(np.array(each, dtype=float)) for each in moments)
     except (TypeError, ValueError):
@@ -79,6 +87,7 @@ def _given(moments: Moments, n: int, lags: int | None) -> Moments:
 
 def _of_model(posterior: Posterior, model: Model, lags: int) -> Moments:
     likelihood = posterior.likelihood
+    tell(model.source.note_on_start(model.calibration))
     model = model.with_observables(posterior.model.observables)
     system, status = ObservedSystem(model, (), likelihood.loglinear, likelihood.prefilter)(
         jnp.zeros(0)

@@ -8,7 +8,7 @@ from functools import partial
 import jax
 import numpy as np
 
-from dsgejax.arguments import require_share
+from dsgejax.arguments import require_share, unused
 from dsgejax.errors import DsgeError
 from dsgejax.inference import inputs
 from dsgejax.inference.checks import check_data, check_singularity, preflight
@@ -30,6 +30,7 @@ from dsgejax.types import Theta
 
 # The default prior of a standard deviation has a mass of 5e-5 below these, and 1e-3 above.
 _PLAUSIBLE_SCALES = (0.1, 1000.0)
+_TOLERANCE = 0.004
 
 
 def estimate_arma(
@@ -37,7 +38,7 @@ def estimate_arma(
     *,
     sampler: str = "newton",
     draws: int | None = None,
-    tolerance: float = 0.004,
+    tolerance: float = _TOLERANCE,
     chains: int = 4,
     warmup: int | None = None,
     thin: int | None = None,
@@ -70,6 +71,7 @@ def estimate_arma(
         raise DsgeError(cause, 'Pass dsgejax.ArmaPosterior(dsgejax.Posterior(model), "z").')
     require_share(tolerance, "The tolerance")
     run = OrderRun(sampler, draws, chains, warmup, thin, seed)
+    unused("The number of draws is given", tolerance=draws is not None and tolerance != _TOLERANCE)
     identity = inputs.identity(posterior.base) | posterior.settings | asdict(run)
     identity |= {"tolerance": float(tolerance), "prior_only": bool(prior_only)}
     compute = partial(_estimate, posterior, run, Progress(progress))

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model import Model, StructuralModel
+from dsgejax.model.formulas import quietly
 from dsgejax.solution.forcing import Laws
 
 _NUDGE, _UNCHANGED = 1e-3, 1e-9
@@ -34,6 +35,7 @@ class _Point(NamedTuple):
     mean: Float[np.ndarray, " 2*observable"]
 
 
+@quietly()
 def find_laws(model: Model, processes: Sequence[str]) -> Findings:
     """Locate the equation of each process, and see what each parameter does by nudging it."""
     _check_names(model, processes)

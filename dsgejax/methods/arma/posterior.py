@@ -12,9 +12,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from dsgejax.arguments import one_of
+from dsgejax.analysis.dated import in_time_order
+from dsgejax.arguments import in_order, labels_of, one_of
 from dsgejax.data import Sample, load_sample
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import stderr_key
 from dsgejax.likelihood.kalman import STATIONARY, KalmanLikelihood
@@ -90,6 +91,8 @@ class ArmaPosterior:
         """
         if name is None and not isinstance(data, Sample):
             data, name = {"y": data}, "y"
+        elif name is None and len(data.names) > 1:
+            warn(f"The sample has several series, of which '{data.names[0]}' is taken. Name one.")
         sample = load_sample(data, [name or data.names[0]])
         if not (scale := float(np.nanstd(sample.values))) > 0:
             raise DsgeError("The series is constant.", "Give one that varies.")
@@ -122,13 +125,16 @@ class ArmaPosterior:
     def with_data(self, values: Float[ArrayLike, "period *observable"]) -> Self:
         """Return the posterior for other data of the same shape and gaps. It compiles nothing."""
         sample = self.base.sample
+        values, dates = in_time_order(values)
+        if (columns := labels_of(values, 1)) and len(columns) > 1:
+            values = load_sample(values, [self.series] if self.series else sample.names).values
         data = np.asarray(values, dtype=float)
         data = data[:, None] if data.ndim == 1 else data
         if not np.array_equal(np.isfinite(data), np.isfinite(sample.values)):
             cause = f"The new data must have the shape {sample.values.shape}, and the same gaps."
             raise DsgeError(cause, "For other data, build another ArmaPosterior.")
         other = copy.copy(self)
-        other.base = self.base.replace(data=Sample(data, sample.names, first_row=sample.first_row))
+        other.base = self.base.replace(data=Sample(data, sample.names, dates, sample.first_row))
         return other
 
     def log_likelihood(self, ar: Any = (), ma: Any = (), theta: Any = None) -> Float[Array, ""]:
@@ -137,7 +143,9 @@ class ArmaPosterior:
         With several processes, `ar` and `ma` have a row for each. `theta` holds the parameters in
         `names`, as `Posterior.log_likelihood` takes them; by default, the initial values.
         """
-        sides = [np.atleast_2d(np.asarray(side, dtype=float)) for side in (ar, ma)]
+        sides = [
+            np.atleast_2d(np.asarray(in_order(side, self.processes), float)) for side in (ar, ma)
+        ]
         polynomials = np.zeros((len(self.processes), 2, max(1, *(s.shape[1] for s in sides))))
         for index, (side, sign) in enumerate(zip(sides, (1, -1), strict=True)):
             if side.size and (side.ndim > 2 or len(side) != len(self.processes)):
@@ -185,10 +193,11 @@ def _check(posterior: Posterior, max_ar: int, max_ma: int, partial_sd: float, me
 
 def _scales(posterior: Posterior, findings: Findings) -> tuple[str, ...]:
     """Return each shock's standard deviation or, if the file estimates that, a factor of it."""
-    return tuple(
-        next((n for n in (stderr_key(shock), *factors) if n in posterior.names), stderr_key(shock))
-        for shock, factors in zip(findings.shocks, findings.scales, strict=True)
-    )
+    scales = []
+    for key, factors in zip(map(stderr_key, findings.shocks), findings.scales, strict=True):
+        candidates = (key, posterior.model.formulas.parameter_for(key) or key, *factors)
+        scales.append(next((name for name in candidates if name in posterior.names), key))
+    return tuple(scales)
 
 
 def _reduced(posterior: Posterior, wanted: set[str], defaults: tuple[str, ...]) -> Posterior:

@@ -1,6 +1,7 @@
 """What `select_rank` returns, and `ranks.nc`, which stores it."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ import xarray as xr
 from jaxtyping import Float
 from scipy.special import softmax
 
+from dsgejax.errors import warn
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import Inputs
 from dsgejax.keys import corr_key, stderr_key
@@ -36,6 +38,10 @@ class ReducedRank:
     factors: Float[np.ndarray, "chain draw shock rank"]
     evidence: Evidence
     warnings: tuple[str, ...] = ()
+
+    @property
+    def rank(self) -> int:
+        return self.factors.shape[-1]
 
     @property
     def covariances(self) -> Float[np.ndarray, "chain draw shock shock"]:
@@ -66,7 +72,7 @@ class ReducedRank:
         A shock whose coefficients are all near zero does not exist; otherwise it is that
         combination of the others. The leading shocks are the largest that span the range.
         """
-        rank = self.factors.shape[-1]
+        rank = self.rank
         order = scipy.linalg.qr(self.covariances.mean(axis=(0, 1)), pivoting=True)[2]
         leading, others = np.sort(order[:rank]), np.sort(order[rank:])
         pairs = [(self.shocks[i], self.shocks[j]) for i in others for j in leading]
@@ -90,24 +96,44 @@ class RankSelection(Shown):
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
-        """Each rank's log marginal likelihood, by bridge sampling, and probability at even odds."""
+        """Each rank's log marginal likelihood, by bridge sampling, and probability at even odds.
+
+        Where one rank's evidence is unknown, so is every probability: that rank may be the best.
+        """
+        for message in self._unknown:
+            warn(message)
         rows = {rank: fit.evidence[:2] for rank, fit in self.fits.items()}
         columns = ["log_marginal_likelihood", "standard_error"]
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("rank")
-        return table.assign(probability=softmax(table[columns[0]].fillna(-np.inf).to_numpy()))
+        return table.assign(probability=softmax(table[columns[0]].to_numpy()))
 
     @property
-    def rank(self) -> int:
-        """The most probable rank."""
-        return int(self.ranks["log_marginal_likelihood"].fillna(-np.inf).idxmax())
+    def rank(self) -> int | None:
+        """The most probable rank, or None if the evidence of any is unknown."""
+        best = self.best.rank
+        return None if self._unknown and len(self.fits) > 1 else best
 
     @property
     def best(self) -> ReducedRank:
-        return self.fits[self.rank]
+        """The fit with the highest of the evidences that are known."""
+        return self.fits[int(self.ranks["log_marginal_likelihood"].fillna(-np.inf).idxmax())]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(message for fit in self.fits.values() for message in fit.warnings)
+        return (
+            *(message for fit in self.fits.values() for message in fit.warnings),
+            *self._unknown,
+        )
+
+    @property
+    def _unknown(self) -> list[str]:
+        ranks = [str(rank) for rank, fit in self.fits.items() if math.isnan(fit.evidence.value)]
+        message = (
+            f"The evidence could not be computed at rank {', '.join(ranks)}, so the probabilities "
+            "of the ranks are unknown. The draws are too few, or have hardly moved: take more "
+            "(--draws), or compare only the other ranks (--rank)."
+        )
+        return [message] if ranks else []
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write `ranks.nc`, with a group of draws for each rank, and return its path."""

@@ -2,14 +2,14 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
 import numpy as np
 import scipy.linalg
 
-from dsgejax.arguments import one_of
+from dsgejax.arguments import one_of, unused
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import evidence, inputs
 from dsgejax.inference.checks import preflight
@@ -20,6 +20,7 @@ from dsgejax.methods.rank.factor import GIBBS, FactorData, FactorLikelihood, Ope
 from dsgejax.methods.rank.result import STORE, RankSelection, ReducedRank
 from dsgejax.methods.shock_selection import priors
 from dsgejax.methods.shock_selection.estimation import Sampling, require_proper
+from dsgejax.model.formulas import quietly
 from dsgejax.priors import Prior
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.folders import Folder, RunContext, run_into
@@ -39,7 +40,7 @@ _MOST_ORDERS, _STARTS = 4, 2
 def select_rank(
     posterior: Posterior,
     *,
-    ranks: Sequence[int] | None = None,
+    ranks: Iterable[int] | int | None = None,
     shocks: Sequence[str] | None = None,
     scale: float | None = None,
     error_mean: float | None = None,
@@ -74,7 +75,8 @@ def select_rank(
     folder.require_room(STORE)
     problem = RankProblem.build(posterior, shocks, scale, error_mean)
     allowed = range(1, len(problem.shocks) + 1)
-    if wrong := [rank for rank in ranks or () if rank not in allowed]:
+    tried = list(ranks) if isinstance(ranks, Iterable) else [] if ranks is None else [ranks]
+    if wrong := [rank for rank in tried if rank not in allowed]:
         remedy = f"With {len(allowed)} shock(s), give a whole number from 1 to {len(allowed)}."
         raise DsgeError(f"The rank {wrong[0]} is not possible.", remedy)
     options, likelihood = problem.posterior.options, problem.posterior.likelihood
@@ -82,9 +84,10 @@ def select_rank(
         cause = "The Gibbs sampler needs a stationary start (lik_init=1) and unfiltered data."
         raise DsgeError(cause, "Use the sampler 'nuts'.")
     run = Run(_SAMPLERS[sampler], counts.chains, counts.draws, counts.warmup, seed=counts.seed)
-    wanted = sorted(set(map(int, ranks or allowed)))
+    wanted = sorted(set(map(int, tried or allowed)))
     model, errors = posterior.model, problem.posterior.model.measurement_errors
     added = tuple(y for y in model.observables if y in errors and y not in model.measurement_errors)
+    unused("Every observable has a measurement error", error_mean=error_mean and not added)
 
     def compute(context: RunContext) -> RankSelection:
         pieces, shown = context.checkpoints, Progress(progress)
@@ -95,7 +98,9 @@ def select_rank(
 
     identity = inputs.identity(problem.posterior) | asdict(counts) | {"sampler": sampler}
     identity |= {"ranks": wanted, "shocks": problem.shocks, "the scales": problem.units.tolist()}
-    return run_into(folder, identity, compute, STORE)
+    selection = run_into(folder, identity, compute, STORE)
+    _ = selection.ranks  # which warns of evidence that is unknown
+    return selection
 
 
 @dataclass(frozen=True)
@@ -119,11 +124,12 @@ class RankProblem:
         if errors := [name for name in scales if name not in model.shocks]:
             raise DsgeError(f"'{errors[0]}' is not a shock.", "Name only shocks.")
         units = np.array([scale or _unit(posterior, *pair) for pair in scales.items()])
-        settings = (*posterior.names, *model.calibration)
+        settings = (*posterior.names, *model.calibration, *model.formulas.followed)
         pairs = [key.members for key in map(Key.of, settings) if key.pair & set(scales)]
         fixed = {model.key(corr_key(*pair)): 0.0 for pair in pairs}
         fixed |= dict.fromkeys(scales.values(), 1.0) | {stderr_key(name): 0.0 for name in scales}
-        rest = priors.with_errors(posterior, "all", error_mean).replace(fixed=fixed)
+        with quietly():
+            rest = priors.with_errors(posterior, "all", error_mean).replace(fixed=fixed)
         require_proper(rest)
         preflight(rest, data=False)
         return cls(rest, tuple(scales), units)
@@ -195,4 +201,6 @@ def _unit(posterior: Posterior, shock: str, name: str) -> float:
         return abs(stderr) or float(priors.variation(posterior).min()) / 10
     index = positive.names.index(name)
     size = np.nanmin([positive.initial[index], positive.prior.mean[index]])
-    return float(size) * (1.0 if name == stderr_key(shock) else abs(stderr))
+    with quietly():  # `name` is the standard deviation, a factor of it, or a factor of the shock
+        per_unit = posterior.model.with_values({name: 1.0}).calibration[stderr_key(shock)]
+    return float(size) * abs(per_unit)

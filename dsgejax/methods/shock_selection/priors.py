@@ -8,7 +8,7 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from dsgejax import priors as families
-from dsgejax.arguments import one_of
+from dsgejax.arguments import one_of, unused
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import Key, stderr_key
@@ -59,13 +59,16 @@ def include_zero(
                 families.normal(0, width) if prior == "normal" else families.exponential(width)
             )
             bounds[name] = _UNBOUNDED
-        if _is_correlated(posterior, shock):  # its sign would be that of its correlations too
+        if _is_correlated(
+            posterior, shock
+        ):  # the likelihood then has a kink at zero, or is not even
             bounds[name] = (0.0, bounds[name][1])
     initial = {name: abs(_initial(posterior, name)) or sizes[name] for name in priors}
     opened = posterior.replace(priors=priors, bounds=bounds, initial=initial, mode_file=None)
     wanted = tied_without(opened, scales) if errors == "auto" else errors
     complete = with_errors(opened, wanted, error_mean)
     added = set(complete.model.measurement_errors) - set(opened.model.measurement_errors)
+    unused("No measurement error is added", error_mean=error_mean and not added)
     return Candidates(complete, scales, tuple(y for y in complete.model.observables if y in added))
 
 
@@ -104,7 +107,7 @@ def with_errors(
             remedy = f"{did_you_mean(name, known)}The observables are {', '.join(known)}."
             raise DsgeError(f"'{name}' is not observed, so it has no measurement error.", remedy)
         key = stderr_key(name)
-        if key not in posterior.names and not posterior.model.calibration.get(key):
+        if not _is_active(posterior, key):
             size = mean or _ERROR_SHARE * variation(posterior)[known.index(name)]
             priors[key] = families.inv_gamma1(size, _LOOSE * size)
     initial = {key: float(prior.mean) for key, prior in priors.items()}
@@ -141,11 +144,12 @@ def scales_of(posterior: Posterior, shocks: Sequence[str] | None) -> dict[str, s
 
 
 def _is_active(posterior: Posterior, name: str) -> bool:
-    return name in posterior.names or bool(posterior.model.calibration.get(name))
+    moving = (*posterior.names, *posterior.model.formulas.moved_by(posterior.names))
+    return name in moving or bool(posterior.model.calibration.get(name))
 
 
 def _is_correlated(posterior: Posterior, shock: str) -> bool:
-    names = (*posterior.names, *posterior.model.calibration)
+    names = (*posterior.names, *posterior.model.calibration, *posterior.model.formulas.followed)
     return any(shock in Key.of(name).pair and _is_active(posterior, name) for name in names)
 
 

@@ -29,6 +29,7 @@ class Evaluator:
 
     def __init__(self) -> None:
         self.variables: ChainMap[str, Value] = ChainMap()
+        self.asked: set[str] = set()  # the names that have been read or tested
         self.functions: dict[str, tuple[list[str], Any]] = {}
         self._trees: dict[tuple[str, str], Any] = {}
         self._steps, self._location = limits.MACRO_STEPS, Location("")
@@ -82,6 +83,7 @@ class Evaluator:
 
     def is_defined(self, name: str) -> bool:
         """Return whether `name` is a macro variable or function."""
+        self.asked.add(name)
         return name in self.variables or name in self.functions
 
     def passes(self, target: Any, sequence: Any, condition: Any) -> list[dict[str, Value]]:
@@ -152,6 +154,7 @@ class Evaluator:
         raise ValueError("'when' must follow 'name in array'")
 
     def _name(self, name: str) -> Value:
+        self.asked.add(name)
         if name in self.variables:
             return self.variables[name]
         if name.lower() in _CONSTANTS:

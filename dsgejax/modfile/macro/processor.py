@@ -6,11 +6,11 @@ The processor knows nothing of Dynare's comments: a directive inside /* */ runs 
 import numbers
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from dsgejax.errors import DsgeError, Location, did_you_mean
+from dsgejax.errors import DsgeError, Location, did_you_mean, warn
 from dsgejax.files import read_text
 from dsgejax.matlab.text import Text, excerpt
 from dsgejax.modfile import limits
@@ -36,14 +36,25 @@ class _Block(NamedTuple):
     arms: list[tuple[_Line, list["_Line | _Block"]]]
 
 
-def expand(content: str, file: str, defines: Mapping[str, object], folders: Sequence[Path]) -> Text:
-    """Return `content` with its macros expanded. Included files are sought in `folders`."""
+def expand(
+    content: str,
+    file: str,
+    defines: Mapping[str, object],
+    folders: Sequence[Path],
+    wanted: Collection[str] = (),
+) -> Text:
+    """Return `content` with its macros expanded. Included files are sought in `folders`.
+
+    Those of `defines` that are `wanted` get a warning if they do not count.
+    """
     processor = _Processor(list(folders))
-    for name, value in defines.items():
-        processor.predefine(name, value)
+    given = {name: processor.predefine(name, value) for name, value in defines.items()}
+    if "@" in content:
+        processor.run(_nest(_lines(content, file)))
+    for name in wanted:
+        processor.check_effect(name, given[name], file)
     if "@" not in content:
         return Text(content, file)
-    processor.run(_nest(_lines(content, file)))
     return Text("\n".join(processor.output), processor.origins or [Location(file, 1)])
 
 
@@ -110,7 +121,7 @@ class _Processor:
         self._folders, self._evaluator = folders, Evaluator()
         self._length = self._includes = self._blocks = 0
 
-    def predefine(self, name: str, value: object) -> None:
+    def predefine(self, name: str, value: object) -> object:
         """Define a macro variable from the command line or from Python."""
         location = Location(f"-D {name}")
         if not name.isidentifier():
@@ -122,6 +133,20 @@ class _Processor:
                 if str(value).lstrip()[:1] in ("[", "(", '"'):
                     raise
             self._evaluator.variables[name] = value
+        return value
+
+    def check_effect(self, name: str, value: object, file: str) -> None:
+        if self._evaluator.variables[name] != value:
+            warn(
+                f"{file}: the file defines the macro variable '{name}' itself, in place of the "
+                f"value given. Put its @#define between '@#ifndef {name}' and '@#endif'."
+            )
+        elif name not in self._evaluator.asked:
+            hint = did_you_mean(name, self._evaluator.asked)
+            warn(
+                f"{file}: no macro reads '{name}', so defining it has no effect. {hint}For a "
+                "parameter, use --set (parameters=)."
+            )
 
     def run(self, body: list[_Line | _Block]) -> None:
         for item in body:

@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from dsgejax.analysis.dated import in_time_order
+from dsgejax.errors import warn
 from dsgejax.report.figures import BLUE, GREY, INK, PALETTE, grid, legend
 from dsgejax.report.labels import titles
 from dsgejax.report.plots.labelled import Names, choose, time_axis
@@ -130,6 +132,23 @@ def autocorrelations(array: xr.DataArray, *, variables: Names = None) -> Figure:
     return figure
 
 
+def _on_axis(data: Any, periods: pd.Index) -> pd.DataFrame:
+    """Return the data with labels of the kind of `periods`, or else none of them."""
+    if data is None:
+        return pd.DataFrame(index=periods)
+    data = pd.DataFrame(data.to_pandas() if hasattr(data, "to_pandas") else data)
+    if isinstance(periods, pd.PeriodIndex) and isinstance(data.index, pd.DatetimeIndex):
+        data = data.set_axis(data.index.to_period(periods.freq))
+    elif data.index.inferred_type == "string":
+        data, dates = in_time_order(data)
+        data = data if dates is None else data.set_axis(dates)
+    numbered = all(map(pd.api.types.is_numeric_dtype, (data.index, periods)))
+    if (numbered or data.index.dtype == periods.dtype) and data.index.is_unique:
+        return data.sort_index()
+    warn(f"The data are not plotted: label each row once, with a period such as {periods[0]}.")
+    return pd.DataFrame(index=periods)
+
+
 def series(
     array: xr.DataArray,
     *,
@@ -142,10 +161,7 @@ def series(
     array = choose(array, across, variables)
     figure, panels = grid(titles(array, across), columns=3, title=title, fit=False)
     periods = array.indexes["period"]
-    if data is None or isinstance(data.index, pd.PeriodIndex) != isinstance(
-        periods, pd.PeriodIndex
-    ):
-        data = pd.DataFrame(index=periods)
+    data = _on_axis(data, periods)
     whole: Any = periods.union(data.index)
     x = pd.Series(time_axis(whole, panels), whole)
     entries: Entries = {}

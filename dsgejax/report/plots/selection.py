@@ -67,7 +67,7 @@ def compared_responses(selection: Selection, shock: str, *, variables: Names = N
 @drawing.register
 def ranks(selection: RankSelection) -> Figure:
     """The log marginal likelihood of each rank, and the shocks' sizes at the best one."""
-    titles = ["Log marginal likelihood", f"Standard deviations at rank {selection.rank}"]
+    titles = ["Log marginal likelihood", f"Standard deviations at rank {selection.best.rank}"]
     figure, (left, right) = grid(titles, height=2.4)
     table, best = selection.ranks, selection.best
     left.plot(table.index, table["log_marginal_likelihood"], "o-", color=BLUE)

@@ -9,15 +9,18 @@ from dsgejax.report.tables import SUMMARY_FORMATS, Table
 
 def view(selection: RankSelection) -> View:
     tried, shocks = ", ".join(map(str, selection.fits)), len(selection.best.shocks)
+    verdict = "unknown" if selection.rank is None else selection.rank
     return View(
         f"Rank of the shocks' covariance in {selection.model_name}",
         [section("Ranks", _ranks(selection)), section("Estimates", _estimates(selection))],
-        f"Ranks tried: {tried}, of {shocks}. The most probable is {selection.rank}.",
+        f"Ranks tried: {tried}, of {shocks}. The most probable is {verdict}.",
     )
 
 
 def _ranks(selection: RankSelection) -> Iterator[Block]:
     yield from map(Notice, selection.warnings)
+    if selection.rank is None:
+        yield f"What follows is at rank {selection.best.rank}, which need not be the most probable."
     if selection.added_errors:
         yield f"Measurement errors were added to {', '.join(selection.added_errors)}."
     caption = "The evidence for each rank, at equal prior odds."
@@ -33,6 +36,6 @@ def _estimates(selection: RankSelection) -> Iterator[Block]:
         summary = selection.fits[rank].summary()
         return Table(f"estimates_rank_{rank}", f"At rank {rank}.", summary, SUMMARY_FORMATS)
 
-    yield at(selection.rank)
-    others = [rank for rank in selection.fits if rank != selection.rank]
+    yield at(selection.best.rank)
+    others = [rank for rank in selection.fits if rank != selection.best.rank]
     yield OnPage(lambda: [Details(f"Rank {rank}", [at(rank)]) for rank in others])

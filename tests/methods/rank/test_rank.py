@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from dsgejax import DsgeError, Posterior
+from dsgejax import DsgeError, DsgeWarning, Posterior
 from dsgejax.inference.evidence import Evidence
 from dsgejax.methods.rank.factor import GIBBS, OpenTarget, draw_covariance
-from dsgejax.methods.rank.result import RankSelection, ReducedRank
+from dsgejax.methods.rank.result import RankSelection, ReducedRank, load_ranks
 from dsgejax.methods.rank.selection import RankProblem, select_rank
 from dsgejax.modfile import parse_model
 from dsgejax.runs.netcdf import Store
@@ -120,10 +120,29 @@ def test_the_null_space_is_reported_by_name_and_stored(tmp_path):
         selection.save(tmp_path)
 
 
+def test_unknown_evidence_is_not_a_probability_of_zero(tmp_path):
+    rng = np.random.default_rng(0)
+    fits = {
+        rank: ReducedRank(
+            ("a", "b"), (), np.zeros((2, 20, 0)), rng.normal(size=(2, 20, 2, rank)), Evidence(value)
+        )
+        for rank, value in ((1, -3.0), (2, np.nan))
+    }
+    with pytest.warns(DsgeWarning, match="at rank 2.*--draws"):
+        RankSelection(fits, ()).save(tmp_path)
+    selection = load_ranks(tmp_path)
+    with pytest.warns(DsgeWarning, match="at rank 2"):
+        assert selection.rank is None
+    assert selection.ranks["probability"].isna().all() and selection.best.rank == 1
+    assert "most probable is unknown" in repr(selection) and "at rank 2" in selection.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"ranks": [4]}, "from 1 to 3"),
+        ({"ranks": 4}, "from 1 to 3"),
+        ({"ranks": np.array([1, 4])}, "from 1 to 3"),
         ({"shocks": ["x"]}, "not a shock"),
         ({"sampler": "rwmh"}, "nuts or gibbs"),
         ({"sampler": "gibbs"}, "stationary start"),
