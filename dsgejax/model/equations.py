@@ -5,7 +5,7 @@ copied to a new graph, in which all that does not depend on those parameters fol
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -53,7 +53,8 @@ class EquationModel(StructuralModel):
 
     def with_steady_state(self, function: SteadyStateFunction) -> Self:
         """Return the model with `function` as its `steady_state_function`."""
-        return self._replace(steady_state_function=function)
+        formulas = replace(self.formulas, idle={})  # the function may read any parameter
+        return self._replace(steady_state_function=function, formulas=formulas)
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
         if (model := self._at(values)) is not self:

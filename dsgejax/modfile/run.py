@@ -21,7 +21,7 @@ from dsgejax.matlab.values import Function, Value
 from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
 from dsgejax.model.formulas import Formula
 from dsgejax.model.symbolic.expression import Expression, Number, evaluate, walk
-from dsgejax.modfile import keywords, limits
+from dsgejax.modfile import keywords, limits, syntax
 from dsgejax.modfile.commands import read_arguments, read_names, read_options
 from dsgejax.modfile.estimated import Estimated
 from dsgejax.modfile.expressions import FUNCTIONS, names_in, number
@@ -237,7 +237,7 @@ class Run(Host):
         except Unknown as unknown:
             return unknown
 
-    def _written(self, tree: Tree, span: Span) -> Written:
+    def _written(self, tree: Tree, span: syntax.Span) -> Written:
         """Evaluate a line of the shocks block, and keep how it depends on parameters."""
         self._used = set()
         value, expression = self._evaluate(tree, span), None

@@ -49,7 +49,8 @@ class State:
     def model_at(self, given: Given) -> Model:
         """Return the model with the values in force at a command, or of its `parameter_set`."""
         command, model = given.command, self.model
-        assigned, values = self._assigned(command), {}
+        assigned = self._assigned(command)
+        values: dict[str, float] = {}
         if self.estimates and command.name != "estimation":
             then = next(each for each in reversed(self.earlier) if each.name == "estimation")
             later = _changes(then.calibration, command.calibration).keys() - set(self.held)

@@ -12,6 +12,8 @@ from scipy import stats
 
 from dsgejax import DsgeError, DsgeWarning, Posterior, analysis, parse_model, priors
 from dsgejax.inference import inputs
+from dsgejax.methods.rank.selection import RankProblem
+from dsgejax.model.processes import parameter_roles
 from tests.cli.running import run
 
 pytestmark = pytest.mark.filterwarnings("error::dsgejax.DsgeWarning")
@@ -110,6 +112,16 @@ def test_a_standard_deviation_of_its_own_goes_first():
 def test_python_users_hear_of_a_parameter_that_was_computed_once(change):
     with pytest.warns(DsgeWarning, match="twice"):
         change(parse_model(HEAD + BLOCK))
+
+
+def test_methods_take_the_parameter_as_the_size_of_its_shock():
+    text = (
+        HEAD + "shocks; var a; stderr s; var b = 1; end; estimated_params; s, gamma_pdf, 3, 1; end;"
+    )
+    posterior = Posterior(parse_model(text), DATA)
+    problem = RankProblem.build(posterior)
+    assert problem.units.tolist() == pytest.approx([3, 1]) and "s" not in problem.posterior.names
+    assert parameter_roles(posterior.model, ["s"], np.array([3.0])) == (("s",), (), ("s",))
 
 
 def test_stored_posteriors_keep_their_meaning():
