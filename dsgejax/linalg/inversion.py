@@ -29,9 +29,8 @@ def inverse_and_log_det(matrix: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 def _inverse_and_log_det_jvp(
     primals: tuple[Square], tangents: tuple[Square]
 ) -> tuple[tuple[Square, Float[Array, ""]], tuple[Square, Float[Array, ""]]]:
-    result, log_det = inverse_and_log_det(*primals)
-    (change,) = tangents
-    return (result, log_det), (-(result @ change) @ result, (result.mT * change).sum((-2, -1)))
+    both = inverse_and_log_det(*primals)
+    return both, _changes(both[0], tangents[0])
 
 
 def inverse(matrix: Square) -> Square:
@@ -39,19 +38,31 @@ def inverse(matrix: Square) -> Square:
     return inverse_and_log_det(matrix)[0]
 
 
+@jax.custom_jvp
 def inverse_in_units(matrix: Square, units: Vector) -> tuple[Square, Float[Array, ""]]:
     """Return `inverse_and_log_det`, with pivots chosen as if the columns were times `units`.
 
     Each pivot is the largest entry of a row, so the scales of the rows never matter.
     """
-    units = lax.stop_gradient(units)
     result, log_det = inverse_and_log_det(matrix * units[None])
     return units[:, None] * result, log_det - jnp.log(units).sum()
 
 
+@inverse_in_units.defjvp
+def _inverse_in_units_jvp(
+    primals: tuple[Square, Vector], tangents: tuple[Square, Vector]
+) -> tuple[tuple[Square, Float[Array, ""]], tuple[Square, Float[Array, ""]]]:
+    both = inverse_in_units(*primals)
+    return both, _changes(both[0], tangents[0])
+
+
+def _changes(result: Stack, change: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    return -(result @ change) @ result, (result.mT * change).sum((-2, -1))
+
+
 def invert_covariance(covariance: Square) -> tuple[Square, Float[Array, ""]]:
     """Return `inverse_and_log_det`, as accurately in any units as for the correlations."""
-    return inverse_in_units(covariance, lax.rsqrt(lax.stop_gradient(jnp.diagonal(covariance))))
+    return inverse_in_units(covariance, lax.rsqrt(jnp.diagonal(lax.stop_gradient(covariance))))
 
 
 @jax.custom_batching.custom_vmap

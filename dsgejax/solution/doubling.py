@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 from dsgejax.linalg import inverse, solve_stein
 from dsgejax.linalg.stability import squared_norm
 from dsgejax.solution.types import Jacobians
-from dsgejax.types import AnyArray, Matrix
+from dsgejax.types import Matrix
 
 _MAX_DOUBLINGS = 40
 _MAX_PASSES = 5  # one for the guess, one to solve, and the rest to come near enough for Newton
@@ -28,6 +28,8 @@ _RANK_FAILURE = 1e10
 _NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms
 # An entry that a correction shrinks by this factor was all rounding error.
 _SHRUNK = 1e-6
+# So is one below this share of the terms that make it up.
+NOISE = 1e-14
 
 _Span = Float[Array, "span span"]
 
@@ -56,42 +58,48 @@ def selectors(
     return jnp.asarray(forward), jnp.asarray(states)
 
 
-def iterate(jacobians: Jacobians, careful: Bool[Array, ""]) -> Pass:
-    """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
+def first_guess(jacobians: Jacobians) -> Float[Array, "forward state"]:
+    """Return an arbitrary guess of X.
+
+    Zero fails where B is singular, or where a state would explode unless f reacts to it (assets
+    under the permanent income hypothesis). Almost any other guess does not.
+    """
     shape = len(jacobians.forward), len(jacobians.states)
+    return jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, shape))
+
+
+def unassessed(guess: Matrix, size: int) -> Pass:
+    """Return a pass whose span is empty, so that the next one only assesses its guess."""
+    span = jnp.zeros((sum(guess.shape),) * 2)
+    return Pass(guess, jnp.zeros((size, size)), span, jnp.ones(()), jnp.array(True))
+
+
+def iterate(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pass:
+    """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
+    count = guess.shape[1]
 
     def unfinished(state: tuple[Pass, Array]) -> Bool[Array, ""]:
         return (state[0].error > _NEAR) & state[0].converged & (state[1] < _MAX_PASSES)
 
     def improve(state: tuple[Pass, Array]) -> tuple[Pass, Array]:
-        long, converged = _double_to_infinity(state[0].span, shape[1])
-        guess = state[0].guess + _blocks(long, shape[1])[1]
-        new = _assessed(jacobians, guess, careful)
+        long, converged = _double_to_infinity(state[0].span, count)
+        new = _assessed(jacobians, state[0].guess + _blocks(long, count)[1], careful)
         # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
         # process has a root beyond it. The long span still shows whether the states explode.
         span = jnp.where(converged, new.span, long)
         return new._replace(span=span, converged=converged), state[1] + 1
 
-    if 0 in shape:
-        return _assessed(jacobians, jnp.zeros(shape), careful)
-    # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
-    # it (assets under the permanent income hypothesis). Almost any other guess does not.
-    guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, shape))
-    nothing = jnp.zeros_like(jacobians.current), jnp.zeros((sum(shape),) * 2)
-    start = Pass(guess, *nothing, jnp.ones(()), jnp.array(True))
+    if not guess.size:
+        return _assessed(jacobians, guess, careful)
+    start = unassessed(guess, len(jacobians.current))
     return lax.while_loop(unfinished, improve, (start, jnp.int32(0)))[0]
 
 
-def refine(jacobians: Jacobians, last: Pass) -> Pass:
-    """Take a Newton step in X."""
-    E, residual, F = last.blocks
-    step = solve_stein(F, E, residual)
-    return _assessed(jacobians, _corrected(last.guess, step, True), jnp.array(True))
-
-
-def _corrected(old: Matrix, step: Matrix, clear: Bool[AnyArray, ""]) -> Matrix:
-    """Add the step. With `clear`, what was all rounding error becomes an exact zero."""
-    return jnp.where(clear & (jnp.abs(old + step) < _SHRUNK * jnp.abs(old)), 0, old + step)
+def newton_step(last: Pass, needed: Bool[Array, ""]) -> Float[Array, "forward state"]:
+    """Return a better guess of X, at a quarter of the cost of a pass, or none unless `needed`."""
+    E, residual, F = _blocks(jnp.where(needed, last.span, 0), last.guess.shape[1])
+    better = last.guess + solve_stein(F, E, residual)
+    return jnp.where(jnp.abs(better) < _SHRUNK * jnp.abs(last.guess), 0, better)
 
 
 def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pass:
@@ -104,7 +112,11 @@ def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> 
     N = jacobians.current + jacobians.lead @ (guess @ states)
 
     def improve(step: Array, R: Matrix) -> Matrix:
-        return _corrected(R, R @ (jnp.eye(len(N)) + N @ R), step == 0)
+        better = R + R @ (jnp.eye(len(N)) + N @ R)
+        cancelled = NOISE * jnp.abs(R) @ jnp.abs(N) @ jnp.abs(R)
+        return jnp.where(
+            jnp.abs(better) < jnp.where(step, cancelled, _SHRUNK * jnp.abs(R)), 0, better
+        )
 
     resolvent = lax.fori_loop(0, jnp.where(careful, 2, 0), improve, -inverse(N))
     span = jnp.vstack([states, forward]) @ resolvent @ jnp.hstack([jacobians.lag, jacobians.lead])

@@ -12,6 +12,7 @@ and X is right when it equals the rows of f in -N⁻¹C. The solution is the onl
 rows of s in -N⁻¹C and the rows of f in -N⁻¹A both have spectral radii below one.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -22,7 +23,15 @@ from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable, solve_stein
 from dsgejax.linalg.stability import powers_vanish
-from dsgejax.solution.doubling import Pass, iterate, refine, selectors
+from dsgejax.solution.doubling import (
+    NOISE,
+    Pass,
+    first_guess,
+    iterate,
+    newton_step,
+    selectors,
+    unassessed,
+)
 from dsgejax.solution.equilibration import has_odd_units, in_units, natural_units
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
@@ -34,9 +43,8 @@ _ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
 # Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
 _DISPARITY = 1e6
 _ILL_CONDITIONED = 1e12
+# Newton steps: those that make small responses right, and the most that are tried.
 _CAREFUL_STEPS, _MOST_STEPS = 2, 3
-# A response below this share of the terms that make it up is rounding error, and is set to zero.
-_NOISE = 1e-14
 
 Sizes = Float[AnyArray, " shock"]
 
@@ -48,13 +56,15 @@ class _Rule(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    """A solution for the variables divided by `units`."""
+    """A solution for the variables divided by `units`, and what to try next."""
 
     units: Float[Array, " variable"]
-    last: Pass
+    last: Pass  # with the guess for the next attempt
     policy: Float[Array, "variable cause"]
-    accurate: Bool[Array, ""]
     acceptable: Bool[Array, ""]
+    rescale: Bool[Array, ""]
+    steps: Int[Array, ""]  # Newton steps in these units, before the next attempt
+    done: Bool[Array, ""]
 
 
 @jax.jit
@@ -74,16 +84,19 @@ def solve_linear(
 
 @jax.custom_jvp
 def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
-    """Try the model's own units unless they look odd, and natural ones before giving up."""
-
-    def attempt(state: tuple[_Attempt, Array, Array]) -> tuple[_Attempt, Array, Array]:
-        rescale = state[1]
-        found = _attempt(jacobians, shock_sizes, rescale)
-        doubtful = ~found.acceptable | (jnp.abs(found.policy).max(initial=0) > _DISPARITY)
-        return found, jnp.array(True), doubtful & ~rescale
-
-    start = (_nothing(jacobians), has_odd_units(jacobians), jnp.array(True))
-    (units, last, policy, _, acceptable), *_ = lax.while_loop(lambda s: s[2], attempt, start)
+    size, no = len(jacobians.current), jnp.array(False)
+    start = _Attempt(
+        units=jnp.ones(size),
+        last=unassessed(first_guess(jacobians), size),
+        policy=jnp.zeros((size, len(jacobians.states) + len(shock_sizes))),
+        acceptable=no,
+        rescale=has_odd_units(jacobians),
+        steps=jnp.int32(0),
+        done=no,
+    )
+    # One loop serves first attempts, refinements and retries, so that each part compiles once.
+    attempt = partial(_attempt, jacobians, shock_sizes)
+    units, last, policy, acceptable, *_ = lax.while_loop(lambda each: ~each.done, attempt, start)
     E, _, F = last.blocks
     finite = jnp.isfinite(sum(matrix.sum() for matrix in jax.tree.leaves(jacobians)))
     status = first_failure(
@@ -124,76 +137,54 @@ def _solve_jvp(
     )
 
 
-def _attempt(jacobians: Jacobians, shock_sizes: Sizes, rescale: Bool[Array, ""]) -> _Attempt:
-    units = natural_units(jacobians, rescale)
-    scaled = in_units(jacobians, units)
-    causes, last = jnp.hstack([scaled.lag, scaled.shock]), iterate(scaled, rescale)
+def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Attempt:
+    """Solve, and decide whether to refine, to start again in natural units, or to stop."""
+    rescale, steps, count = before.rescale, before.steps, len(jacobians.states)
+    units = jnp.where(steps > 0, before.units, natural_units(jacobians, rescale & (steps == 0)))
+    scaled, careful = in_units(jacobians, units), rescale | (steps > 0)
+    last = iterate(scaled, before.last.guess, careful)
+    causes = jnp.hstack([scaled.lag, scaled.shock])
     policy = last.resolvent @ causes
     largest = jnp.abs(policy).max(axis=0)
-    impacts = largest[len(scaled.states) :] * shock_sizes
+    # Unless each entry of the resolvent is right, all have the rounding errors of the largest.
+    terms = jnp.where(careful, jnp.abs(last.resolvent) @ jnp.abs(causes), 10 * largest[None])
+    policy = jnp.where(jnp.abs(policy) <= NOISE * terms, 0, policy)
+    strict, lenient = _errors(scaled, last.resolvent, policy, largest)
+
+    impacts = largest[count:] * shock_sizes
     uneven = ((impacts > 0) & (_DISPARITY * impacts < impacts.max(initial=0))).any()
-    fewest = jnp.where(rescale | uneven, _CAREFUL_STEPS, 0)
-
-    def checked(last: Pass, policy: Matrix, terms: Matrix) -> _Attempt:
-        point = _generic_point(policy)
-        policy = jnp.where(jnp.abs(policy) <= _NOISE * terms, 0, policy)
-        strict, lenient = _errors(scaled, last.resolvent, policy, point)
-        accurate = jnp.maximum(last.error, strict) <= _ACCURATE
-        acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
-        return _Attempt(units, last, policy, accurate, acceptable)
-
-    def unfinished(state: tuple[_Attempt, Array]) -> Bool[Array, ""]:
-        found, steps = state
-        hopeful = found.last.converged & (found.last.error < 1) & (steps < _MOST_STEPS)
-        return hopeful & (~found.accurate | (steps < fewest))
-
-    def improve(state: tuple[_Attempt, Array]) -> tuple[_Attempt, Array]:
-        better = refine(scaled, state[0].last)
-        policy = better.resolvent @ causes
-        terms = _equations(jax.tree.map(jnp.abs, scaled), jnp.abs(policy), jnp.eye(policy.shape[1]))
-        return checked(better, policy, jnp.abs(better.resolvent) @ terms), state[1] + 1
-
-    first = checked(last, policy, 10 * largest[None])
-    return lax.while_loop(unfinished, improve, (first, jnp.int32(0)))[0]
-
-
-def _equations(jacobians: Jacobians, policy: Matrix, causes: Matrix) -> Matrix:
-    """Return the left sides of the equations, for each column of lagged states and shocks."""
-    (forward, states), count = selectors(jacobians), len(jacobians.states)
-    now = policy @ causes
-    ahead = forward @ (policy[:, :count] @ (states @ now))
-    given = jacobians.lag @ causes[:count] + jacobians.shock @ causes[count:]
-    return jacobians.lead @ ahead + jacobians.current @ now + given
-
-
-def _generic_point(policy: Matrix) -> Float[Array, "cause 1"]:
-    """Return lagged states and shocks whose largest effects are about one."""
-    largest = jnp.abs(policy).max(axis=0)
-    generic = np.random.default_rng(0).uniform(0.5, 1, len(largest))
-    return jnp.where(largest > 0, generic / largest, 0)[:, None]
+    rough = (jnp.maximum(last.error, strict) > _ACCURATE) | (
+        (rescale | uneven) & (steps < _CAREFUL_STEPS)
+    )
+    acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
+    refine = rough & last.converged & (last.error < 1) & (steps < _MOST_STEPS)
+    again = ~rescale & ((~acceptable & ~refine) | (largest.max(initial=0) > _DISPARITY))
+    guess = jnp.where(again, first_guess(jacobians), newton_step(last, refine))
+    steps, done = jnp.where(again, 0, steps + 1), ~(refine | again)
+    return _Attempt(
+        units, last._replace(guess=guess), policy, acceptable, rescale | again, steps, done
+    )
 
 
 def _errors(
-    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, point: Matrix
+    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, largest: Float[Array, " cause"]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """Return the largest residual of an equation at `point`, relative to that equation's terms.
+    """Return the largest residual of an equation, relative to that equation's own terms.
 
+    They are taken at arbitrary lagged states and shocks whose `largest` effects are about one.
     The second number spares an equation whose variables never move, so that its terms are noise.
-    It also counts what the rounding of all terms can do to a nearly singular model.
+    It is infinite for a model so nearly singular that rounding decides its responses.
     """
-    sizes = jax.tree.map(jnp.abs, jacobians)
-    residuals = jnp.abs(_equations(jacobians, policy, point))[:, 0]
-    terms = _equations(sizes, jnp.abs(policy), point)[:, 0]
-    floor = (sizes.current.sum(axis=1) + sizes.lead.sum(axis=1)) / _DISPARITY
-    ratios = (jnp.where(residuals == 0, 0, residuals / each) for each in (terms, terms + floor))
-    strict, lenient = (each.max() for each in ratios)
-    condition = (jnp.abs(resolvent) @ terms).max()
+    forward, states = (np.array(each, dtype=int) for each in (jacobians.forward, jacobians.states))
+    weights = np.random.default_rng(0).uniform(0.5, 1, len(largest))
+    causes = jnp.where(largest > 0, weights / largest, 0)
+    now = (policy * causes[None]).sum(axis=1)
+    ahead = (policy[forward, : len(states)] * now[None, states]).sum(axis=1)
+    slopes = jnp.hstack([jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock])
+    terms = slopes * jnp.concatenate([ahead, now, causes])[None]
+    residuals, sizes = jnp.abs(terms.sum(axis=1)), jnp.abs(terms).sum(axis=1)
+    floor = jnp.abs(slopes[:, : len(forward) + len(now)]).sum(axis=1) / _DISPARITY
+    ratios = jnp.where(residuals[None] == 0, 0, residuals[None] / jnp.stack([sizes, sizes + floor]))
+    strict, lenient = ratios.max(axis=1)
+    condition = (jnp.abs(resolvent) * sizes[None]).sum(axis=1).max()
     return strict, jnp.where(condition < _ILL_CONDITIONED, lenient, jnp.inf)
-
-
-def _nothing(jacobians: Jacobians) -> _Attempt:
-    """Return an attempt of the right shapes, for a loop to start from."""
-    (size, shocks), f, s = jacobians.shock.shape, len(jacobians.forward), len(jacobians.states)
-    no, zeros = jnp.array(False), jnp.zeros
-    last = Pass(zeros((f, s)), zeros((size, size)), zeros((f + s, f + s)), zeros(()), no)
-    return _Attempt(zeros(size), last, zeros((size, s + shocks)), no, no)
