@@ -193,6 +193,9 @@ def _modes_dataset(result: Result) -> xr.Dataset:
             np.reshape([mode.hessian for mode in modes], (-1, size, size)),
         ),
     }
+    reaches = [mode.reach for mode in modes if mode.reach is not None]
+    if len(reaches) == len(modes):
+        variables["reach"] = (("mode", "parameter"), np.reshape(reaches, (-1, size)))
     numbers = {name: ("mode", [getattr(mode, name) for mode in modes]) for name in _MODE_NUMBERS}
     return xr.Dataset(variables | numbers, {"parameter": list(result.names)})
 
@@ -229,6 +232,7 @@ def _read_mode(stored: xr.Dataset, names: tuple[str, ...]) -> Mode:
         theta=stored["theta"].values,
         hessian=stored["hessian"].values,
         at_bound=tuple(np.array(names)[stored["at_bound"].values].tolist()),
+        reach=stored["reach"].values if "reach" in stored else None,
         **{name: stored[name].item() for name in _MODE_NUMBERS},
     )
 

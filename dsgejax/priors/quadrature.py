@@ -2,18 +2,19 @@
 
 One short program serves every distribution and any truncation, where a sampler for each family
 would take seconds to compile and rejection could run for ever. The grid z = centre + scale sinh(t)
-is even in t, and is moved onto the mass in a few passes.
+is even in t, and is moved onto the mass in a few passes, or in more if that is very narrow or far.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-_CELLS, _REACH, _PASSES = 4096, 20.0, 5
+_CELLS, _REACH = 4096, 20.0
+_FEWEST_PASSES, _MOST_PASSES = 5, 40
 _STEP = 2 * _REACH / _CELLS
 _T = (np.arange(_CELLS)[:, None] + 0.5) * _STEP - _REACH
 
@@ -46,7 +47,7 @@ def fit_grid(
 ) -> Grid:
     """Lay a grid over each of n densities, which need not integrate to one."""
 
-    def refine(_: int, grid: Grid) -> Grid:
+    def refine(grid: Grid) -> Grid:
         # The mean and spread are taken in t, where they exist however heavy the tails.
         middle = jnp.sum(grid.probabilities * _T, axis=0)
         spread = jnp.sum(grid.probabilities * abs(_T - middle), axis=0) + _STEP
@@ -61,5 +62,14 @@ def fit_grid(
         log_mass = peak + jnp.log(total * grid.scale)
         return grid._replace(probabilities=weights / total, log_mass=log_mass)
 
+    def go_on(state: tuple[Grid, Any, Any]) -> tuple[Grid, Any, Any]:
+        old, passes, wanted = state
+        new = refine(old)
+        shift = jnp.abs(new.centre - old.centre) / new.scale
+        moving = ((shift > 1) | (jnp.abs(jnp.log(new.scale / old.scale)) > 1)).any()
+        return new, passes + 1, jnp.clip(passes + 1 + moving, wanted, _MOST_PASSES)
+
     start = Grid(jnp.zeros(n), jnp.ones(n), jnp.full((_CELLS, n), 1 / _CELLS), jnp.zeros(n))
-    return jax.lax.fori_loop(0, _PASSES, refine, start)
+    return jax.lax.while_loop(lambda state: state[1] < state[2], go_on, (start, 0, _FEWEST_PASSES))[
+        0
+    ]

@@ -36,8 +36,12 @@ class Transform(NamedTuple):
         return jnp.minimum(self.side * z, math.log(HUGE))
 
     def forward(self, z: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
-        curved = self.side * jnp.exp(self._exponent(z)) + self.width * jax.nn.sigmoid(z)
-        return self.base + self.free * z + curved
+        # From the nearest of a box's ends and middle, so that a wide box costs no digits there.
+        z = jnp.asarray(z)
+        central, sign = jnp.abs(z) < 1, jnp.where(z > 0, 1.0, -1.0)
+        anchor = self.base + self.width * jnp.where(central, 0.5, (1 + sign) / 2)
+        share = jnp.where(central, jnp.tanh(z / 2) / 2, -sign * jax.nn.sigmoid(-sign * z))
+        return anchor + self.free * z + self.side * jnp.exp(self._exponent(z)) + self.width * share
 
     def log_derivative(self, z: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
         softplus = jax.nn.softplus(z)
@@ -46,4 +50,7 @@ class Transform(NamedTuple):
     def inverse(self, x: Float[ArrayLike, "*batch n"]) -> Float[Array, "*batch n"]:
         from_base = jnp.log(jnp.maximum((self.side + self.boxed) * (x - self.base), TINY))
         from_top = jnp.log(jnp.maximum(self.base + self.width - x, TINY))
-        return self.free * x + (self.side + self.boxed) * from_base - self.boxed * from_top
+        z = self.free * x + (self.side + self.boxed) * from_base - self.boxed * from_top
+        central = (self.boxed > 0) & (jnp.abs(z) < 1)
+        share = (x - (self.base + self.width / 2)) / jnp.where(central, self.width, jnp.inf)
+        return jnp.where(central, 2 * jnp.arctanh(2 * share), z)

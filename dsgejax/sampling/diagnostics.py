@@ -25,8 +25,10 @@ def ess(draws: Draws, method: str = "bulk") -> Vector:
     """Return each parameter's effective sample size: "bulk", or "mean" for the error of a mean."""
     if draws.shape[1] < 4:
         return np.full(draws.shape[2], np.nan)
+    # ArviZ takes draws with a range below 1e-15 for a constant.
+    scaled = np.ldexp(draws, -np.frexp(np.ptp(draws, axis=(0, 1)))[1])
     with np.errstate(all="ignore"):
-        sizes = load_arviz_stats().ess(draws, chain_axis=0, draw_axis=1, method=method)
+        sizes = load_arviz_stats().ess(scaled, chain_axis=0, draw_axis=1, method=method)
     return np.where(np.ptp(draws, axis=(0, 1)) > 0, sizes, np.nan)
 
 

@@ -45,6 +45,12 @@ class Mixture(NamedTuple):
         return np.where(distances < radius, heights[:, None] - distances / 2, -np.inf)
 
 
+def inverse_factor(factor: Float[np.ndarray, "*stack n n"]) -> Float[np.ndarray, "*stack n n"]:
+    """Invert a square root of a covariance, on pivots that do not depend on the units."""
+    sd = np.linalg.norm(factor, axis=-1, keepdims=True)
+    return np.linalg.inv(factor / sd) / sd.mT
+
+
 def fit_mixture(points: Points, effective: float) -> Mixture:
     """Split components for as long as Schwarz's criterion improves, for this `effective` count.
 

@@ -13,9 +13,10 @@ from scipy.special import ndtri
 from dsgejax.arguments import one_of, require_whole_numbers
 from dsgejax.errors import DsgeError
 from dsgejax.sampling import diagnostics
+from dsgejax.sampling.batched.climb import Climbed
 from dsgejax.sampling.batched.hmc import SEGMENT, BatchedHmc
 from dsgejax.sampling.batched.member import Member, size, take
-from dsgejax.sampling.batched.search import BatchedSearch, Climbed, as_mode
+from dsgejax.sampling.batched.search import BatchedSearch, as_mode
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.studies.devices import map_in_batches
 from dsgejax.types import Draws

@@ -148,3 +148,27 @@ def test_distributions_come_back_as_they_went_in():
 def test_mistakes_are_named(distributions, bounds, words):
     with pytest.raises(DsgeError, match=words):
         Prior.build(["rho"], distributions, bounds)
+
+
+@pytest.mark.parametrize("unit", [1e-18, 1e-9, 1e9, 1e18])
+def test_quantiles_densities_and_positions_hold_in_any_units(unit):
+    cases = {
+        "centred": (priors.normal(0, unit), stats.norm(0, unit)),
+        "far": (priors.normal(1e6 * unit, unit), stats.norm(1e6 * unit, unit)),
+        "wide box": (priors.normal(unit, unit), stats.norm(unit, unit)),
+        "wide below": (priors.normal(-9 * unit, unit), stats.norm(-9 * unit, unit)),
+        "gamma": (priors.gamma(2 * unit, unit), stats.gamma(4, scale=unit / 2)),
+        "inverse": (priors.inv_gamma2(unit, unit), stats.invgamma(3, scale=2 * unit)),
+        "weibull": (priors.weibull(unit, unit), stats.expon(scale=unit)),
+        "beta": (priors.beta(unit, 0.4 * unit, 0, 2 * unit), stats.beta(2.625, 2.625, 0, 2 * unit)),
+        "cauchy": (dist.Cauchy(unit, unit), stats.cauchy(unit, unit)),
+    }
+    bounds = {"wide box": (-1e20 * unit, 1e20 * unit), "wide below": (-1e20 * unit, 0)}
+    prior = Prior.build(list(cases), {name: case[0] for name, case in cases.items()}, bounds)
+    levels = np.array([0.01, 0.3, 0.5, 0.9])
+    found = np.asarray(prior.quantile(levels))
+    np.testing.assert_allclose(prior.constrain(prior.unconstrain(found)), found, rtol=1e-13)
+    densities = np.asarray(prior.log_probs(found))
+    for i, (_, theirs) in enumerate(cases.values()):
+        np.testing.assert_allclose(theirs.cdf(found[:, i]), levels, atol=2e-4)
+        np.testing.assert_allclose(densities[:, i], theirs.logpdf(found[:, i]), atol=1e-8)

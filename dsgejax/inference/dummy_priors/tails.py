@@ -14,7 +14,9 @@ import numpy as np
 
 from dsgejax.errors import DsgeError, warn
 from dsgejax.priors.dummy import Dummies
+from dsgejax.sampling.search.ascent import ascend
 from dsgejax.sampling.search.lbfgs import climb
+from dsgejax.sampling.search.starts import Ranges
 from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
 from dsgejax.types import Vector
 
@@ -32,12 +34,13 @@ def require_proper(
     """Return the peak, and floors for the `scales` that have none. Refuse a tail that is high."""
     prior, weight = target.prior, float(target.observations.weight)
     density = partial(evaluate_unconstrained, target)
-    peak, height, _ = climb(density, np.asarray(unconstrain(prior, start)))
+    (peak, height, _), (_, units) = ascend(target, start)
     theta, floors = np.asarray(constrain(prior, peak)), {}
+    sizes = np.maximum(np.abs(theta), units * Ranges.of(prior).slope(theta))
     for name in prior.flat:
         i, (lower, upper) = prior.names.index(name), prior.bounds[name]
         held = np.arange(len(theta)) == i
-        reach = _FAR * max(abs(theta[i]), 1.0)
+        reach = _FAR * sizes[i]
         tails = (
             {"infinity": theta[i] * _FAR if name in scales else reach} if upper == math.inf else {}
         )
@@ -50,7 +53,7 @@ def require_proper(
             far = np.asarray(unconstrain(prior, np.where(held, value, theta)))
             if not density(far)[0] > height - _HOPELESS:
                 continue
-            fall = height - climb(density, far, np.diag(1.0 - held)).value
+            fall = height - climb(density, far, np.diag(units * ~held)).value
             if fall < (_SAFE_FALL if end != "zero" else _LEAST_FALL):
                 raise _improper(name, end, fall, weight)
             if fall < _SAFE_FALL:

@@ -14,10 +14,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
 from dsgejax.methods.arma.likelihood import ArmaLikelihood, Polynomials
-from dsgejax.methods.arma.target import ArmaTarget, parameter_density
+from dsgejax.methods.arma.target import ArmaTarget, parameter_density, parameter_units
 from dsgejax.priors import Prior
 from dsgejax.sampling.reversible_jump.newton import FREQUENCIES, RADIUS, Geometry
 from dsgejax.sampling.reversible_jump.state import Position
+from dsgejax.sampling.search.starts import Ranges
 from dsgejax.solution.forcing import OpenSolution, force
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.arma import arma_system, from_partial_autocorrelations
@@ -26,8 +27,8 @@ from dsgejax.types import Theta
 Response = Complex[np.ndarray, "*batch frequency observable innovation"]
 
 _LAG = np.exp(-1j * FREQUENCIES)[:, None, None]
-_NUDGE = 1e-6
-_WIDEST_PRIOR = 1e-2  # as a precision
+_NUDGE = 1e-6  # of a parameter's unit
+_WIDEST_PRIOR = 10.0  # typical moves
 # From the log gain at the frequencies to the coefficients of L, L², ... in the log of the process.
 _DELAYS = np.arange(1, len(FREQUENCIES))[:, None]
 _CEPSTRUM = np.cos(_DELAYS * FREQUENCIES) / RADIUS**_DELAYS * 2 / len(FREQUENCIES)
@@ -36,16 +37,21 @@ _CEPSTRUM = np.cos(_DELAYS * FREQUENCIES) / RADIUS**_DELAYS * 2 / len(FREQUENCIE
 def approximate_geometry(target: ArmaTarget, position: Position) -> Geometry:
     """Return the geometry at `position`, in NumPy."""
     size, count, frequencies = len(position.parameters), len(position.orders), len(FREQUENCIES)
-    prior_precision = np.fmax(_prior_curvature(target.prior, position.parameters), _WIDEST_PRIOR)
+    # Until the last line, each parameter is counted in its own unit.
+    units = parameter_units(target, position)
+    widest = _WIDEST_PRIOR * Ranges.of(target.prior).typical_moves(position.parameters, units)
+    curvature = _prior_curvature(target.prior, position.parameters, units)
+    prior_precision = np.fmax(curvature, (units / widest) ** 2)
     if target.likelihood is None:
         own, others = np.zeros((size, 1)), np.zeros((count, frequencies, 1))
     else:
-        own, others = _scores(target, position)
+        own, others = _scores(target, position, units)
     covariance = np.linalg.inv(own @ own.T + np.diag(prior_precision))
     cross = own @ others.swapaxes(1, 2)
     regression = -covariance @ cross
     information = others @ others.swapaxes(1, 2) + cross.swapaxes(1, 2) @ regression
-    return Geometry(information, regression, np.linalg.cholesky(covariance))
+    factor = np.linalg.cholesky(covariance)
+    return Geometry(information, units[:, None] * regression, units[:, None] * factor)
 
 
 def observed_system(target: ArmaTarget, position: Position) -> StateSpace:
@@ -55,13 +61,13 @@ def observed_system(target: ArmaTarget, position: Position) -> StateSpace:
 
 
 @jax.jit
-def _prior_curvature(prior: Prior, parameters: Theta) -> Theta:
+def _prior_curvature(prior: Prior, parameters: Theta, units: Theta) -> Theta:
     slope = jax.grad(partial(parameter_density, prior))
-    return (slope(parameters - 1e-3) - slope(parameters + 1e-3)) / 2e-3
+    return (slope(parameters - 1e-3 * units) - slope(parameters + 1e-3 * units)) * units / 2e-3
 
 
 def _scores(
-    target: ArmaTarget, position: Position
+    target: ArmaTarget, position: Position, units: Theta
 ) -> tuple[Float[np.ndarray, "parameter n"], Float[np.ndarray, "process frequency n"]]:
     """Return vectors, for the parameters and the log gains, whose products are the information."""
 
@@ -71,9 +77,12 @@ def _scores(
 
     centre = solve(position.parameters)
     response, periods = _response(*centre.system[:4]), len(target.observations)
-    variances, axes = np.linalg.eigh(response @ _adjoint(response))
+    sizes = np.linalg.norm(response, axis=2).mean(axis=0)  # of the observables
+    sizes[sizes == 0] = 1.0
+    variances, axes = np.linalg.eigh(response @ _adjoint(response) / np.outer(sizes, sizes))
     regular = variances > 1e-13 * variances.max(axis=1, keepdims=True)
     whiten = _adjoint(axes) * (regular / np.sqrt(np.where(regular, variances, 1)))[..., None]
+    whiten /= sizes
 
     def score(change: Response) -> Float[np.ndarray, "*batch n"]:
         half = whiten @ change @ _adjoint(whiten @ response)
@@ -82,7 +91,7 @@ def _scores(
 
     levels = 2 * len(centre.mean)
     own = np.zeros((len(position.parameters), score(response).size + levels))
-    for row, nudge in zip(own, _NUDGE * np.eye(len(own)), strict=True):
+    for row, nudge in zip(own, _NUDGE * np.diag(units), strict=True):
         if (moved := solve(position.parameters + nudge)).status == 0:
             level = np.sqrt(periods) * whiten[0] @ (moved.mean - centre.mean)
             change = _response(*moved.system[:4]) - response

@@ -10,7 +10,10 @@ from jaxtyping import Array, Float, Int
 from dsgejax.methods.arma.likelihood import ArmaLikelihood, Polynomials
 from dsgejax.priors import Prior
 from dsgejax.sampling.reversible_jump.state import JumpState, OrderPrior, Position, live
+from dsgejax.sampling.search.ascent import MOST_RESTARTS, survey
 from dsgejax.sampling.search.lbfgs import climb
+from dsgejax.sampling.search.starts import Ranges, far_off
+from dsgejax.sampling.target import constrain, unconstrain
 from dsgejax.statespace.arma import from_partial_autocorrelations
 from dsgejax.types import Observations, Scalar, Theta, ValueAndStatus, Vector
 
@@ -71,6 +74,20 @@ def _evaluate(
     return JumpState(position, value, *gradients), pull_back(gradients[1])[0], status
 
 
+def parameter_units(target: ArmaTarget, position: Position, with_prior: bool = True) -> Vector:
+    """Return the units in which to move the unconstrained parameters, as measured at `position`."""
+    prior, ranges = target.prior, Ranges.of(target.prior)
+
+    def density(theta: Vector) -> tuple[Scalar, Vector]:
+        if ((theta < ranges.lower) | (theta > ranges.upper)).any():
+            return np.array(-np.inf), 0 * theta
+        moved = position._replace(parameters=np.asarray(unconstrain(prior, theta)))
+        state = evaluate(target, moved, with_prior)[0]
+        return state.logdensity, np.asarray(state.parameter_gradient) / ranges.slope(theta)
+
+    return survey(prior, density, constrain(prior, position.parameters)).units
+
+
 def best_at_orders(
     target: ArmaTarget, start: Position, with_prior: bool = True, tolerance: float = 1e-3
 ) -> tuple[Position, float]:
@@ -91,5 +108,12 @@ def best_at_orders(
         return value, np.concatenate([state.parameter_gradient, slopes.ravel()])
 
     first = np.arctanh(np.clip(start.partials / _EDGE, -_EDGE, _EDGE))
-    end = climb(objective, np.concatenate([start.parameters, first.ravel()]), tolerance=tolerance)
-    return position_at(end.position), end.value
+    point = np.concatenate([start.parameters, first.ravel()])
+    units = parameter_units(target, start, with_prior)
+    for _round in range(MOST_RESTARTS):
+        directions = np.diag(np.concatenate([units, np.ones(first.size)]))
+        point, value, _ = climb(objective, point, directions, tolerance=tolerance)
+        used, units = units, parameter_units(target, position_at(point), with_prior)
+        if not far_off(used, units):
+            break
+    return position_at(point), value

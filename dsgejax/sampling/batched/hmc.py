@@ -17,12 +17,13 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from dsgejax.linalg import inverse
+from dsgejax.sampling.batched.climb import Climbed
 from dsgejax.sampling.batched.linear_logit import LinearLogit
 from dsgejax.sampling.batched.member import CHAINS, Member
 from dsgejax.sampling.batched.metric import first_factor, refitted_factor
-from dsgejax.sampling.batched.search import BatchedSearch, Climbed
+from dsgejax.sampling.batched.search import BatchedSearch
 from dsgejax.sampling.mcmc.kernels import Point
-from dsgejax.sampling.search.starts import typical_moves
+from dsgejax.sampling.search.starts import Ranges
 from dsgejax.types import LogDensity, Scalar, Square
 
 SEGMENT = 20  # draws of each chain in one call
@@ -62,7 +63,7 @@ class BatchedHmc:
     def start(self, member: Member) -> tuple[BatchedState, Climbed]:
         """Put all chains on the peak."""
         peak = BatchedSearch(self.starts).highest(member, member.log_density)
-        width = 2 * typical_moves(member.target.prior, peak.position)
+        width = 2 * Ranges.of(member.target.prior, jnp).typical_moves(peak.position, peak.unit)
         factor = first_factor(peak.hessian, width)
         sd = jnp.linalg.norm(factor, axis=1)
         coordinates = LinearLogit.around(member.target.prior, peak.position, sd)
@@ -78,7 +79,10 @@ class BatchedHmc:
     def advance(self, member: Member, chains: BatchedState) -> tuple[BatchedState, Segment]:
         """Take one segment of draws. During warm-up the step adapts, and at first the metric."""
         factor, tuning = chains.factor, chains.segments < self.warmup_segments
-        metric = factor, inverse(factor)
+        # Inverses pivot on the largest entries, so they are taken without the parameters' units.
+        sd = jnp.linalg.norm(factor, axis=1)
+        unitless = factor / sd[:, None]
+        metric = factor, inverse(unitless) / sd[None]
 
         def log_density(u: Array) -> Scalar:
             position, log_slope = chains.coordinates.position(u)
@@ -103,9 +107,8 @@ class BatchedHmc:
             draw, (chains.points, chains.log_step), numbers
         )
         refit = chains.segments < self.warmup_segments - 1
-        factor = jnp.where(
-            refit, refitted_factor(factor, path.position, path.logdensity_grad), factor
-        )
+        history = path.position / sd[None, None], path.logdensity_grad * sd[None, None]
+        factor = jnp.where(refit, sd[:, None] * refitted_factor(unitless, *history), factor)
         draws = member.parameters(chains.coordinates.position(path.position)[0]).swapaxes(0, 1)
         log_step = jnp.where(tuning, log_steps[SEGMENT // 2 :].mean(), chains.log_step)
         moved = BatchedState(points, chains.coordinates, factor, log_step, chains.segments + 1)

@@ -36,7 +36,9 @@ class LinearLogit(NamedTuple):
         """Fit the bends to a posterior with this peak and these standard deviations."""
         share_sd = sd * jax.nn.sigmoid(position) * jax.nn.sigmoid(-position)
         boxed = jnp.isfinite(prior.lower) & jnp.isfinite(prior.upper)
-        return cls(boxed, jnp.where(boxed, jnp.clip(1 / (_BEND * share_sd), 1, _SHARPEST), 1.0))
+        # In a box that is vast beside the posterior, u would have too few digits left for it.
+        boxed &= _BEND * share_sd > 1 / _SHARPEST
+        return cls(boxed, jnp.where(boxed, jnp.maximum(1 / (_BEND * share_sd), 1), 1.0))
 
     def position(self, u: Positions) -> tuple[Positions, Positions]:
         """Return the unconstrained position, and the log of its derivative."""

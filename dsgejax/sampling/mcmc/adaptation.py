@@ -10,6 +10,7 @@ from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_ave
 from jaxtyping import ArrayLike, Bool, Float, PRNGKeyArray
 
 from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats
+from dsgejax.sampling.mixture import inverse_factor
 from dsgejax.types import LogDensity, Square
 
 # Damps dual averaging more than Stan's 0.05, since the first step size is already about right.
@@ -99,7 +100,7 @@ def update_covariance(
     error. Each chain is centred by itself, so that chains in different modes do not stretch it.
     """
     factor = np.linalg.cholesky(covariance)
-    spread = _shrunk_scatter(positions @ np.linalg.inv(factor).T)
+    spread = _shrunk_scatter(positions @ inverse_factor(factor).T)
     if gradients is not None:
         root = _power(spread, 0.5)
         spread = root @ _power(root @ _shrunk_scatter(gradients @ factor) @ root, -0.5) @ root

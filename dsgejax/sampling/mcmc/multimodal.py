@@ -14,6 +14,8 @@ from dsgejax.sampling.mcmc.chains import Chains, join
 from dsgejax.sampling.mcmc.jumps import ChartContext, ChartRecord, Charts, ChartState, ChartStep
 from dsgejax.sampling.mcmc.kernels import Sampler
 from dsgejax.sampling.mcmc.unimodal import Drawn
+from dsgejax.sampling.mixture import inverse_factor
+from dsgejax.sampling.search.curvature import log_determinant
 from dsgejax.sampling.search.peaks import Peak
 from dsgejax.sampling.target import Target
 from dsgejax.types import Mask, Square, Vector
@@ -116,7 +118,7 @@ class MultimodalRun:
             if scores is not None:  # their mean is zero, which makes them a control variate
                 mean = mean + covariance @ scores.mean(axis=(0, 1))
             step_size = np.exp(np.median(chains.states.averaging.log_step_size_avg[own]))
-            log_mass = values.mean() + np.linalg.slogdet(covariance)[1] / 2
+            log_mass = values.mean() + log_determinant(covariance) / 2
             fitted.append(_Chart(mean, covariance, step_size, log_mass, positions[0, -1]))
         fitted.sort(key=lambda chart: -chart.log_mass)
         return [chart for chart in fitted if chart.log_mass > fitted[0].log_mass - _DROPPED_GAP]
@@ -126,14 +128,14 @@ def _stack(charts: Sequence[_Chart], signed: Mask) -> Charts:
     """Take symmetric roots relative to one factor, so that a jump changes only what differs."""
     padded = [charts[k % len(charts)] for k in range(MOST_CHARTS)]
     common = np.linalg.cholesky(charts[0].covariance)
-    whiten = np.linalg.inv(common)
+    whiten = inverse_factor(common)
     values, vectors = np.linalg.eigh([whiten @ chart.covariance @ whiten.T for chart in padded])
     factors = common @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
     return Charts(
         np.array([chart.mean for chart in padded]),
         factors,
-        np.linalg.inv(factors),
-        np.linalg.slogdet(factors)[1],
+        inverse_factor(factors),
+        np.log(np.diagonal(common)).sum() + np.log(values).sum(axis=1) / 2,
         np.array([chart.step_size for chart in padded]),
         np.int64(len(charts)),
         signed,

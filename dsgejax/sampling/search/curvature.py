@@ -4,49 +4,68 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsgejax.types import Square, ValueAndGradient, Vector
+from dsgejax.types import Mask, Square, ValueAndGradient, Vector
 
 # Eigenvalues of the unit-diagonal Hessian below this cannot be told from zero.
-_FLAT = 1e-7
+RIDGE = 1e-7
+# A parameter is flat if its curvature explains less than this share of the fall over its reach.
+FLAT = 1e-3
 # A covariance with a larger condition number may have no Cholesky factor.
 _STEEPEST = 1e13
+# Steps of differences as shares of a width, and the share of a parameter's size that they resolve.
+_CENTRAL_STEP, _FORWARD_STEP, _LONGEST_STEP, _RESOLVED = 2e-4, 1e-5, 1e-2, 1e-9
 
 
-def negative_hessian(value_and_gradient: ValueAndGradient, point: Vector) -> Square:
-    """Return minus the Hessian, from central differences of the exact gradient.
+def negative_hessian(
+    value_and_gradient: ValueAndGradient, point: Vector, widths: Vector, central: bool = True
+) -> Square:
+    """Return minus the Hessian, from differences of the exact gradient over a share of `widths`.
 
-    That agrees with `jax.hessian` to about seven digits and spares its compilation, the longest of
-    all. A first pass finds each direction's width, of which the second steps a small share. Where
-    one side is impossible, as at a bound, the difference is one-sided.
+    Central ones agree with `jax.hessian` to about seven digits and spare its compilation, the
+    longest of all. Where one side is impossible, as at a bound, the difference is one-sided. A
+    parameter of infinite width has no effect, and gets zeros.
     """
-    size = np.maximum(np.abs(point), 1e-2)
-    rough = np.abs(np.diagonal(_differences(value_and_gradient, point, 1e-6 * size)))
-    width = 1 / np.sqrt(rough + 1 / size**2)
-    change = _differences(value_and_gradient, point, 2e-4 * width)
-    return -(change + change.T) / 2
+    centre, matters = np.asarray(value_and_gradient(point)[1]), np.isfinite(widths)
+    least = np.minimum(_RESOLVED * np.abs(point), _LONGEST_STEP * widths)
+    steps = np.maximum((_CENTRAL_STEP if central else _FORWARD_STEP) * widths, least)
+
+    def side(i: int, step: float) -> tuple[Vector, float]:
+        moved = np.where(np.arange(len(point)) == i, point + step, point)
+        value, gradient = value_and_gradient(moved)
+        return (np.asarray(gradient), (moved - point)[i]) if np.isfinite(value) else (centre, 0.0)
+
+    change = np.zeros((len(point), len(point)))
+    for i in np.flatnonzero(matters).tolist():
+        above, up = side(i, steps[i])
+        below, down = side(i, -steps[i]) if central or not up else (centre, 0.0)
+        with np.errstate(all="ignore"):
+            change[i] = np.nan_to_num(matters * (above - below) / (up - down), posinf=0, neginf=0)
+    return -(change / 2 + change.T / 2)
 
 
-def _differences(value_and_gradient: ValueAndGradient, point: Vector, steps: Vector) -> Square:
-    centre = np.asarray(value_and_gradient(point)[1])
-
-    def side(move: Vector) -> tuple[Vector, int]:
-        value, gradient = value_and_gradient(point + move)
-        return (np.asarray(gradient), 1) if np.isfinite(value) else (centre, 0)
-
-    rows = []
-    for step, move in zip(steps, np.diag(steps), strict=True):
-        (above, up), (below, down) = side(move), side(-move)
-        rows.append((above - below) / (max(up + down, 1) * step))
-    return np.nan_to_num(np.array(rows), posinf=0, neginf=0)
+def is_curved(hessian: Square, reach: Vector) -> Mask:
+    """Say which parameters have a curvature that counts beside their `reach`."""
+    with np.errstate(all="ignore"):
+        return np.isfinite(reach) & (np.diagonal(hessian) * reach**2 >= FLAT)
 
 
-def flat_parameters(hessian: Square, point: Vector, names: Sequence[str]) -> tuple[str, ...]:
+def unit_diagonal(matrix: Square) -> tuple[Square, Vector]:
+    """Return a matrix with a positive diagonal freed of its units, and the roots of that."""
+    scale = np.sqrt(np.diagonal(matrix))
+    return matrix / np.outer(scale, scale), scale
+
+
+def log_determinant(matrix: Square) -> float:
+    """Return that of a covariance or its inverse."""
+    scaled, scale = unit_diagonal(matrix)
+    return float(np.linalg.slogdet(scaled)[1] + 2 * np.log(scale).sum())
+
+
+def flat_parameters(hessian: Square, reach: Vector, names: Sequence[str]) -> tuple[str, ...]:
     """Name the parameters along which minus the Hessian is not positive definite."""
-    diagonal = np.diagonal(hessian)
-    flat = diagonal * np.maximum(np.abs(point), 1.0) ** 2 < _FLAT
-    scale = np.sqrt(diagonal[~flat])
-    values, vectors = np.linalg.eigh(hessian[np.ix_(~flat, ~flat)] / np.outer(scale, scale))
-    weight = (vectors[:, values < _FLAT] ** 2).sum(axis=1)
+    flat = ~is_curved(hessian, reach)
+    values, vectors = np.linalg.eigh(unit_diagonal(hessian[np.ix_(~flat, ~flat)])[0])
+    weight = (vectors[:, values < RIDGE] ** 2).sum(axis=1)
     flat[~flat] = weight > 0.05 * weight.max(initial=0)
     return tuple(name for name, is_flat in zip(names, flat, strict=True) if is_flat)
 

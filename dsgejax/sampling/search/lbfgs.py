@@ -24,7 +24,7 @@ _MAX_TRIALS = 25
 # Longer moves would saturate a logit, where the gradient vanishes and the search would stick.
 _LONGEST_MOVE = 2.0
 # The predicted gain at which to stop, and one that rounding errors may keep out of reach.
-_TOLERANCE, _ROUNDING = 1e-10, 1e-5
+_TOLERANCE, ROUNDING = 1e-10, 1e-5
 
 
 class SearchState(NamedTuple):
@@ -42,7 +42,7 @@ class SearchState(NamedTuple):
 
     @property
     def converged(self) -> Bool[Array, ""]:
-        return jnp.isfinite(self.value) & (self.slope < _ROUNDING)
+        return jnp.isfinite(self.value) & (self.slope < ROUNDING)
 
 
 @jax.jit

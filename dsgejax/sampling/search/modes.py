@@ -3,17 +3,27 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from dsgejax.runs.threads import map_on_cores
-from dsgejax.sampling.search.curvature import flat_parameters, negative_hessian
-from dsgejax.sampling.search.lbfgs import Summit, climb
-from dsgejax.sampling.search.starts import off_bounds, typical_moves
+from dsgejax.sampling.search.ascent import (
+    MOST_RESTARTS,
+    Footing,
+    climb_from,
+    own_density,
+    settle,
+    start_inside,
+    survey,
+)
+from dsgejax.sampling.search.curvature import flat_parameters, log_determinant, unit_diagonal
+from dsgejax.sampling.search.lbfgs import Summit
+from dsgejax.sampling.search.polish import polish
+from dsgejax.sampling.search.starts import Ranges
 from dsgejax.sampling.target import (
     Target,
     constrain,
-    evaluate,
     evaluate_unconstrained,
     log_prior_of,
     unconstrain,
@@ -21,6 +31,7 @@ from dsgejax.sampling.target import (
 from dsgejax.types import Square, Vector
 
 _CANDIDATES_PER_START = 10
+_NO_GAIN, _SMALL_LOSS = 1e-9, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +46,7 @@ class Mode:
     converged: bool
     at_bound: tuple[str, ...] = ()
     found: int = 1  # how many starts led here
+    reach: Vector | None = None  # how far each parameter moves to lower the log density by a half
 
     @property
     def log_posterior(self) -> float:
@@ -49,53 +61,63 @@ class Mode:
         """The parameters along which the Hessian is not positive definite, bounds aside."""
         inside = [i for i, name in enumerate(self.names) if name not in self.at_bound]
         names = [self.names[i] for i in inside]
-        return flat_parameters(self.hessian[np.ix_(inside, inside)], self.theta[inside], names)
+        # Stored results that have no reach keep the verdicts with which they were written.
+        reach = 100 * np.maximum(np.abs(self.theta), 1.0) if self.reach is None else self.reach
+        return flat_parameters(self.hessian[np.ix_(inside, inside)], reach[inside], names)
 
     @property
     def standard_errors(self) -> Vector:
         """From the inverse Hessian. Flat parameters and those at a bound are held fixed: NaN."""
         regular = ~np.isin(self.names, self.flat + self.at_bound)
         errors = np.full(len(self.names), np.nan)
+        scaled, scale = unit_diagonal(self.hessian[np.ix_(regular, regular)])
         with np.errstate(invalid="ignore"):
-            covariance = np.linalg.inv(self.hessian[np.ix_(regular, regular)])
-            errors[regular] = np.sqrt(np.diagonal(covariance))
+            errors[regular] = np.sqrt(np.diagonal(np.linalg.inv(scaled))) / scale
         return errors
 
     @property
     def log_det_hessian(self) -> float:
         """NaN unless the mode is a smooth peak inside the bounds."""
-        return math.nan if self.at_bound or self.flat else float(np.linalg.slogdet(self.hessian)[1])
+        return math.nan if self.at_bound or self.flat else log_determinant(self.hessian)
 
 
 def find_modes(target: Target, initial: Vector, starts: int, seed: int) -> tuple[Mode, ...]:
     """Climb from `initial` and from `starts` - 1 random points. Return the modes, best first."""
-    position = start_inside(target, initial)
-    positions = [position, *_random_starts(target, position, starts - 1, seed)]
-    summits = map_on_cores(partial(climb_from, target, jacobian=False), positions)
-    summits.sort(key=lambda summit: (-round(summit.value, 5), not summit.converged))
+    reach, units = survey(target.prior, own_density(target), initial)
+    position = start_inside(target, initial, reach)
+    positions = [position, *_random_starts(target, position, units, starts - 1, seed)]
+    summits = map_on_cores(partial(climb_from, target, units=units, jacobian=False), positions)
     modes: list[Mode] = []
-    for position, value, converged in summits:
-        theta = np.asarray(constrain(target.prior, position))
+
+    def is_new(theta: Vector, value: float) -> bool:
         same = next((i for i, mode in enumerate(modes) if _is_at(mode, theta, value)), None)
         if same is not None:
             modes[same] = replace(modes[same], found=modes[same].found + 1)
-        elif converged or not modes:
-            modes.append(_describe(target, theta, converged))
-    return tuple(modes)
+        return same is None
+
+    for i in _ranking([(summit.value, summit.converged) for summit in summits]):
+        if is_new(np.asarray(constrain(target.prior, summits[i].position)), summits[i].value):
+            summit, footing = settle(target, summits[i], units, jacobian=False)
+            if summit.converged or all(summit.value > mode.log_posterior for mode in modes):
+                mode = _finish(target, summit, footing)
+                if is_new(mode.theta, mode.log_posterior):
+                    modes.append(mode)
+    best, *others = (modes[i] for i in _ranking([(m.log_posterior, m.converged) for m in modes]))
+    return best, *(mode for mode in others if mode.converged)
 
 
-def start_inside(target: Target, theta: Vector) -> Vector:
-    """Return the unconstrained position of `theta`, off its bounds if there is a density there."""
-    position = np.asarray(unconstrain(target.prior, theta))
-    inside = off_bounds(target.prior, position)
-    usable = np.isfinite(evaluate_unconstrained(target, inside)[0])
-    return inside if usable else np.nan_to_num(position, posinf=30.0, neginf=-30.0)
+def _ranking(ends: list[tuple[float, bool]]) -> list[int]:
+    """Order by height. Among equals, those that converged come first, and then the earlier."""
+    top = max(value for value, _ in ends)
+    return sorted(range(len(ends)), key=lambda i: (round(top - ends[i][0], 5), not ends[i][1]))
 
 
-def _random_starts(target: Target, position: Vector, count: int, seed: int) -> list[Vector]:
+def _random_starts(
+    target: Target, position: Vector, units: Vector, count: int, seed: int
+) -> list[Vector]:
     """Return points about as far from `position` as a prior is wide, each the best of a few."""
     rng = np.random.default_rng(seed)
-    moves = typical_moves(target.prior, position)
+    moves = Ranges.of(target.prior).typical_moves(position, units)
     starts = []
     for _ in range(count):
         for reach in (1.0, 0.3, 0.03):
@@ -108,12 +130,6 @@ def _random_starts(target: Target, position: Vector, count: int, seed: int) -> l
     return starts
 
 
-def climb_from(target: Target, start: Vector, jacobian: bool) -> Summit:
-    """Climb in unconstrained space, with or without the Jacobian of the way there."""
-    density = partial(evaluate_unconstrained, target, jacobian=jacobian)
-    return climb(density, start, np.diag(typical_moves(target.prior, start)))
-
-
 def _is_at(mode: Mode, theta: Vector, value: float) -> bool:
     """Say whether a peak is this mode again: as high, and not apart in any curved direction."""
     gap = theta - mode.theta
@@ -122,21 +138,33 @@ def _is_at(mode: Mode, theta: Vector, value: float) -> bool:
     )
 
 
-def _describe(target: Target, theta: Vector, converged: bool) -> Mode:
-    prior = target.prior
-    value, gradient, _ = evaluate(target, theta)
-    hessian = negative_hessian(lambda point: evaluate(target, point)[:2], theta)
-    # At a bound, the room that is left is negligible beside the width of the peak.
-    room = np.minimum(theta - np.asarray(prior.lower), np.asarray(prior.upper) - theta)
-    steepness = np.sqrt(np.abs(np.diagonal(hessian))) + np.abs(np.asarray(gradient))
-    at_bound = room < 1e-3 / (steepness + 1)
-    log_prior = float(log_prior_of(prior, theta))
+def _finish(target: Target, summit: Summit, footing: Footing) -> Mode:
+    """Polish a summit. If it is no peak, climb on, holding what has met a bound or a wall."""
+    prior, height = target.prior, -math.inf
+    # These are the bounds, or the nearest numbers to them at which the prior has a density.
+    lower, upper = (
+        np.asarray(constrain(prior, np.full(len(prior.names), z))) for z in (-1e300, 1e300)
+    )
+    for rounds_left in reversed(range(MOST_RESTARTS)):
+        theta, reach = np.asarray(constrain(prior, summit.position)), footing.reach
+        end = polish(own_density(target), theta, lower, upper, reach)
+        if (end.stationary and end.close) or not (rounds_left and end.value > height + _NO_GAIN):
+            break
+        height, held = end.value, end.at_bound | end.at_wall
+        start = Ranges.of(prior).inside(end.theta, np.where(held, np.inf, reach))
+        position = np.asarray(unconstrain(prior, start))
+        summit = climb_from(target, position, footing.units * ~held, jacobian=False)
+        if not summit.value > height - _SMALL_LOSS:
+            break
+        summit, footing = settle(target, summit, footing.units, jacobian=False)
+    log_prior = float(log_prior_of(prior, end.theta))
     return Mode(
         names=prior.names,
-        theta=theta,
-        log_likelihood=float(value) - log_prior,
+        theta=end.theta,
+        log_likelihood=end.value - log_prior,
         log_prior=log_prior,
-        hessian=hessian,
-        converged=converged,
-        at_bound=tuple(name for name, on in zip(prior.names, at_bound, strict=True) if on),
+        hessian=end.hessian,
+        converged=end.stationary and not end.at_wall.any(),
+        at_bound=tuple(compress(prior.names, end.at_bound)),
+        reach=reach,
     )

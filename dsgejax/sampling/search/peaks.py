@@ -13,10 +13,23 @@ import jax
 import numpy as np
 
 from dsgejax.runs.threads import map_on_cores
-from dsgejax.sampling.search.curvature import negative_hessian, repaired_covariance
+from dsgejax.sampling.search.ascent import (
+    Footing,
+    ascend,
+    climb_from,
+    own_density,
+    settle,
+    start_inside,
+    survey,
+)
+from dsgejax.sampling.search.curvature import (
+    log_determinant,
+    negative_hessian,
+    repaired_covariance,
+    unit_diagonal,
+)
 from dsgejax.sampling.search.lbfgs import Summit, climb
-from dsgejax.sampling.search.modes import climb_from, start_inside
-from dsgejax.sampling.search.starts import typical_moves
+from dsgejax.sampling.search.starts import Ranges
 from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
 from dsgejax.types import Mask, Square, Theta, Vector
 
@@ -45,17 +58,17 @@ class Peak(NamedTuple):
     @property
     def log_mass(self) -> float:
         """By Laplace's approximation, up to a constant."""
-        return self.log_density + float(np.linalg.slogdet(self.covariance)[1]) / 2
+        return self.log_density + log_determinant(self.covariance) / 2
 
     def holds(self, position: Vector) -> bool:
-        gap = position - self.position
-        return bool(gap @ np.linalg.solve(self.covariance, gap) < 1)
+        correlation, sd = unit_diagonal(self.covariance)
+        gap = (position - self.position) / sd
+        return bool(gap @ np.linalg.solve(correlation, gap) < 1)
 
 
 def nearest_peak(target: Target, theta: Theta) -> Peak:
     """Climb from `theta`. Flat directions get a width like the prior's."""
-    summit = climb_from(target, start_inside(target, theta), jacobian=True)
-    return _fitted(target, summit, 2 * typical_moves(target.prior, summit.position))
+    return _fitted(target, *ascend(target, theta))
 
 
 def find_peaks(
@@ -71,18 +84,25 @@ def find_peaks(
     """
     target, peaks = jax.device_put(target), list[Peak]()
     folded = np.zeros(len(target.prior.names), bool) if signed is None else signed
+    reach, units = survey(target.prior, own_density(target), starts[0])
 
-    def record(summit: Summit, widths: Vector) -> None:
-        position = np.where(folded, np.abs(summit.position), summit.position)
+    def fold(summit: Summit) -> Summit:
+        return summit._replace(position=np.where(folded, np.abs(summit.position), summit.position))
+
+    def is_new(summit: Summit) -> bool:
         lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 1.5 * _KEPT_GAP
-        if summit.value > lowest and not any(peak.holds(position) for peak in peaks):
-            peak = _fitted(target, summit._replace(position=position), widths)
-            peaks.append(_without_spike(target, peak))
+        return summit.value > lowest and not any(peak.holds(summit.position) for peak in peaks)
 
-    positions = [start_inside(target, theta) for theta in starts]
-    summits = map_on_cores(partial(climb_from, target, jacobian=True), positions)
+    def record(summit: Summit) -> None:
+        if is_new(summit := fold(summit)):
+            summit, footing = settle(target, summit, units, jacobian=True)
+            if is_new(summit := fold(summit)):
+                peaks.append(_without_spike(target, _fitted(target, summit, footing)))
+
+    positions = [start_inside(target, theta, reach) for theta in starts]
+    summits = map_on_cores(partial(climb_from, target, units=units, jacobian=True), positions)
     for summit in sorted(summits, key=lambda summit: -summit.value):
-        record(summit, 2 * typical_moves(target.prior, summit.position))
+        record(summit)
     probed: set[int] = set()
     while probes and len(probed) < _MOST_PARENTS:
         waiting = [k for k in _heaviest(peaks, _PARENT_GAP) if k not in probed]
@@ -90,13 +110,16 @@ def find_peaks(
             break
         probed.add(waiting[0])
         for summit in _probe_around(target, peaks[waiting[0]], probes, folded):
-            record(summit, 2 * np.maximum(np.sqrt(np.diagonal(peaks[0].covariance)), 1.0))
+            record(summit)
     return [peaks[k] for k in _heaviest(peaks, _KEPT_GAP)]
 
 
-def _fitted(target: Target, summit: Summit, widths: Vector) -> Peak:
-    hessian = negative_hessian(partial(evaluate_unconstrained, target), summit.position)
-    return Peak(summit.position, repaired_covariance(hessian, widths), summit.value)
+def _fitted(target: Target, summit: Summit, footing: Footing) -> Peak:
+    ranges, position, (reach, units) = Ranges.of(target.prior), summit.position, footing
+    widths = np.minimum(reach / ranges.slope(np.asarray(constrain(target.prior, position))), units)
+    hessian = negative_hessian(partial(evaluate_unconstrained, target), position, widths)
+    covariance = repaired_covariance(hessian, 2 * ranges.typical_moves(position, units))
+    return Peak(position, covariance, summit.value)
 
 
 def _without_spike(target: Target, peak: Peak) -> Peak:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from dsgejax.priors import Prior
-from dsgejax.sampling.mixture import Mixture
+from dsgejax.sampling.mixture import Mixture, inverse_factor
 from dsgejax.sampling.search.peaks import find_peaks
 from dsgejax.sampling.target import Target, evaluate_many, prior_draws
 from dsgejax.types import Theta
@@ -42,7 +42,7 @@ def from_peaks(target: Target, peaks: Mixture) -> Target:
     shares = peaks.shares[places] / np.bincount(places)[places]
     factors = peaks.factors[places]
     start = _Students(
-        target.prior.names, shares, peaks.means[places], factors, np.linalg.inv(factors)
+        target.prior.names, shares, peaks.means[places], factors, inverse_factor(factors)
     )
     return Target(_remainder, (target, start), cast(Prior, start))
 
