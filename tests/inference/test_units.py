@@ -22,6 +22,8 @@ estimated_params; stderr e, 1; mu, 0; rho, 0.5, -1, 1; end;
 """
 Y, UNITS = 30 + ar.simulate(80), (1e-9, 1.0, 1e9)
 
+pytestmark = pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
+
 
 @cache
 def model():
@@ -65,7 +67,6 @@ def test_maximum_likelihood_is_the_same_in_any_units_and_is_stored_with_its_reac
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::dsgejax.DsgeWarning")
 def test_draws_and_evidence_are_the_same_in_any_units():
     results = {unit: dsgejax.estimate(posterior(unit, proper=True), draws=300) for unit in UNITS}
     standard = results[1].summary()
