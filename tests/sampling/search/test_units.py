@@ -60,6 +60,7 @@ CASES = {
     "wide priors": Case((POSITIVE,), ((MEAN, 0, 1e9), (SLOPE, 0, 1e4), (A, 0, 1e6))),
     "mode at zero": Case((POSITIVE,), level=least_squares(Y)[MEAN]),
     "far start": Case((POSITIVE,), level=-1e5),
+    "stuck start": Case(((SLOPE, 0, 1), (B, 0, INF)), start=(0, 1 - 1e-13, 1, 0.5, 1e-20)),
     "no effect": Case((POSITIVE,), start=(0, 0, 1, 0, 1), weights=(0, 1, 0, 0), flat=(A,)),
     "no effect, bounded": Case(((A, 0, INF), (B, 0, 3)), weights=(0, 0, 0, 0), flat=(A, B)),
     "bent ridge": Case((POSITIVE,), weights=(0, 0, 1, 0), flat=(A, B)),
