@@ -107,3 +107,19 @@ def test_a_faint_trend_stays_revealed_and_one_without_a_loading_is_hidden():
     innovations = np.r_[cycle[0] * 0.75**0.5, cycle[1:] - 0.5 * cycle[:-1], data[:, 0] - cycle]
     exact = (np.log(0.75) - 24 * np.log(2 * np.pi) - innovations @ innovations) / 2
     assert posterior.log_likelihood([0.0]) == pytest.approx(exact, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_an_unobserved_level_leaves_the_likelihood_of_the_model_without_it():
+    """Over many points, since a solution that loses digits at a few would reveal the level."""
+    with_level = units.model(("inflation", "growth"), ("inflation", "growth"), unit_roots=True)
+    without = units.model(("p", "growth"), ("p", "growth"))
+    data = np.column_stack([DATA["inflation"], DATA["growth"]])
+    points = np.random.default_rng(0).uniform([0.01, 1.1, 0], [3, 4, 0.99], (2000, 3))
+    diffuse, stationary = (
+        Posterior(model, data, priors=dict.fromkeys(units.PARAMETERS), lik_init=start)
+        for model, start in ((with_level, 3), (without, 1))
+    )
+    values = [[float(each.log_likelihood(x)) for x in points] for each in (diffuse, stationary)]
+    assert np.isfinite(values[1]).mean() > 0.9
+    np.testing.assert_allclose(*values, rtol=1e-10)
