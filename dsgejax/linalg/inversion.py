@@ -1,6 +1,5 @@
 """Explicit inverses, whose derivatives are matrix products and need no second factorisation."""
 
-import math
 from typing import Any
 
 import jax
@@ -8,13 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from dsgejax.linalg.lapack import THREADED_WORK, in_chunks
 from dsgejax.types import Square
 
 Stack = Float[Array, "*batch n n"]
-
-# From this many matrices times n³, jaxlib hands LAPACK's work to XLA's thread pool and blocks one
-# of the pool's threads until it is done. As many such calls at once as there are cores deadlock.
-_THREADED_WORK = 200_000
 
 
 @jax.custom_jvp
@@ -41,7 +37,7 @@ def inverse(matrix: Square) -> Square:
 
 @jax.custom_batching.custom_vmap
 def _invert(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < _THREADED_WORK:
+    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < THREADED_WORK:
         return _invert_at_once(matrices)
     return lax.platform_dependent(matrices, cpu=_invert_in_chunks, default=_invert_at_once)
 
@@ -64,13 +60,7 @@ def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 
 
 def _invert_in_chunks(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    *batch, n, _ = matrices.shape
-    count = math.prod(batch)
-    chunks = math.ceil(count / max(1, (_THREADED_WORK - 1) // (2 * n**3)))
-    padded = jnp.pad(matrices.reshape(count, n, n), ((0, -count % chunks), (0, 0), (0, 0)))
-    inverses, log_dets = lax.map(_invert_beside_identity, padded.reshape(chunks, -1, n, n))
-    inverses, log_dets = inverses.reshape(-1, n, n)[:count], log_dets.ravel()[:count]
-    return inverses.reshape(matrices.shape), log_dets.reshape(batch)
+    return in_chunks(_invert_beside_identity, 2 * matrices.shape[-1] ** 3, matrices)
 
 
 def _invert_beside_identity(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:

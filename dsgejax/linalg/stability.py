@@ -1,8 +1,12 @@
 """Is the spectral radius below a bound? Decided by repeated squaring, without eigenvalues."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
+
+from dsgejax.linalg.lapack import in_turn
 
 # Dynare's convention: a root within this distance of the unit circle is a unit root.
 UNIT_ROOT_TOLERANCE = 1e-6
@@ -11,6 +15,8 @@ _MAX_SQUARINGS = 36
 _EXPLODED = 1e60  # a squared norm
 # Rounding splits a repeated unit root, and after this many squarings can make it explode.
 _TRUSTED_SQUARINGS = 16
+
+_complete_qr = in_turn(partial(jnp.linalg.qr, mode="complete"), cost=4)
 
 
 def squared_norm(matrix: Float[Array, "m n"]) -> Float[Array, ""]:
@@ -55,7 +61,7 @@ def _powers_vanish_orthogonally(
 
     def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         A, B, remaining = state
-        null_space = jnp.linalg.qr(jnp.vstack([B, -A]), mode="complete")[0][:, n:].T
+        null_space = _complete_qr(jnp.vstack([B, -A]))[0][:, n:].T
         return null_space[:, :n] @ A, null_space[:, n:] @ B, remaining - 1
 
     start = (matrix, jnp.eye(n), jnp.where(needed, _MAX_SQUARINGS, 0))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, ArrayLike, Float
 
+from dsgejax.linalg.lapack import cho_solve, cholesky
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.moments import autocovariances
 
@@ -60,7 +60,7 @@ def var_approximation(system: StateSpace, lags: int) -> Var:
     n = len(system.mean)
     # Regressing deviations loses no digits to large means, as inverting E[xx'] would.
     yy, xy, xx = _split(_stacked_covariance(system, lags), n)
-    slopes = cho_solve((jnp.linalg.cholesky(xx), True), xy) if lags else jnp.zeros((0, n))
+    slopes = cho_solve(cholesky(xx), xy) if lags else jnp.zeros((0, n))
     constant = system.mean - jnp.tile(system.mean, lags) @ slopes
     return Var(jnp.vstack([constant, slopes]), jnp.asarray(yy) - slopes.T @ xy)
 
@@ -77,8 +77,8 @@ def log_quasi_likelihood(
     phi, sigma = var_approximation(system, moments.lags)
     explained = phi.T @ moments.xy
     residual = moments.yy - explained - explained.T + phi.T @ moments.xx @ phi
-    factor = jnp.linalg.cholesky(sigma)
-    misfit = jnp.trace(cho_solve((factor, True), residual))
+    factor = cholesky(sigma)
+    misfit = jnp.trace(cho_solve(factor, residual))
     weight = jnp.asarray(weight)
     return -(weight + len(sigma) + 1) * jnp.log(jnp.diagonal(factor)).sum() - weight * misfit / 2
 

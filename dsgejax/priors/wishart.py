@@ -9,9 +9,11 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from scipy.special import multigammaln
+
+from dsgejax.linalg import inverse_and_log_det
+from dsgejax.linalg.lapack import cholesky, qr, solve, solve_triangular
 
 Factor = Float[Array, "n rank"]
 
@@ -32,11 +34,11 @@ def log_singular_inverse_wishart(
 ) -> Float[Array, ""]:
     """Return the log density of FF' among the covariances whose range is that of the scale."""
     rank = factor.shape[1]
-    basis, scale_root = jnp.linalg.qr(scale_factor)
+    basis, scale_root = qr(scale_factor)
     root = basis.T @ factor
-    log_scale = freedom * jnp.linalg.slogdet(scale_root)[1]
-    log_kernel = -(freedom + rank + 1) * jnp.linalg.slogdet(root)[1]
-    trace = jnp.square(jnp.linalg.solve(root, scale_root)).sum()
+    log_scale = freedom * inverse_and_log_det(scale_root)[1]
+    log_kernel = -(freedom + rank + 1) * inverse_and_log_det(root)[1]
+    trace = jnp.square(solve(root, scale_root)).sum()
     return log_scale + log_kernel - trace / 2 - _log_normaliser(freedom, rank)
 
 
@@ -48,7 +50,7 @@ def log_factor_density(factor: Factor, freedom: float, scale: float) -> Float[Ar
     to one, and the distribution does not depend on the order of the rows.
     """
     size, rank = factor.shape
-    root = jnp.linalg.cholesky(factor.T @ factor)
+    root = cholesky(factor.T @ factor)
     trace = jnp.square(solve_triangular(root, jnp.eye(rank), lower=True)).sum()
     log_kernel = -(freedom + size) * jnp.log(jnp.diagonal(root)).sum() - scale * trace / 2
     log_jacobian = jnp.arange(rank - 1.0, -1, -1) @ jnp.log(jnp.diagonal(factor))

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from dsgejax.linalg.lapack import solve
 from dsgejax.statespace.moments import autocovariances
 from dsgejax.statespace.system import StateSpace
 
@@ -15,7 +16,7 @@ def frequency_response(
     A, B, C, D, _ = system
 
     def at(frequency: Float[Array, ""]) -> Complex[Array, "observable innovation"]:
-        return D + C @ jnp.linalg.solve(jnp.exp(1j * frequency) * jnp.eye(len(A)) - A, B + 0j)
+        return D + C @ solve(jnp.exp(1j * frequency) * jnp.eye(len(A)) - A, B + 0j)
 
     return jax.vmap(at)(jnp.asarray(frequencies))
 

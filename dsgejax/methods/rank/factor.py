@@ -13,11 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from dsgejax.likelihood.kalman import KalmanLikelihood, Setup
 from dsgejax.likelihood.states import draw_states
+from dsgejax.linalg import inverse
+from dsgejax.linalg.lapack import cholesky, qr, solve_triangular
 from dsgejax.priors.wishart import Factor, log_factor_density, sample_singular_inverse_wishart
 from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats, random_walk_kernel
 from dsgejax.sampling.target import Target
@@ -61,7 +62,7 @@ class FactorLikelihood:
 
     def with_factor(self, theta: Theta, factor: Factor) -> Theta:
         """Return `theta` with the covariance of any `factor`, which is turned into L."""
-        rotation, triangle = jnp.linalg.qr(factor[: self.rank].T)
+        rotation, triangle = qr(factor[: self.rank].T)
         lower = factor @ rotation * jnp.sign(jnp.diagonal(triangle))
         return jnp.concatenate([theta[: len(self.likelihood.names)], lower[self.entries]])
 
@@ -111,9 +112,9 @@ def draw_covariance(
     columns = np.array(model.chosen[: model.rank])
     own = innovations[:, columns]
     # With shocks Z = own L', the scale is Z'Z plus the prior's: L (own'own + scale (L'L)⁻¹) L'.
-    middle = own.T @ own + _SCALE * jnp.linalg.inv(factor.T @ factor)
+    middle = own.T @ own + _SCALE * inverse(factor.T @ factor)
     proposal = sample_singular_inverse_wishart(
-        wishart_key, model.freedom + len(own), factor @ jnp.linalg.cholesky(middle)
+        wishart_key, model.freedom + len(own), factor @ cholesky(middle)
     )
 
     system = solution.state_space()
@@ -154,8 +155,8 @@ def gibbs_kernel(
     position = position.at[own:].set(prior.unconstrain(theta)[own:])
 
     moving = np.flatnonzero(np.concatenate([np.ones(own), model.entries[0] >= model.rank]))
-    precision = jnp.linalg.inv(factor @ factor.T)[np.ix_(moving, moving)]
-    root = solve_triangular(jnp.linalg.cholesky(precision).T, jnp.eye(len(moving)))
+    precision = inverse(factor @ factor.T)[np.ix_(moving, moving)]
+    root = solve_triangular(cholesky(precision).T, jnp.eye(len(moving)))
     proposal = jnp.zeros_like(factor).at[np.ix_(moving, moving)].set(root)
 
     def walk(point: Point, step: tuple[PRNGKeyArray, Array]) -> tuple[Point, Array]:

@@ -18,6 +18,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse
+from dsgejax.linalg.lapack import pinv
 from dsgejax.types import Square, Vector
 
 Equations = Callable[[Any, Any], tuple[Vector, Square]]  # residuals and Jacobian at (theta, x)
@@ -42,7 +43,7 @@ def pseudo_inverse(matrix: Square) -> Square:
     def by_svd(_: tuple[Array, Square]) -> tuple[Array, Square]:
         weights = jnp.where(sizes > NEGLIGIBLE_ROW, 1 / sizes, 0.0)
         scaled = jnp.where(finite, weights[:, None] * matrix, 0.0)
-        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights
+        return jnp.bool_(True), pinv(scaled, RANK_TOLERANCE) * weights
 
     # Unlike a conditional, a loop is skipped under vmap too when no member needs it.
     return lax.while_loop(lambda state: ~state[0], by_svd, (regular | ~finite, result))[1]

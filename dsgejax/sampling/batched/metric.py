@@ -3,12 +3,12 @@
 The formulas are those of `curvature.repaired_covariance` and `adaptation.update_covariance`.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
 from dsgejax.linalg import inverse
+from dsgejax.linalg.lapack import eigh
 from dsgejax.types import Square
 
 History = Float[Array, "draw chain parameter"]
@@ -16,7 +16,7 @@ History = Float[Array, "draw chain parameter"]
 
 def first_factor(hessian: Square, width: Float[Array, " parameter"]) -> Square:
     """Invert minus the Hessian, with no direction wider than `width`."""
-    values, vectors = _eigh(hessian * jnp.outer(width, width))
+    values, vectors = eigh(hessian * jnp.outer(width, width))
     return width[:, None] * (vectors * lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))) @ vectors.T
 
 
@@ -34,15 +34,5 @@ def _shrunk_scatter(whitened: History) -> Square:
 
 
 def _power(matrix: Square, exponent: float) -> Square:
-    values, vectors = _eigh(matrix)
+    values, vectors = eigh(matrix)
     return (vectors * values**exponent) @ vectors.T
-
-
-def _eigh(matrix: Square) -> tuple[Float[Array, " parameter"], Square]:
-    def together(matrix: Square) -> tuple[Array, Array]:
-        values, vectors = jnp.linalg.eigh(matrix)
-        return values, vectors
-
-    # On a CPU, large batches of factorisations from several threads can deadlock XLA's pool.
-    one_by_one = jax.custom_batching.sequential_vmap(together)
-    return lax.platform_dependent(matrix, cpu=one_by_one, default=together)

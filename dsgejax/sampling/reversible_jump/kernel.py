@@ -16,9 +16,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from dsgejax.linalg.lapack import solve_triangular
 from dsgejax.sampling.reversible_jump.newton import (
     Geometry,
     gain_and_slopes,

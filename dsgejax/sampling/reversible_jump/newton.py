@@ -8,15 +8,16 @@ straight lines, not in the partial autocorrelations, where those ridges bend.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from dsgejax.linalg.lapack import in_turn, solve_triangular
 from dsgejax.sampling.reversible_jump.state import (
     JumpState,
     OrderPrior,
@@ -127,7 +128,7 @@ def _over_orders(
     masked = bordered * (kept[:, :, None] * kept[:, None]) + (1 - kept)[:, None] * np.eye(
         2 * lags + 1
     )
-    both = lax.linalg.cholesky(masked, symmetrize_input=False)
+    both = in_turn(partial(lax.linalg.cholesky, symmetrize_input=False), cost=1)(masked)
     factors, centres = both[:, :-1, :-1], both[:, -1, :-1]
     widths = density * math.sqrt(2 * math.pi) / jnp.diagonal(factors, axis1=1, axis2=2)
     terms = kept[:, :-1] * (centres**2 / 2 + jnp.log(widths))
