@@ -1,13 +1,13 @@
-"""What surrounds every command: messages for errors, and the compilation cache."""
+"""What surrounds every command: messages for errors, encodings, and the compilation cache."""
 
 import atexit
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +16,7 @@ from dsgejax import __version__
 from dsgejax.cli import commands, compiler
 from dsgejax.cli.groups import expand_groups
 from dsgejax.errors import DsgeError, DsgeWarning
+from dsgejax.runs import cache
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -52,11 +53,13 @@ def _introduce(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     _configure_libraries()
+    _tolerate_any_encoding()
     with warnings.catch_warnings():
         warnings.simplefilter("default", DsgeWarning)
         warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
         try:
-            app(arguments, prog_name="dsgejax")
+            with cache.kept():
+                app(arguments, prog_name="dsgejax")
         except (DsgeError, OSError, MemoryError) as error:
             _say("Error", str(error) or "There is not enough memory.")
             sys.exit(1)
@@ -66,17 +69,16 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {message}", file=sys.stderr)
 
 
+def _tolerate_any_encoding() -> None:
+    """Have a letter that a stream cannot hold printed as its escape, whoever prints it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def _configure_libraries() -> None:
     """Set what must be set before JAX and BLAS load. The user's own settings win."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and tracing make millions of objects that live on, and scanning them is wasted.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "dsgejax")
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return
-    if os.access(cache, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")

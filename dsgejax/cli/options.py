@@ -2,6 +2,9 @@
 
 import itertools
 import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -84,6 +87,12 @@ class ModelOptions:
         bool, Option("--list-skipped", help="List the MATLAB lines that were passed over.")
     ] = False
 
+    @property
+    def name(self) -> str:
+        """The model's name, before the file is read. Its extension may have been left out."""
+        path = Path(self.model)
+        return path.stem if os.path.isfile(os.path.expanduser(path)) else path.name
+
     @cached_property
     def values(self) -> dict[str, float]:
         """What --params and --set assign."""
@@ -161,7 +170,7 @@ class DataOptions:
     lik_init: LikInit = None
     hp_filter: Annotated[
         float | None,
-        Option(metavar="LAMBDA", help="The data are HP cycles with this λ: filter the model too."),
+        Option(metavar="LAMBDA", help="The data are HP cycles: filter the model alike."),
     ] = None
     xls_sheet: Annotated[
         str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
@@ -198,12 +207,23 @@ class FolderOptions:
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False
     overwrite: Overwrite = False
 
-    def folder(self, name: str) -> Path:
-        """Return --out; else a new numbered folder or, to resume or overwrite, the latest."""
-        if self.out:
-            return self.out
-        latest = folder = Path(f"{name}_results")
-        numbers = itertools.count(2)
-        while folder.exists():
-            latest, folder = folder, Path(f"{name}_{next(numbers)}_results")
-        return latest if self.resume or self.overwrite else folder
+    @contextmanager
+    def claim(self, name: str) -> Iterator[Path]:
+        """Hold --out; else a new numbered folder or, to resume or overwrite, the latest.
+
+        A command does so before all else, even its imports: a result that another run finished in
+        the meantime would otherwise be replaced.
+        """
+        from dsgejax.runs.claims import claim, claim_new
+
+        later = (Path(f"{name}_{number}_results") for number in itertools.count(2))
+        numbered = itertools.chain([first := Path(f"{name}_results")], later)
+        folder = self.out
+        if folder is None and (self.resume or self.overwrite) and first.exists():
+            *_, folder = itertools.takewhile(Path.exists, numbered)
+        if folder is None:
+            with claim_new(numbered) as folder:
+                yield folder
+        else:
+            with claim(folder, self.resume):
+                yield folder

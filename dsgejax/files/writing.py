@@ -9,6 +9,8 @@ from pathlib import Path
 
 from dsgejax.errors import DsgeError, Location
 
+_PARTIAL = ".partial-"
+
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -17,7 +19,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     Missing folders are made. On any failure an existing `path` stays as it was.
     """
     path = Path(path)
-    temporary = path.parent / f".partial-{uuid.uuid4().hex[:12]}{path.suffix}"
+    temporary = path.parent / f"{_PARTIAL}{uuid.uuid4().hex[:12]}{path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
@@ -36,6 +38,13 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Remove what `atomic_write` left when its process was killed. Nobody may be writing there."""
+    for path in folder.glob(f"{_PARTIAL}{'[0-9a-f]' * 12}*"):
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 def require_writable(folder: Path) -> None:

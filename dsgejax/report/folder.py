@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dsgejax.errors import DsgeError, Location
 from dsgejax.files import atomic_write
+from dsgejax.runs.claims import claim
 
 FORMAT_VERSION = 1
 _RECORD = ".report.json"
@@ -22,20 +23,23 @@ def write_files(
     folder: Path, files: Mapping[str, bytes], title: str, *, overwrite: bool, refresh: bool
 ) -> None:
     """Write `files` into `folder`. `overwrite` also removes what is left of the earlier page."""
-    untouched = untouched_files(folder, title) if overwrite or refresh else {}
-    for name, content in () if overwrite else files.items():
-        if name not in untouched and not (refresh and _hash_of(folder / name) == _hash(content)):
-            refuse_existing(folder / name)
-    for name, content in files.items():
-        with atomic_write(folder / name) as temporary:
-            temporary.write_bytes(content)
-    for name in untouched.keys() - files.keys() if overwrite else ():
-        (folder / name).unlink()
-        del untouched[name]
-    hashes = untouched | {name: _hash(content) for name, content in files.items()}
-    with atomic_write(folder / _RECORD) as temporary:
-        record = {"format_version": FORMAT_VERSION, "title": title, "files": hashes}
-        temporary.write_text(json.dumps(record, indent=1))
+    with claim(folder):
+        untouched = untouched_files(folder, title) if overwrite or refresh else {}
+        for name, content in () if overwrite else files.items():
+            if name not in untouched and not (
+                refresh and _hash_of(folder / name) == _hash(content)
+            ):
+                refuse_existing(folder / name)
+        for name, content in files.items():
+            with atomic_write(folder / name) as temporary:
+                temporary.write_bytes(content)
+        for name in untouched.keys() - files.keys() if overwrite else ():
+            (folder / name).unlink()
+            del untouched[name]
+        hashes = untouched | {name: _hash(content) for name, content in files.items()}
+        with atomic_write(folder / _RECORD) as temporary:
+            record = {"format_version": FORMAT_VERSION, "title": title, "files": hashes}
+            temporary.write_text(json.dumps(record, indent=1), encoding="utf-8")
 
 
 def refuse_existing(path: Path) -> None:
@@ -50,7 +54,7 @@ def refuse_existing(path: Path) -> None:
 def untouched_files(folder: Path, title: str) -> dict[str, str]:
     """Return the hashes of the files that are still as a page of this title wrote them."""
     try:
-        record = json.loads((folder / _RECORD).read_text())
+        record = json.loads((folder / _RECORD).read_text(encoding="utf-8"))
         if (record["format_version"], record["title"]) != (FORMAT_VERSION, title):
             return {}
         return {

@@ -12,6 +12,7 @@ import xarray as xr
 from dsgejax import __version__
 from dsgejax.errors import DsgeError, Location
 from dsgejax.files import atomic_write
+from dsgejax.runs.claims import claim
 
 Stored = TypeVar("Stored")
 Parsed = TypeVar("Parsed")
@@ -53,12 +54,13 @@ class Store(Generic[Stored]):
             )
 
     def save(self, result: Stored, folder: str | os.PathLike[str], overwrite: bool) -> Path:
-        if not overwrite:
-            self.require_absent(Path(folder))
-        # Encoded in memory, since HDF5 does not survive a disk that fills up under it.
-        encoded = self.tree(result).to_netcdf(engine="h5netcdf")
-        with atomic_write(path := Path(folder, self.file_name)) as temporary:
-            temporary.write_bytes(encoded)
+        with claim(Path(folder)):
+            if not overwrite:
+                self.require_absent(Path(folder))
+            # Encoded in memory, since HDF5 does not survive a disk that fills up under it.
+            encoded = self.tree(result).to_netcdf(engine="h5netcdf")
+            with atomic_write(path := Path(folder, self.file_name)) as temporary:
+                temporary.write_bytes(encoded)
         return path
 
     def load(self, path: str | os.PathLike[str]) -> Stored:

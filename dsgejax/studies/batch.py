@@ -18,7 +18,7 @@ from dsgejax.inference import inputs
 from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
-from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling.batched.member import Member, size, stack, take
 from dsgejax.studies.estimators import Estimator, Method, to_records
@@ -32,6 +32,7 @@ Change = Prior | Mapping[str, Distribution | None]
 STORE: Store[xr.Dataset] = Store("batch.nc", 1, xr.DataTree, xr.DataTree.to_dataset, grows=True)
 
 
+@holding_out
 def estimate_batch(
     posterior: Posterior,
     data: Any = None,

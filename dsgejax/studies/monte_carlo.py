@@ -18,7 +18,7 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import Key
 from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.model import Model
-from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.netcdf import as_attributes
 from dsgejax.studies import design
 from dsgejax.studies.design import Alternative
@@ -31,6 +31,7 @@ from dsgejax.studies.result import RANKED_DRAWS, STORE, Study
 from dsgejax.studies.running import Piece
 
 
+@holding_out
 def study(
     model: Model,
     replications: int,

@@ -17,7 +17,8 @@ from dsgejax.runs.progress import Progress
 from dsgejax.status import Status
 from dsgejax.studies.devices import Capacity, capacity
 from dsgejax.studies.estimators import Outcome
-from dsgejax.studies.running import Job, Piece, run_jobs
+from dsgejax.studies.running import Job, Piece, run_jobs, watching
+from dsgejax.studies.workers import Workers
 
 OUTCOMES = tuple(outcome.name.lower() for outcome in Outcome)
 
@@ -43,7 +44,7 @@ class Plan:
         for name in ("batch_size", "chunk_size"):
             if (value := getattr(self, name)) is not None:
                 whole(value, name)
-        if self.client is not None and not hasattr(self.client, "submit"):
+        if not (isinstance(self.client, Workers | None) or hasattr(self.client, "submit")):
             cause = f"client is {type(self.client).__name__}, not a Dask client."
             raise DsgeError(cause, "Pass dask.distributed.Client(address).")
 
@@ -59,7 +60,10 @@ class Plan:
     def _capacity(self, likelihood: KalmanLikelihood) -> Capacity:
         if self.client is None:
             return capacity(likelihood)
-        room = self.client.submit(capacity, likelihood, pure=False).result()
+        if isinstance(self.client, Workers):
+            return self.client.call(capacity, likelihood)._replace(chunks=len(self.client))
+        with watching(self.client):
+            room = self.client.submit(capacity, likelihood, pure=False).result()
         return room._replace(chunks=max(sum(self.client.nthreads().values()), 1))
 
     def run(

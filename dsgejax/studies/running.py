@@ -1,24 +1,25 @@
-"""Running numbered pieces of work on this machine's cores or on a Dask cluster, resumably."""
+"""Running numbered pieces of work on this machine's cores, workers or a Dask cluster, resumably."""
 
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from threading import Event, Lock
+from threading import Event, Lock, Thread
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Stage
 from dsgejax.runs.threads import map_on_cores, single_threaded_blas
 from dsgejax.studies.devices import chunks_at_a_time, interruptible
+from dsgejax.studies.workers import Workers, local_workers
 
 Records = np.ndarray  # a structured array, with a row for each member
 Job = Callable[[range], Records]
 
-_CONNECTION_SECONDS = 20
+_CONNECTION_SECONDS, _WATCH_SECONDS = 20, 3
 
 
 class Chunk(NamedTuple):
@@ -67,8 +68,11 @@ def run_jobs(
     stage.resize(sum(len(chunk.members) for chunk in pending))
     if client is None:
         _run_here(jobs, pending, finish)
+    elif isinstance(client, Workers):
+        client.share(partial(_work, jobs), pending, finish)
     else:
-        _run_on_cluster(jobs, pending, finish, client)
+        with watching(client):
+            _run_on_cluster(jobs, pending, finish, client)
     by_job = ([finished[c] for c in chunks if c.job == job] for job in range(len(jobs)))
     return [
         Piece(
@@ -109,7 +113,7 @@ def _run_on_cluster(
     # fetches them once, and so compiles once.
     shared = client.submit(partial(tuple, jobs), pure=False)
     futures = {
-        client.submit(_work, shared, chunk.job, chunk.members, pure=False, priority=-order): chunk
+        client.submit(_work, shared, chunk, pure=False, priority=-order): chunk
         for order, chunk in enumerate(chunks)
     }
     try:
@@ -125,38 +129,64 @@ def _run_on_cluster(
             client.cancel(list(futures))
 
 
-def _work(jobs: Sequence[Job], job: int, members: range) -> Piece:
+def _work(jobs: Sequence[Job], chunk: Chunk) -> Piece:
     before = time.process_time()
     with single_threaded_blas():
-        return Piece(jobs[job](members), time.process_time() - before)
+        return Piece(jobs[chunk.job](chunk.members), time.process_time() - before)
+
+
+@contextlib.contextmanager
+def watching(client: Any) -> Iterator[None]:
+    """Say so whenever a Dask cluster has no worker during the block: Dask waits in silence."""
+    done = Event()
+
+    def watch() -> None:
+        had_workers = True
+        while not done.wait(_WATCH_SECONDS):
+            try:
+                has_workers, address = bool(client.nthreads()), client.scheduler.address
+            except Exception:  # the scheduler is gone, which the work itself reports
+                return
+            if had_workers and not has_workers:
+                warn(
+                    f"Waiting for a worker since {time.strftime('%H:%M:%S')}: the scheduler has "
+                    f"none. Start one with 'dask worker {address} --nthreads 1', or press Ctrl-C."
+                )
+            had_workers = has_workers
+
+    Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 @contextlib.contextmanager
 def connect(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    """Yield a client of a new local cluster or of a running scheduler; given neither, None."""
+    """Yield new local workers, or a client of a running Dask scheduler; given neither, None."""
     if workers is None and scheduler is None:
         yield None
         return
     if workers is not None and scheduler is not None:
-        remedy = "--workers starts a cluster on this machine, and --scheduler uses a running one."
+        remedy = "--workers starts processes on this machine, and --scheduler uses a cluster."
         raise DsgeError("Give --workers or --scheduler, not both.", remedy)
     if workers is not None and workers < 1:
         raise DsgeError(f"--workers is {workers}.", "Give a whole number from 1.")
+    with _client(scheduler) if workers is None else local_workers(workers) as client:
+        yield client
+
+
+def _client(scheduler: str | None) -> Any:
     distributed = _load_distributed()
-    with contextlib.ExitStack() as stack:
-        address = scheduler or stack.enter_context(
-            distributed.LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-            )
-        )
-        try:
-            client = distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise DsgeError(
-                f"There is no Dask scheduler at {scheduler}: {error}",
-                "Start one with 'dask scheduler', and give the address that it prints.",
-            ) from error
-        yield stack.enter_context(client)
+    try:
+        if not scheduler:  # for which Dask would start a cluster, open to all on this machine
+            raise ValueError("the address is empty")
+        return distributed.Client(scheduler, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DsgeError(
+            f"There is no Dask scheduler at {scheduler}: {error}",
+            "Start one with 'dask scheduler', and give the address that it prints.",
+        ) from error
 
 
 def _load_distributed() -> Any:

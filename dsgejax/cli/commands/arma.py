@@ -101,18 +101,18 @@ def arma(
     results: RunOptions,
 ) -> None:
     """Find the ARMA orders of exogenous processes. MODEL may also be a data file."""
-    from dsgejax.methods.arma.criteria import information_criteria
-    from dsgejax.methods.arma.estimation import estimate_arma
+    with results.claim(f"{source.name}_arma") as folder:
+        from dsgejax.methods.arma.criteria import information_criteria
+        from dsgejax.methods.arma.estimation import estimate_arma
 
-    posterior = laws.posterior(source, sample)
-    for line in posterior.describe():
-        note(line)
-    folder = results.folder(f"{Path(source.model).stem}_arma")
-    with resumable(folder, results) as saving:
-        result = estimate_arma(posterior, **asdict(sampling), **saving)
-    criteria = information_criteria(result) if posterior.series else None
-    shown = view(result, criteria=criteria)
-    results.finish(shown, _describe(result, criteria), folder, result.warnings)
+        posterior = laws.posterior(source, sample)
+        for line in posterior.describe():
+            note(line)
+        with resumable(folder, results) as saving:
+            result = estimate_arma(posterior, **asdict(sampling), **saving)
+        criteria = information_criteria(result) if posterior.series else None
+        shown = view(result, criteria=criteria)
+        results.finish(shown, _describe(result, criteria), folder, result.warnings)
 
 
 def _describe(result: "ArmaResult", criteria: "pd.DataFrame | None") -> dict[str, Any]:

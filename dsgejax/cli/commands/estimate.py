@@ -52,14 +52,14 @@ def estimate(
     results: RunOptions,
 ) -> None:
     """Estimate a model's posterior. Without priors, maximise its likelihood."""
-    from dsgejax.inference import estimation
+    with results.claim(source.name) as folder:
+        from dsgejax.inference import estimation
 
-    posterior = dummy.apply(sample.posterior(source.load()))
-    folder = results.folder(posterior.model.name)
-    with resumable(folder, results) as saving:
-        result = estimation.estimate(posterior, **asdict(sampling), **saving)
-    shown = view(result, determinacy=determinacy_of(result))
-    results.finish(shown, describe_result(result), folder, result.warnings)
+        posterior = dummy.apply(sample.posterior(source.load()))
+        with resumable(folder, results) as saving:
+            result = estimation.estimate(posterior, **asdict(sampling), **saving)
+        shown = view(result, determinacy=determinacy_of(result))
+        results.finish(shown, describe_result(result), folder, result.warnings)
 
 
 @lru_cache(maxsize=2)  # for the view and the JSON, of a result and its baseline

@@ -29,20 +29,20 @@ def prior(
     as_json: Json = False,
 ) -> None:
     """Set what a prior predicts against the data."""
-    from dsgejax.analysis.prior_survey import survey_priors
-    from dsgejax.report.page import write_page
+    with FolderOptions(out, overwrite=overwrite).claim(f"{source.name}_prior") as folder:
+        from dsgejax.analysis.prior_survey import survey_priors
+        from dsgejax.report.page import write_page
 
-    others = [ModelOptions(name, includes=source.includes) for name in also or []]
-    posteriors = _posteriors([source, *others], sample, dummy)
-    survey = survey_priors(posteriors, draws=draws, samples=samples, seed=seed)
-    names = list(dict.fromkeys(each.model.name for each in posteriors.values()))
-    output, shown = Output(as_json), view(survey, models=names)
-    output.show(shown)
-    folder = FolderOptions(out, overwrite=overwrite).folder(f"{names[0]}_prior")
-    page = write_page(shown, folder, overwrite=overwrite)
-    output.line(f"The draws are in {folder}.\nOpen {page} in a browser.")
-    described = {label: _describe(each) for label, each in survey.items()}
-    output.json(next(iter(described.values())) | {"priors": described, "out": str(folder)})
+        others = [ModelOptions(name, includes=source.includes) for name in also or []]
+        posteriors = _posteriors([source, *others], sample, dummy)
+        survey = survey_priors(posteriors, draws=draws, samples=samples, seed=seed)
+        names = list(dict.fromkeys(each.model.name for each in posteriors.values()))
+        output, shown = Output(as_json), view(survey, models=names)
+        output.show(shown)
+        page = write_page(shown, folder, overwrite=overwrite)
+        output.line(f"The draws are in {folder}.\nOpen {page} in a browser.")
+        described = {label: _describe(each) for label, each in survey.items()}
+        output.json(next(iter(described.values())) | {"priors": described, "out": str(folder)})
 
 
 def _posteriors(

@@ -1,5 +1,6 @@
 """`dsgejax recover`."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -62,6 +63,20 @@ def recover(
     as_json: Json = False,
 ) -> None:
     """Say which shocks the data can recover. MODEL may also be the folder of an estimation."""
+    from dsgejax.runs.claims import claim
+
+    with claim(out) if out else nullcontext():
+        _recover(source, sample, choices, out, overwrite, Output(as_json))
+
+
+def _recover(
+    source: ModelOptions,
+    sample: DataOptions,
+    choices: RecoveryOptions,
+    out: Path | None,
+    overwrite: bool,
+    output: Output,
+) -> None:
     from dsgejax.analysis.recovery import recovery as analysis
 
     subject, model, values = _subject(source, sample, choices)
@@ -81,7 +96,6 @@ def recover(
         remedies=remedies,
         package=package,
     )
-    output = Output(as_json)
     output.show(show())
     if out:
         from dsgejax.report.page import write_page

@@ -1,6 +1,7 @@
 """`dsgejax report`."""
 
 import gc
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,23 +42,28 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a result's report.html. Export tables as CSV and LaTeX, figures as PDF and PNG."""
-    from dsgejax.report.document import write_report
-    from dsgejax.runs.progress import Progress
+    from dsgejax.runs.claims import claim
 
-    gc.freeze()  # figures make many objects, and each collection would scan the libraries again
-    folder, loaded = out or (result if result.is_dir() else result.parent), _load(result)
-    with Progress().stage("Writing the report"):
-        page = write_report(
-            loaded,
-            folder,
-            variables=split_names(variables) or None,
-            shocks=split_names(shocks) or None,
-            periods=irf,
-            draws=draws,
-            identification=identification,
-            figures=figures,
-            overwrite=overwrite,
-        )
+    folder = out or (result if result.is_dir() else result.parent)
+    # Held before the result is read, so that the page is of the result that lies beside it.
+    with claim(folder) if result.exists() else nullcontext():
+        from dsgejax.report.document import write_report
+        from dsgejax.runs.progress import Progress
+
+        gc.freeze()  # figures make many objects, and each collection would scan the libraries
+        loaded = _load(result)
+        with Progress().stage("Writing the report"):
+            page = write_report(
+                loaded,
+                folder,
+                variables=split_names(variables) or None,
+                shocks=split_names(shocks) or None,
+                periods=irf,
+                draws=draws,
+                identification=identification,
+                figures=figures,
+                overwrite=overwrite,
+            )
     output = Output(as_json)
     output.line(f"Open {page} in a browser. What it exports is in the folders beside it.")
     output.json({"report": str(page), "out": str(folder)})

@@ -28,41 +28,45 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Carry out the file's own commands. Say which commands and options were passed over."""
-    from dsgejax.inference.estimation import estimate
-    from dsgejax.report.folder import refuse_existing
-    from dsgejax.report.page import PAGE_NAME, write_page
-    from dsgejax.runner.commands import carry_out, overview, require_commands
-    from dsgejax.runner.state import State
+    with results.claim(source.name) as folder:
+        from dsgejax.inference.estimation import estimate
+        from dsgejax.report.folder import refuse_existing
+        from dsgejax.report.page import PAGE_NAME, write_page
+        from dsgejax.runner.commands import carry_out, overview, require_commands
+        from dsgejax.runner.state import State
 
-    model, output = source.load(), Output(as_json)
-    require_commands(model)
-    folder = results.folder(model.name)
-    if not (results.overwrite or results.resume):
-        refuse_existing(folder / PAGE_NAME)
-    folders = itertools.chain([folder], (folder / f"estimation_{n}" for n in itertools.count(2)))
+        model, output = source.load(), Output(as_json)
+        require_commands(model)
+        if not (results.overwrite or results.resume):
+            refuse_existing(folder / PAGE_NAME)
+        folders = itertools.chain(
+            [folder], (folder / f"estimation_{n}" for n in itertools.count(2))
+        )
 
-    def estimate_next(posterior: "Posterior", with_draws: bool) -> "Result":
-        draws = sampling.draws if with_draws or sampling.draws is not None else 0
-        with resumable(folder, results) as saving:
-            saving["out"] = next(folders)
-            return estimate(posterior, **asdict(replace(sampling, draws=draws)), **saving)
+        def estimate_next(posterior: "Posterior", with_draws: bool) -> "Result":
+            draws = sampling.draws if with_draws or sampling.draws is not None else 0
+            with resumable(folder, results) as saving:
+                saving["out"] = next(folders)
+                return estimate(posterior, **asdict(replace(sampling, draws=draws)), **saving)
 
-    held = {model.key(name) for name in source.values}
-    state, steps = State(model, sample.posterior, estimate_next, held, sampling.seed), []
-    for step in carry_out(state):
-        steps.append(step)
-        output.show(View("", step.printed), in_full=True)
-    commands = overview(model, steps)
-    output.show(View("", [commands]))
-    opening = Section(commands.title, [*commands.blocks, *map(Notice, model.source.notes)])
-    sections = [opening, *(section for step in steps for section in step.sections)]
-    shown, overwrite = View(f"The commands of {model.name}", sections), results.overwrite
-    page = write_page(shown, folder, figures=figures, overwrite=overwrite, refresh=results.resume)
-    output.line(f"Open {page} in a browser. All tables are in the folder beside it.")
-    estimated = describe_result(state.result) if state.result else {}
-    output.json(estimated | _describe(steps) | {"out": str(folder)})
-    if any(step.status == "failed" for step in steps):
-        raise Exit(1)
+        held = {model.key(name) for name in source.values}
+        state, steps = State(model, sample.posterior, estimate_next, held, sampling.seed), []
+        for step in carry_out(state):
+            steps.append(step)
+            output.show(View("", step.printed), in_full=True)
+        commands = overview(model, steps)
+        output.show(View("", [commands]))
+        opening = Section(commands.title, [*commands.blocks, *map(Notice, model.source.notes)])
+        sections = [opening, *(section for step in steps for section in step.sections)]
+        shown, overwrite = View(f"The commands of {model.name}", sections), results.overwrite
+        page = write_page(
+            shown, folder, figures=figures, overwrite=overwrite, refresh=results.resume
+        )
+        output.line(f"Open {page} in a browser. All tables are in the folder beside it.")
+        estimated = describe_result(state.result) if state.result else {}
+        output.json(estimated | _describe(steps) | {"out": str(folder)})
+        if any(step.status == "failed" for step in steps):
+            raise Exit(1)
 
 
 def _describe(steps: Sequence["Step"]) -> dict[str, Any]:

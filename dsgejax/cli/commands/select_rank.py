@@ -29,26 +29,26 @@ def select_rank(
     """Find the rank of the shocks' covariance. Its null space shows which are redundant."""
     import dsgejax
 
-    posterior = sample.posterior(source.load())
-    folder = results.folder(f"{posterior.model.name}_rank")
-    with resumable(folder, results) as saving:
-        selection = dsgejax.select_rank(
-            posterior,
-            ranks=ranks,
-            shocks=split_names(shocks) or None,
-            scale=scale,
-            error_mean=error_mean,
-            sampler=sampler,
-            **asdict(sampling),
-            **saving,
-        )
-    relations = selection.best.null_space()[["median", "q05", "q95"]]
-    content = {
-        "rank": selection.rank,
-        "ranks": selection.ranks,
-        "parameters": selection.best.summary(),
-        "null_space": {shock: relations.loc[shock] for shock, _ in relations.index},
-        "added_errors": selection.added_errors,
-        "warnings": selection.warnings,
-    }
-    results.finish(view(selection), content, folder, selection.warnings)
+    with results.claim(f"{source.name}_rank") as folder:
+        posterior = sample.posterior(source.load())
+        with resumable(folder, results) as saving:
+            selection = dsgejax.select_rank(
+                posterior,
+                ranks=ranks,
+                shocks=split_names(shocks) or None,
+                scale=scale,
+                error_mean=error_mean,
+                sampler=sampler,
+                **asdict(sampling),
+                **saving,
+            )
+        relations = selection.best.null_space()[["median", "q05", "q95"]]
+        content = {
+            "rank": selection.rank,
+            "ranks": selection.ranks,
+            "parameters": selection.best.summary(),
+            "null_space": {shock: relations.loc[shock] for shock, _ in relations.index},
+            "added_errors": selection.added_errors,
+            "warnings": selection.warnings,
+        }
+        results.finish(view(selection), content, folder, selection.warnings)

@@ -63,21 +63,21 @@ def select_shocks(
     """Say which shocks the data support. Their priors are made to include zero."""
     import dsgejax
 
-    posterior = sample.posterior(source.load())
-    folder = results.folder(f"{posterior.model.name}_shocks")
-    with resumable(folder, results) as saving:
-        selection = dsgejax.select_shocks(
-            posterior,
-            **asdict(replace(choices, shocks=split_names(choices.shocks) or None)),
-            **asdict(sampling),
-            **saving,
-            errors=split_names([errors]) if "," in errors else errors,
-        )
-    content = describe_result(selection.result) | {
-        "shocks": selection.shocks,
-        "unidentified": selection.unidentified,
-        "added_errors": selection.added_errors,
-        "inverse_gamma": selection.baseline and describe_result(selection.baseline),
-    }
-    shown = view(selection, determinacy=determinacy_of(selection.result))
-    results.finish(shown, content, folder, selection.result.warnings)
+    with results.claim(f"{source.name}_shocks") as folder:
+        posterior = sample.posterior(source.load())
+        with resumable(folder, results) as saving:
+            selection = dsgejax.select_shocks(
+                posterior,
+                **asdict(replace(choices, shocks=split_names(choices.shocks) or None)),
+                **asdict(sampling),
+                **saving,
+                errors=split_names([errors]) if "," in errors else errors,
+            )
+        content = describe_result(selection.result) | {
+            "shocks": selection.shocks,
+            "unidentified": selection.unidentified,
+            "added_errors": selection.added_errors,
+            "inverse_gamma": selection.baseline and describe_result(selection.baseline),
+        }
+        shown = view(selection, determinacy=determinacy_of(selection.result))
+        results.finish(shown, content, folder, selection.result.warnings)

@@ -87,21 +87,22 @@ def study(
     method: MethodOptions,
     results: RunOptions,
     workers: Annotated[
-        int | None, Option(metavar="N", help="Start a Dask cluster of N processes here.")
+        int | None, Option(metavar="N", help="Run in N processes here, at most one for each GPU.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
     ] = None,
 ) -> None:
     """Estimate on many simulated data sets. Report bias, RMSE and coverage."""
-    from dsgejax.studies import monte_carlo
-    from dsgejax.studies.running import connect
+    with results.claim(f"{source.name}_study") as folder:
+        from dsgejax.studies import monte_carlo
+        from dsgejax.studies.running import connect
 
-    model, arguments = source.load(), design.arguments(source)
-    folder = results.folder(f"{model.name}_study")
-    with connect(workers, scheduler) as client, resumable(folder, results) as saving:
-        found = monte_carlo.study(model, **arguments, **asdict(method), **saving, client=client)
-    results.finish(view(found), describe_study(found), folder, figures=True)
+        # Reading a model may start JAX, which by then must know to leave the GPUs to the workers.
+        with connect(workers, scheduler) as client, resumable(folder, results) as saving:
+            model, arguments = source.load(), design.arguments(source) | asdict(method)
+            found = monte_carlo.study(model, **arguments, **saving, client=client)
+        results.finish(view(found), describe_study(found), folder, figures=True)
 
 
 def describe_study(found: "Study") -> dict[str, Any]:

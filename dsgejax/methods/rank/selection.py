@@ -22,7 +22,7 @@ from dsgejax.methods.shock_selection import priors
 from dsgejax.methods.shock_selection.estimation import Sampling, require_proper
 from dsgejax.priors import Prior
 from dsgejax.runs.checkpoints import Checkpoints
-from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.drawing import run_chains
@@ -36,6 +36,7 @@ _SAMPLERS = {"nuts": SAMPLERS["nuts"], "gibbs": GIBBS}
 _MOST_ORDERS, _STARTS = 4, 2
 
 
+@holding_out
 def select_rank(
     posterior: Posterior,
     *,

@@ -19,7 +19,7 @@ from dsgejax.keys import Key, stderr_key
 from dsgejax.methods.shock_selection import priors, structure
 from dsgejax.methods.shock_selection.estimation import Sampling, estimate_with_signs
 from dsgejax.methods.shock_selection.existence import existence_probabilities
-from dsgejax.runs.folders import Folder
+from dsgejax.runs.folders import Folder, holding_out
 from dsgejax.runs.progress import Progress
 from dsgejax.runs.threads import single_threaded_blas
 from dsgejax.shown import Shown
@@ -118,6 +118,7 @@ class Selection(Shown):
         return tuple(name for name, is_set in flags if is_set)
 
 
+@holding_out
 def select_shocks(
     posterior: Posterior,
     *,
