@@ -1,12 +1,11 @@
 """Is the spectral radius below a bound? Decided by repeated squaring, without eigenvalues."""
 
-from functools import partial
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from dsgejax.linalg.lapack import in_turn
+from dsgejax.linalg.fallback import redo_if
+from dsgejax.linalg.lapack import THREADED_WORK, in_turn
 
 # Dynare's convention: a root within this distance of the unit circle is a unit root.
 UNIT_ROOT_TOLERANCE = 1e-6
@@ -15,8 +14,6 @@ _MAX_SQUARINGS = 36
 _EXPLODED = 1e60  # a squared norm
 # Rounding splits a repeated unit root, and after this many squarings can make it explode.
 _TRUSTED_SQUARINGS = 16
-
-_complete_qr = in_turn(partial(jnp.linalg.qr, mode="complete"), cost=4)
 
 
 def squared_norm(matrix: Float[Array, "m n"]) -> Float[Array, ""]:
@@ -31,7 +28,10 @@ def is_stable(matrix: Float[Array, "n n"], bound: float = 1.0) -> Bool[Array, ""
     scaled = lax.stop_gradient(matrix) / bound
     vanishes, squarings = powers_vanish(scaled)
     in_doubt = ~vanishes & (squarings > _TRUSTED_SQUARINGS)
-    return vanishes | _powers_vanish_orthogonally(scaled, in_doubt)
+    # At this cost a CPU takes a batch one member at a time, so that only those in doubt pay.
+    each = jnp.vectorize(_powers_vanish_orthogonally, signature="(n,n),(k,k)->()")
+    recheck = in_turn(each, cost=THREADED_WORK)
+    return vanishes | redo_if(in_doubt, jnp.array(False), recheck, scaled, in_doubt[None, None])
 
 
 def powers_vanish(matrix: Float[Array, "n n"]) -> tuple[Bool[Array, ""], Int[Array, ""]]:
@@ -51,17 +51,17 @@ def powers_vanish(matrix: Float[Array, "n n"]) -> tuple[Bool[Array, ""], Int[Arr
 
 
 def _powers_vanish_orthogonally(
-    matrix: Float[Array, "n n"], needed: Bool[Array, ""]
+    matrix: Float[Array, "n n"], wanted: Bool[Array, "1 1"]
 ) -> Bool[Array, ""]:
     """Square B⁻¹A without forming it (Bai, Demmel and Gu 1997): slow, but backward stable.
 
-    Does no work and returns False unless `needed`.
+    Does no work and returns False unless `wanted`.
     """
-    n = len(matrix)
+    n, needed = len(matrix), wanted[0, 0]
 
     def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         A, B, remaining = state
-        null_space = _complete_qr(jnp.vstack([B, -A]))[0][:, n:].T
+        null_space = jnp.linalg.qr(jnp.vstack([B, -A]), mode="complete")[0][:, n:].T
         return null_space[:, :n] @ A, null_space[:, n:] @ B, remaining - 1
 
     start = (matrix, jnp.eye(n), jnp.where(needed, _MAX_SQUARINGS, 0))

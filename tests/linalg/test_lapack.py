@@ -195,3 +195,11 @@ def test_chunks_and_derivatives_give_the_same_numbers():
         assert_allclose(values[index], value, rtol=1e-12)
         assert_allclose(gradients[index], gradient, atol=1e-12)
         assert_allclose(eigenvalues[index], scipy.linalg.eigvalsh(matrices[index]), rtol=1e-11)
+
+
+def test_in_a_batch_each_root_near_the_unit_circle_gets_its_own_verdict():
+    roots = np.array([[0.5, 1 + 1e-4, 1 - 1e-4], [1, 2, 1 + 1e-5]])
+    basis = np.random.default_rng(0).normal(size=(2, 2))
+    matrices = basis @ (roots[..., None, None] * np.eye(2) + np.eye(2, k=1)) @ np.linalg.inv(basis)
+    verdicts = jax.jit(jax.vmap(jax.vmap(partial(is_stable, bound=1 + 1e-6))))(matrices)
+    np.testing.assert_array_equal(verdicts, roots <= 1)
