@@ -100,7 +100,8 @@ class KalmanLikelihood:
     def with_structure(self, theta: Theta, sample: Sample) -> Self:
         """Decide once which unit roots the data reveal, from points at and around `theta`.
 
-        A loading may be zero at `theta` by coincidence, so the point that reveals most counts.
+        At `theta` a loading may be zero by coincidence, and anywhere rounding may pass for one. So
+        of the points around it that have its unit roots, the one that reveals least counts.
         """
         if self.lik_init != DIFFUSE or not self.model.states:
             return self
@@ -109,8 +110,8 @@ class KalmanLikelihood:
         with jax.core.eval_context():
             solved = map(self.solve, [theta, *(theta + nudges * np.where(theta, theta, 1))])
             found = [hidden_roots(each.state_space(), seen) for each in solved if not each.status]
-        alike = (counts for counts in found if counts[0] == found[0][0])
-        return replace(self, hidden_roots=min(alike, key=lambda c: (c[-1], len(c)), default=None))
+        alike = [counts for counts in found[1:] if counts[0] == found[0][0]] or found[:1]
+        return replace(self, hidden_roots=max(alike, key=lambda c: (c[-1], len(c)), default=None))
 
     def prepare(
         self, values: Float[ArrayLike, "*stack period observable"]

@@ -147,8 +147,10 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Att
     policy = last.resolvent @ causes
     largest = jnp.abs(policy).max(axis=0)
     # Unless each entry of the resolvent is right, all have the rounding errors of the largest.
-    terms = jnp.where(careful, jnp.abs(last.resolvent) @ jnp.abs(causes), 10 * largest[None])
-    policy = jnp.where(jnp.abs(policy) <= NOISE * terms, 0, policy)
+    # If a true response is cleared with them, its equation fails the check and is refined.
+    own = NOISE * jnp.abs(last.resolvent) @ jnp.abs(causes)
+    noise = jnp.where(careful, own, 10 * _ACCURATE * largest[None])
+    policy = jnp.where(jnp.abs(policy) <= noise, 0, policy)
     strict, lenient = _errors(scaled, last.resolvent, policy, largest)
 
     impacts = largest[count:] * shock_sizes

@@ -35,7 +35,8 @@ from dsgejax.types import AnyArray, Scalar, Square, Vector
 _CERTAIN, _LIKELY = 1e-6, 1e-11
 # What the structure calls revealed is still lost below this share of G, or below its square.
 _ROUNDING = 1e-14
-_NO_LOADING = 1e-9  # of an observable on a unit root, in balanced units
+# A trend stays in sight while its shock all but vanishes, and rounding errors stay out of it.
+_BOOST, _NO_LOADING = 1e4, 1e-7
 _ODD_UNITS = 1e3  # a ratio of two states' sizes
 
 
@@ -65,7 +66,7 @@ def diffuse_start(
 
     `hidden` is what `hidden_roots` found at some generic parameters.
     """
-    units = balanced(system)[1]
+    units = balanced(system, _BOOST)[1]
     units = jnp.where(units.max() > _ODD_UNITS * units.min(), units, units.max())
     A, B = system.A * units[None] / units[:, None], system.B / units[:, None]
     directions = orthogonalize(unit_root_projector(A))
@@ -98,7 +99,7 @@ def hidden_roots(
 
 @jax.jit
 def _balanced_roots(system: StateSpace) -> tuple[StateSpace, Square]:
-    system = balanced(system)[0]
+    system = balanced(system, _BOOST)[0]
     return system, orthogonalize(unit_root_projector(system.A))
 
 

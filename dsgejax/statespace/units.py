@@ -7,8 +7,7 @@ from jaxtyping import Array, Float
 from dsgejax.statespace.system import Gaussian, StateSpace
 from dsgejax.types import Square, Vector
 
-# A unit is right to within this factor, and is this much larger at most where the data need it.
-_ROUGHLY, _LARGEST_BOOST = 100.0, 1e4
+_ROUGHLY = 100.0  # the factor to within which a unit is right
 _STILL = 1e-100
 
 
@@ -32,17 +31,18 @@ def filter_units(system: StateSpace, start: Gaussian) -> Vector:
     return jnp.maximum(reach(system.A, jnp.column_stack([system.B, initial])), _STILL)
 
 
-def balanced(system: StateSpace) -> tuple[StateSpace, Vector]:
+def balanced(system: StateSpace, boost: float = 1.0) -> tuple[StateSpace, Vector]:
     """Return the system with states and observables of size one, and the units of the states.
 
-    A state that the innovations hardly move is measured by its effect on the others.
+    A state that no innovation moves is measured by its effect on the others. So is one that they
+    hardly move, as far as that makes its unit at most `boost` times as large.
     """
     A, B, C, D, _ = lax.stop_gradient(system)
     moved = reach(A, B)
     sizes = jnp.abs(jnp.hstack([C * moved[None], D])).max(axis=1, initial=0)
     sizes = jnp.where(sizes > 0, sizes, 1)[:, None]
     felt = _reciprocal(reach(A.T, (C / sizes).T))
-    units = jnp.where(moved > 0, jnp.clip(felt, moved, _LARGEST_BOOST * moved), felt)
+    units = jnp.where(moved > 0, jnp.clip(felt, moved, boost * moved), felt)
     unseen = _reciprocal(reach(A.T, _reciprocal(units)[:, None]))
     units = jnp.where(units > 0, units, jnp.where(unseen > 0, unseen, 1))
     A, B, C, D, mean = system

@@ -18,6 +18,7 @@ from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import Key
 from dsgejax.methods.arma.posterior import ArmaPosterior
 from dsgejax.model import Model
+from dsgejax.model.formulas import tell
 from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.netcdf import as_attributes
 from dsgejax.studies import design
@@ -29,7 +30,6 @@ from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
 from dsgejax.studies.replications import Replications, Selecting, with_selection
 from dsgejax.studies.result import RANKED_DRAWS, STORE, Study
 from dsgejax.studies.running import Piece
-from dsgejax.model.formulas import tell
 
 
 @holding_out

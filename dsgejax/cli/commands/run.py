@@ -56,7 +56,9 @@ def run(
             output.show(View("", step.printed), in_full=True)
         commands = overview(model, steps)
         output.show(View("", [commands]))
-        opening = Section(commands.title, [*commands.blocks, *map(Notice, model.source.general_notes)])
+        opening = Section(
+            commands.title, [*commands.blocks, *map(Notice, model.source.general_notes)]
+        )
         sections = [opening, *(section for step in steps for section in step.sections)]
         shown, overwrite = View(f"The commands of {model.name}", sections), results.overwrite
         page = write_page(
