@@ -39,7 +39,8 @@ def preflight(
         meanwhile.start()
     status = status_at(theta) if status_at else posterior.likelihood.solve(theta).status
     check_likelihood(posterior, theta, int(np.asarray(status)))
-    return check_data(posterior, theta) if data else []
+    doubts = posterior.model._doubts(initially=True)
+    return doubts + (check_data(posterior, theta) if data else [])
 
 
 def check_likelihood(posterior: Posterior, theta: Theta, status: int) -> None:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.errors import DsgeError, Location, did_you_mean, listing
+from dsgejax.errors import DsgeError, Location, did_you_mean, listing, warn
 from dsgejax.keys import Key, stderr_key
 from dsgejax.model.covariance import covariance_factor
 from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Label, Source
@@ -76,6 +76,8 @@ class Model(ABC):
         solution = model.solve_at(np.zeros(0), ())
         if status := int(solution.status):
             raise model.explain(status)
+        for message in model._doubts():
+            warn(message)
         return solution
 
     def explain(self, status: int, values: Mapping[str, float] | None = None) -> DsgeError:
@@ -181,6 +183,10 @@ class Model(ABC):
         elif status == Status.NOT_POSITIVE_FOR_LOGS:
             detail = describe_not_positive(self.solve_at(np.zeros(0), ()), self.variables)
         return status.error(detail, self._location)
+
+    def _doubts(self, *, initially: bool = False) -> list[str]:
+        """Return warnings about the steady state at the calibration, or where estimation starts."""
+        return []
 
     def _at(self, values: Mapping[str, float] | None) -> Self:
         """Return the model with `values`; without any, itself, with all that it has compiled."""

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from dsgejax.errors import listing
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Jacobians, Solution
+from dsgejax.types import Vector
 
 
 def null_spaces(matrix: np.ndarray) -> tuple[list[int], list[int]]:
@@ -64,11 +64,17 @@ def describe_not_positive(solution: Solution, variables: Sequence[str]) -> str:
     return found and f"It has {found}."
 
 
-def describe_residuals(residuals: Float[np.ndarray, " n"], equations: Sequence[str]) -> str:
-    """List the largest residuals, undefined ones first."""
-    sizes = np.nan_to_num(np.abs(residuals), nan=np.inf)
-    worst = [row for row in np.argsort(-sizes, kind="stable") if sizes[row] > 1e-8][:5]
-    return "".join(f"\n  {equations[row]}: {residuals[row]:.6g}" for row in worst)
+def describe_residuals(residuals: Vector, sizes: Vector, equations: Sequence[str]) -> str:
+    """List the residuals that are largest for the `sizes` of their terms, undefined ones first."""
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(np.abs(residuals) / np.fmax(sizes, np.abs(residuals)), nan=np.inf)
+    worst = [row for row in np.argsort(-shares, kind="stable") if residuals[row] != 0][:5]
+    return "".join(
+        f"\n  {equations[row]}: {residuals[row]:.6g}"
+        + (f", among terms of size {sizes[row]:.3g}" if 0 < sizes[row] < np.inf else "")
+        for row in worst
+        if shares[row] > 1e-10
+    )
 
 
 def _involved(vectors: np.ndarray) -> list[int]:

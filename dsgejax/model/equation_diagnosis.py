@@ -12,12 +12,15 @@ import numpy as np
 from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.model.definition import Assignment, Equation
 from dsgejax.model.diagnosis import describe_residuals, null_spaces
-from dsgejax.model.steady_state.search import fading, shortest_solution
+from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.methods import Problem
+from dsgejax.model.steady_state.scales import equilibrated
+from dsgejax.model.steady_state.search import fading
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.symbolic.binding import Binding
 from dsgejax.model.symbolic.graph import Node
 from dsgejax.status import Status
-from dsgejax.types import Vector
+from dsgejax.types import Mask, Vector
 
 
 def equation_names(equations: Sequence[Equation]) -> list[str]:
@@ -66,12 +69,13 @@ def unassigned(
     )
 
 
-def wrong_steady_state(binding: Binding, source: str) -> DsgeError:
+def wrong_steady_state(
+    binding: Binding, source: str, residuals: Vector, sizes: Vector, allowed: Mask
+) -> DsgeError:
     """List the equations that a given steady state does not satisfy."""
-    system = binding.system
-    residuals = np.array(binding.numbers(system.static_residuals))
-    worst = int(np.argmax(np.nan_to_num(np.abs(residuals), nan=np.inf)))
-    listed = describe_residuals(residuals, equation_names(system.static_equations))
+    system, residuals = binding.system, np.where(allowed, 0.0, residuals)
+    worst = _worst(residuals, sizes)
+    listed = describe_residuals(residuals, sizes, equation_names(system.static_equations))
     culprit = _culprit(binding, system.static_residuals[worst])
     return DsgeError(
         f"The values from {source} are not a steady state. The residuals are:{listed}"
@@ -87,8 +91,9 @@ def failed_search(
 ) -> DsgeError:
     """Explain why there is no root, with `binding` at the guess and `miss` the nearest point."""
     system = binding.system
-    names, residuals = equation_names(system.static_equations), problem.residuals(miss)
-    if drift := _drift(problem, miss):
+    names, here = equation_names(system.static_equations), problem.expand(miss)
+    residuals = here.residuals
+    if drift := _drift(problem, here):
         rows, columns = drift
         return DsgeError(
             "The model has no steady state: it has a unit root with drift in "
@@ -98,10 +103,10 @@ def failed_search(
             "values in steady_state_model, with steady(nocheck) or diffuse_filter.",
             system.static_equations[rows[0]].location,
         )
-    worst = int(np.argmax(np.nan_to_num(np.abs(residuals), nan=np.inf)))
+    worst = _worst(residuals, here.equation_units)
     detail = ""
     if np.isfinite(residuals).all():
-        listed = describe_residuals(residuals, names)
+        listed = describe_residuals(residuals, here.equation_units, names)
         detail = listed and f"The nearest point leaves these residuals:{listed}\n"
     for row, node in enumerate(system.static_residuals):
         if culprit := _culprit(binding, node):
@@ -111,12 +116,26 @@ def failed_search(
     return Status.NO_STEADY_STATE.error(detail, system.static_equations[worst].location)
 
 
-def illusion(problem: StaticProblem, guess: Vector, root: Vector, names: Sequence[str]) -> str:
+def illusion(problem: Problem, guess: Vector, root: Vector, names: Sequence[str]) -> str:
     """Describe a root at which slopes have vanished. `names` are variables, then equations."""
-    far = np.argsort(-np.abs(root - guess) / (1 + np.abs(guess)))[:3]
+    first = problem.expand(guess)
+    far = np.argsort(-np.abs(root - guess) / first.units)[:3]
     values = listing(f"{names[column]} = {root[column]:.3g}" for column in far)
-    faded = listing(compress(names, fading(problem, guess, root)))
+    faded = listing(compress(names, fading(first, problem.expand(root))))
     return f"The search ended at {values}, where the slopes of {faded} have all but vanished."
+
+
+def doubts(
+    name: str, residuals: Vector, sizes: Vector, doubtful: Mask, equations: Sequence[str]
+) -> list[str]:
+    """Return a warning about the equations that hold only because their units are small."""
+    listed = describe_residuals(np.where(doubtful, residuals, 0.0), sizes, equations)
+    message = (
+        f"The steady state of {name} may be wrong. These residuals are small, but so are the "
+        f"terms of their equations:{listed}\nCheck those equations and the values in them, unless "
+        "the terms are meant to be zero."
+    )
+    return [message] if listed else []
 
 
 def undefined_derivative(
@@ -140,17 +159,24 @@ def _bad_line(binding: Binding, line: Assignment, node: Node) -> DsgeError:
     )
 
 
-def _drift(problem: StaticProblem, point: Vector) -> tuple[list[int], list[int]] | None:
+def _worst(residuals: Vector, sizes: Vector) -> int:
+    """Return the equation that `describe_residuals` lists first."""
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(np.abs(residuals) / np.fmax(sizes, np.abs(residuals)), nan=np.inf)
+    return int(np.argmax(np.where(residuals == 0, 0.0, shares)))
+
+
+def _drift(problem: Problem, here: Expansion) -> tuple[list[int], list[int]] | None:
     """Return equations that contradict each other wherever some variables lie, and those."""
-    residuals, jacobian = problem.residuals(point), problem.jacobian(point)
-    if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
+    if not here.is_finite:
         return None
-    rows, columns = null_spaces(jacobian)
-    left = residuals - jacobian @ shortest_solution(jacobian, residuals)
-    rows = [row for row in rows if abs(left[row]) > 1e-8]
+    rows, columns = null_spaces(equilibrated(here.jacobian, here.units)[0])
+    left = here.residuals + here.jacobian @ here.step
+    rows = [row for row in rows if abs(left[row]) > 1e-8 * here.sizes[row]]
     # A miss is often a fold of nonlinear equations, which is singular only at that point.
-    nearby = problem.jacobian(point * np.linspace(1.01, 1.02, len(point)) + 0.01)
-    lasting = np.isfinite(nearby).all() and null_spaces(nearby)[0]
+    moved = here.point * np.linspace(1.01, 1.02, len(here.point)) + 0.01 * here.units
+    nearby = problem.expand(moved)
+    lasting = nearby.is_finite and null_spaces(equilibrated(nearby.jacobian, nearby.units)[0])[0]
     return (rows, columns) if rows and lasting else None
 
 

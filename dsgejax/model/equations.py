@@ -4,8 +4,8 @@ The equations are differentiated once. For each choice of free parameters the de
 copied to a new graph, in which all that does not depend on those parameters folds to constants.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,22 +14,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from dsgejax.errors import DsgeError, warn
+from dsgejax.errors import DsgeError
 from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
-from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE
-from dsgejax.model.steady_state.search import Outcome, is_regular
+from dsgejax.model.steady_state.scales import Tolerance, is_rounding
+from dsgejax.model.steady_state.search import Outcome
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.model.symbolic.binding import Binding
 from dsgejax.model.symbolic.graph import ZERO, Graph
-from dsgejax.model.symbolic.program import Program, nodes
+from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.model.symbolic.system import System
-from dsgejax.solution import Jacobians, Solution
+from dsgejax.solution import Jacobians
 from dsgejax.status import Status
-from dsgejax.types import Vector
+from dsgejax.types import Mask, Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -54,14 +54,6 @@ class EquationModel(StructuralModel):
     def with_steady_state(self, function: SteadyStateFunction) -> Self:
         """Return the model with `function` as its `steady_state_function`."""
         return self._replace(steady_state_function=function)
-
-    def solve(self, values: Mapping[str, float] | None = None) -> Solution:
-        if (model := self._at(values)) is not self:
-            return model.solve()
-        solution = super().solve()
-        if self._illusion:
-            warn(f"The steady state of {self.name} may be spurious. {self._illusion}")
-        return solution
 
     @cached_property
     def _system(self) -> System:
@@ -96,13 +88,26 @@ class EquationModel(StructuralModel):
         names = [*self.variables, *diagnose.equation_names(self._system.static_equations)]
         return diagnose.illusion(self._statics, self._guess, self._search.point, names)
 
+    def _doubts(self, *, initially: bool = False) -> list[str]:
+        if initially:
+            return self._reference._doubts()
+        if self._illusion:
+            return [f"The steady state of {self.name} may be spurious. {self._illusion}"]
+        if self._is_given and not self.dynamics.check_steady_state:
+            return []
+        if is_rounding(*self._residuals).all():
+            return []
+        names = diagnose.equation_names(self._system.static_equations)
+        doubtful = self._tolerance.doubts(*self._residuals)
+        return diagnose.doubts(self.name, *self._residuals, doubtful, names)
+
     def _explain(self, status: Status) -> DsgeError:
         if Status.JACOBIAN_NOT_FINITE < status <= Status.INDETERMINATE and self._illusion:
             return Status.NO_STEADY_STATE.error(self._illusion, self._location)
         if status not in (Status.NO_STEADY_STATE, Status.JACOBIAN_NOT_FINITE):
             return super()._explain(status)
         system, equations = self._system, self.dynamics.equations
-        binding, lines = self._steady_state(()), self.dynamics.steady_state_model
+        binding, lines = self._calibrated, self.dynamics.steady_state_model
         by_block = lines and not self.steady_state_function
         if by_block and (error := diagnose.failed_assignment(self._binding(()), lines or ())):
             return error
@@ -117,7 +122,7 @@ class EquationModel(StructuralModel):
             return super()._explain(status)
         if self._is_given:
             source = "steady_state_model" if by_block else "the steady-state function"
-            return diagnose.wrong_steady_state(binding, source)
+            return diagnose.wrong_steady_state(binding, source, *self._residuals, self._allowed)
         miss, found, _ = self._search
         if found:
             return DsgeError(
@@ -130,7 +135,7 @@ class EquationModel(StructuralModel):
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         system, layout = self._system, self._system.layout
-        binding = self._steady_state(names)
+        binding = self._steady_state(names) if names else self._calibrated
         binding.assign(system.expectations)
         entries = np.unique(np.concatenate(layout.jacobians, axis=None))
         copies = nodes(binding.adopt(entries.tolist()))
@@ -140,14 +145,17 @@ class EquationModel(StructuralModel):
             nodes([binding.values[name] for name in self.parameters]),
             nodes(binding.adopt([system.trends.get(name, ZERO) for name in self.observables])),
         ]
-        checks = nodes(sorted({ZERO, *binding.checks}))
-        program = Program(binding.graph, binding.free + binding.found, outputs, [checks])
+        checks, tolerance = self._checks(binding) if names else ([], None)
+        holds = bool(names) or not binding.checked or self._allowed.all()
+        program = Program(binding.graph, binding.free + binding.found, outputs, checks)
         solver = binding.solver
 
         def linearize(theta: Float[Array, " free"]) -> Linearization:
             point = theta if solver is None else jnp.concatenate([theta, solver(theta)])
-            lead, current, lag, shock, steady_state, parameters, trend, errors = program(point)
-            steady = (abs(errors) <= RESIDUAL_TOLERANCE).all() & (abs(steady_state) < np.inf).all()
+            lead, current, lag, shock, steady_state, parameters, trend, *errors = program(point)
+            steady = (abs(steady_state) < np.inf).all() & holds
+            if tolerance:
+                steady &= tolerance.allows(*errors).all()
             return Linearization(
                 Jacobians(lead, current, lag, shock, layout.forward, layout.states),
                 steady_state,
@@ -157,6 +165,38 @@ class EquationModel(StructuralModel):
             )
 
         return linearize
+
+    def _checks(self, binding: Binding) -> tuple[list[Nodes], Tolerance | None]:
+        """Return the residuals to verify at each draw and their sizes, and what to ask of them."""
+        residuals = nodes(binding.adopt(self._system.static_residuals) if binding.checked else [])
+        if not (rows := np.flatnonzero(residuals != ZERO)).size:
+            return [], None
+        sizes = nodes(binding.adopt([self._system.static_sizes[row] for row in rows]))
+        tolerance = Tolerance(*(part[rows] for part in self._reference._tolerance))
+        return [residuals[rows], sizes], tolerance
+
+    @cached_property
+    def _calibrated(self) -> Binding:
+        """The steady state at the calibration."""
+        return self._steady_state(())
+
+    @cached_property
+    def _residuals(self) -> tuple[Vector, Vector]:
+        """The static residuals there, and the sizes of their terms."""
+        residuals = np.array(self._calibrated.numbers(self._system.static_residuals))
+        sizes = self._calibrated.numbers(self._system.static_sizes) if residuals.any() else 0.0
+        return residuals, np.fmax(sizes, np.abs(residuals))
+
+    @cached_property
+    def _tolerance(self) -> Tolerance:
+        binding = replace(self._calibrated, values=dict(self._calibrated.values))
+        point = np.array([binding.graph.constants[binding.values[x]] for x in self.variables])
+        return binding.static_problem(self.variables).expand(point).tolerance()
+
+    @property
+    def _allowed(self) -> Mask:
+        exact = is_rounding(*self._residuals)
+        return exact if exact.all() else self._tolerance.allows(*self._residuals)
 
     def _binding(self, names: tuple[str, ...]) -> Binding:
         """Return the parameters, with variables and shocks at their initial values."""
@@ -181,8 +221,7 @@ class EquationModel(StructuralModel):
             binding.assign(self._system.assignments)
         else:
             self._call_function(self.steady_state_function, binding, names)
-        if self.dynamics.check_steady_state:
-            binding.checks = binding.adopt(self._system.static_residuals)
+        binding.checked = self.dynamics.check_steady_state
         return binding
 
     def _call_function(
@@ -210,21 +249,19 @@ class EquationModel(StructuralModel):
             point, found, _ = self._search
             binding.fix(self.variables, point if found else np.full(len(point), np.nan))
             return
-        reference, start = self._reference, self._guess
-        if not problem.is_linear:
-            start = reference._search.point if reference._search.found else start
-        elif (root := problem.without_solving(start)) is not None:
+        reference, guess = self._reference, self._guess
+        if problem.is_linear and (root := problem.without_solving(guess)) is not None:
             # Where there are many roots, Dynare's is the nearest to the guess.
-            unmoved = root == [binding.graph.constant(value) for value in start]
-            if unmoved or is_regular(reference._statics.jacobian(start)):
+            unmoved = root == [binding.graph.constant(value) for value in guess]
+            if unmoved or reference._statics.expand(guess).is_regular:
                 binding.values |= zip(self.variables, root, strict=True)
                 return
         origin = np.array([reference.calibration.get(name, 0.0) for name in names])
-        binding.found = problem.unknowns
-        slopes = reference._statics.jacobian(start)
-        binding.solver = problem.solver(binding.free, origin, start, slopes)
-        if problem.is_linear:
-            binding.checks = problem.equations
+        start = reference._statics.expand(
+            reference._search.point if reference._search.found else guess
+        )
+        binding.found, binding.checked = problem.unknowns, problem.is_linear
+        binding.solver = problem.solver(binding.free, origin, start, guess)
 
     @cached_property
     def _statics(self) -> StaticProblem:
@@ -249,4 +286,4 @@ class EquationModel(StructuralModel):
         if not self.estimated:
             return self
         initial = self.with_values(self.initial_values)
-        return initial if initial._search.found else self
+        return initial if self._is_given or initial._search.found else self

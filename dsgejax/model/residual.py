@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from dsgejax.errors import DsgeError, did_you_mean
+from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.diagnosis import describe_residuals
 from dsgejax.model.functions import (
     Declared,
@@ -22,12 +23,15 @@ from dsgejax.model.functions import (
     initialize,
     source_of,
 )
-from dsgejax.model.steady_state.newton import RESIDUAL_TOLERANCE, Start, find_root
+from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.newton import Start, find_root
+from dsgejax.model.steady_state.scales import Local, Tolerance
 from dsgejax.model.steady_state.search import Outcome, search
+from dsgejax.model.steady_state.terms import term_sizes
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.solution import Jacobians
 from dsgejax.status import Status, failure_unless
-from dsgejax.types import Vector
+from dsgejax.types import Square, Vector
 
 Residuals = Callable[[Values, Values, Values, Values, Values], Sequence[ArrayLike] | Array]
 Parameters = Mapping[str, Array]
@@ -36,8 +40,14 @@ Parameters = Mapping[str, Array]
 class _Problem(NamedTuple):
     """Static equations whose structure is unknown, so that they are one block."""
 
-    residuals: Callable[[Vector], Vector]
-    jacobian: Callable[[Vector], Vector]
+    evaluate: Callable[[Vector], list[np.ndarray]]  # the arguments of `Local.at`, after the point
+
+    def residuals(self, point: Vector) -> Vector:
+        return self.evaluate(point)[0]
+
+    def expand(self, point: Vector) -> Expansion:
+        with np.errstate(all="ignore"):
+            return Expansion(point, Local.at(point, *self.evaluate(point)))
 
     def blocks(self, point: Vector) -> Iterator[tuple[list[int], Any]]:
         yield list(range(len(point))), self
@@ -123,26 +133,71 @@ class ResidualModel(StructuralModel):
     def _static(self, parameters: Parameters, point: Array) -> Float[Array, " n"]:
         return self._evaluate([point, point, point, jnp.zeros(len(self.shocks))], parameters)
 
-    def _static_with_jacobian(self, parameters: Parameters, point: Array) -> tuple[Array, Array]:
-        return self._static(parameters, point), jax.jacfwd(self._static, 1)(parameters, point)
+    def _parts(self, parameters: Parameters, point: Array) -> tuple[Vector, Square, Vector, Square]:
+        """Return the static residuals and Jacobian, and the sizes of their terms."""
+
+        def evaluate(dated: Array) -> tuple[Array, Array]:
+            residuals = self._evaluate([*dated, jnp.zeros(len(self.shocks))], parameters)
+            return residuals, residuals
+
+        slopes, residuals = jax.jacfwd(evaluate, has_aux=True)(jnp.stack([point] * 3))
+        sizes = term_sizes(self._static, parameters, point)
+        return residuals, slopes.sum(axis=1), sizes, abs(slopes).sum(axis=1)
+
+    def _local(self, parameters: Parameters, point: Array) -> Local:
+        return Local.at(point, *self._compiled_parts(parameters, point))
 
     @cached_property
-    def _statics(self) -> "_Problem":
+    def _compiled_parts(self) -> Callable[[Parameters, Any], Any]:
+        """Shared by all copies of the model, so that it is traced once."""
         self._timing  # noqa: B018  (checks the function)
-        equations = jax.jit(self._static_with_jacobian)
-        with jax.ensure_compile_time_eval():  # this may be reached while tracing
-            parameters = self._parameter_values((), ())._values
+        original = vars(self).get("_original")
+        return original._compiled_parts if original else jax.jit(self._parts)
 
-        def evaluate(part: int, point: np.ndarray) -> np.ndarray:
-            with jax.ensure_compile_time_eval():
-                return np.asarray(equations(parameters, point)[part])
+    def _replace(self, **changes: Any) -> Self:
+        copy = super()._replace(**changes)
+        vars(copy)["_original"] = vars(self).get("_original", self)
+        return copy
 
-        return _Problem(partial(evaluate, 0), partial(evaluate, 1))
+    def _problem(self, parameters: Mapping[str, ArrayLike]) -> _Problem:
+        numbers = {name: np.float64(np.asarray(value)) for name, value in parameters.items()}
+
+        def evaluate(point: Vector) -> list[np.ndarray]:
+            with jax.ensure_compile_time_eval():  # this may be reached while tracing
+                return [np.asarray(part) for part in self._compiled_parts(numbers, point)]
+
+        return _Problem(evaluate)
+
+    @cached_property
+    def _statics(self) -> _Problem:
+        return self._problem({name: self.calibration.get(name, np.nan) for name in self.parameters})
+
+    @property
+    def _guess(self) -> Vector:
+        return np.array([self.guess.get(name, 0.0) for name in self.variables], dtype=float)
 
     @cached_property
     def _search(self) -> Outcome:
-        guess = np.array([self.guess.get(name, 0.0) for name in self.variables], dtype=float)
-        return search(self._statics, guess)
+        return search(self._statics, self._guess)
+
+    @cached_property
+    def _root(self) -> Expansion:
+        """The equations at the calibration's steady state, or at the nearest miss."""
+        if self.steady_state is None:
+            return self._statics.expand(self._search.point)
+        with jax.ensure_compile_time_eval():  # this may be reached while tracing
+            point, parameters = jax.jit(lambda: self._steady_state(jnp.zeros(0), ()))()
+        return self._problem(parameters).expand(np.asarray(point))
+
+    @cached_property
+    def _tolerance(self) -> Tolerance:
+        return self._root.tolerance()
+
+    @cached_property
+    def _reference(self) -> Self:
+        """The model at a point near which free parameters will lie."""
+        initial = self.with_values(self.initial_values) if self.estimated else self
+        return initial if self.steady_state or initial._search.found else self
 
     def _steady_state(self, theta: Array, names: tuple[str, ...]) -> tuple[Array, Parameters]:
         parameters = dict(self._parameter_values(theta, names)._values)
@@ -154,12 +209,9 @@ class ResidualModel(StructuralModel):
             return point, {name: jnp.asarray(values[name], float) for name in self.parameters}
         if set(names).isdisjoint(self.parameters):
             return jnp.where(self._search.found, self._search.point, jnp.nan), parameters
-        initial = self.with_values(self.initial_values) if self.estimated else self
-        reference = initial if initial._search.found else self
-        origin = reference._parameter_values((), ())._values
-        root = reference._search.point
-        start = Start.at(origin, root, reference._statics.jacobian(root))
-        return find_root(self._static_with_jacobian, self._static, parameters, start), parameters
+        origin = self._reference._parameter_values((), ())._values
+        start = Start.at(origin, self._reference._root)
+        return find_root(self._local, self._static, parameters, start), parameters
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         states, forward = self._timing
@@ -179,26 +231,44 @@ class ResidualModel(StructuralModel):
             jacobian, residuals = jax.jacfwd(evaluate, has_aux=True)(stacked)
             lag, current, lead, shock = jnp.split(jacobian, size * np.arange(1, 4), axis=1)
             lag, lead = lag[:, np.array(states, int)], lead[:, np.array(forward, int)]
-            steady = self.steady_state is None or (abs(residuals) <= RESIDUAL_TOLERANCE).all()
+            if self.steady_state is not None:
+                tolerance = (self._reference if names else self)._tolerance
+                sizes = term_sizes(self._static, parameters, safe)
+                finite &= tolerance.allows(residuals, sizes).all()
             return Linearization(
                 Jacobians(lead, current, lag, shock, forward, states),
                 point,
                 jnp.array([parameters[name] for name in self.parameters], dtype=float),
                 jnp.zeros(len(self.observables)),
-                failure_unless(finite & steady, Status.NO_STEADY_STATE),
+                failure_unless(finite, Status.NO_STEADY_STATE),
             )
 
         return linearize
 
+    def _doubts(self, *, initially: bool = False) -> list[str]:
+        if initially:
+            return self._reference._doubts()
+        root, names = self._root, self._equation_names
+        if self.steady_state is None and self._search.faded:
+            names = [*self.variables, *names]
+            illusion = diagnose.illusion(self._statics, self._guess, root.point, names)
+            return [f"The steady state of {self.name} may be spurious. {illusion}"]
+        doubtful = self._tolerance.doubts(root.residuals, root.sizes)
+        return diagnose.doubts(self.name, root.residuals, root.sizes, doubtful, names)
+
     def _explain(self, status: Status) -> DsgeError:
         if status != Status.NO_STEADY_STATE:
             return super()._explain(status)
-        point, parameters = self._steady_state(jnp.zeros(0), ())
-        point = point if self.steady_state else jnp.asarray(self._search.point)
-        residuals = np.asarray(jax.jit(self._static)(parameters, point))
+        _, parameters = self._steady_state(jnp.zeros(0), ())
+        residuals, _, sizes, _ = self._root.local
+        residuals = (
+            np.where(self._tolerance.allows(residuals, sizes), 0.0, residuals)
+            if self.steady_state
+            else residuals
+        )
         where = "the given steady state" if self.steady_state else "the nearest point"
         return self._unassigned(parameters) or DsgeError(
             f"No steady state was found. The residuals at {where} are:"
-            + describe_residuals(residuals, self._equation_names),
+            + describe_residuals(residuals, sizes, self._equation_names),
             "Check the parameter values, and give a correct `steady_state` or a better `guess`.",
         )

@@ -88,7 +88,7 @@ def _estimate(
     context.tell(_caveats(posterior))
     with progress.stage("Compiling and starting"):
         status_at = partial(_status, base, target, position)
-        preflight(base, status_at=status_at, meanwhile=compiling, data=False)
+        context.tell(preflight(base, status_at=status_at, meanwhile=compiling, data=False))
         # The data can be set against the old laws only where those have a solution.
         if not posterior.series and base.likelihood.solve(base.initial).status == Status.OK:
             context.tell(check_data(base, base.initial))

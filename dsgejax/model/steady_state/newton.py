@@ -4,7 +4,8 @@ Newton's method goes straight to the new parameters if it can, and otherwise in 
 stays on the branch that it starts on. A step is accepted when it shortens the next step (Deuflhard
 2004, the natural monotonicity test), which does not depend on how the equations are scaled. Unit
 roots make a static Jacobian singular; the step is then the shortest that solves the linearised
-equations.
+equations. Each stage takes its units from the root before it, so a variable can move by many
+orders of magnitude, and what counts as a root depends only on the scales at that root.
 """
 
 from collections.abc import Callable
@@ -18,31 +19,42 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse
-from dsgejax.types import Square, Vector
+from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.scales import (
+    MAX_CONDITION,
+    RANK_TOLERANCE,
+    ROUNDING,
+    Local,
+    equilibrated,
+    relative_error,
+    without_noise,
+)
+from dsgejax.types import Mask, Scalar, Square, Vector
 
-Equations = Callable[[Any, Any], tuple[Vector, Square]]  # residuals and Jacobian at (theta, x)
+Equations = Callable[[Any, Any], Local]  # at (theta, x)
 
-RESIDUAL_TOLERANCE = 1e-5  # Dynare's, for a steady state that the user gives
-RANK_TOLERANCE = 1e-12
-NEGLIGIBLE_ROW = 1e-14  # what rounding leaves of coefficients that sum to zero
-_STEP_TOLERANCE, _STALLED_STEP = 1e-11, 1e-7
+_TOLERANCE = 1e-12  # of a variable's spread, for the last step but one
+_HARMLESS_STEP = 1e-7
 _MAX_EVALUATIONS, _MAX_EVALUATIONS_IN_A_STAGE = 300, 30
 _MIN_DAMPING, _MIN_STRIDE = 0.05, 1e-3
 
 
+def scaled_inverse(matrix: Square, units: Vector) -> Square:
+    """Return the inverse or, for a singular matrix, a map to the solution shortest in `units`."""
+    scaled, weights = equilibrated(matrix, units)
+    return units[:, None] * pseudo_inverse(scaled) * weights[None]
+
+
 @jax.custom_jvp
 def pseudo_inverse(matrix: Square) -> Square:
-    """Return the inverse or, for a singular matrix, a map to the shortest solution."""
+    """Return the inverse or the pseudo-inverse of an equilibrated matrix."""
     result = inverse(matrix)
-    sizes = jnp.abs(matrix).max(axis=1)
-    # The sum of relative gains measures conditioning whatever the scales of rows and columns.
-    regular = (jnp.abs(result.T * matrix).sum() < 1e11) & (sizes.min() > NEGLIGIBLE_ROW)
+    regular = jnp.abs(result.T * matrix).sum() < MAX_CONDITION
     finite = jnp.isfinite(matrix).all()
 
     def by_svd(_: tuple[Array, Square]) -> tuple[Array, Square]:
-        weights = jnp.where(sizes > NEGLIGIBLE_ROW, 1 / sizes, 0.0)
-        scaled = jnp.where(finite, weights[:, None] * matrix, 0.0)
-        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE) * weights
+        scaled = jnp.where(finite, matrix, 0.0)
+        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE)
 
     # Unlike a conditional, a loop is skipped under vmap too when no member needs it.
     return lax.while_loop(lambda state: ~state[0], by_svd, (regular | ~finite, result))[1]
@@ -63,26 +75,41 @@ class _Iterate(NamedTuple):
     point: Vector
     step: Vector
     inverse: Square
-    length: Float[Array, ""]  # of the step, relative to the point
+    reach: Vector
+    spread: Vector
+    error: Scalar
     balanced: Bool[Array, ""]  # whether the residuals are small
 
 
 class Start(NamedTuple):
-    """A root, the parameters at which it is one, and which equations have a slope there."""
+    """A root, the parameters at which it is one, and the scales there."""
 
     theta: Any
     point: Vector
-    binding: Bool[Array, " n"]
+    units: Vector
+    metric: Vector
+    binding: Mask  # the equations that have a slope
+    slack: Vector  # the residuals that the search had to accept
 
     @classmethod
-    def at(cls, theta: Any, point: np.ndarray, jacobian: np.ndarray) -> "Start":
-        binding = np.abs(jacobian).max(axis=1) > NEGLIGIBLE_ROW
-        return cls(theta, jnp.asarray(point), jnp.asarray(binding))
+    def at(cls, theta: Any, root: Expansion) -> "Start":
+        with np.errstate(all="ignore"):
+            slack = np.where(root.balanced | (root.error > ROUNDING), 0, 2 * np.abs(root.residuals))
+            parts = root.point, root.units, root.metric, root.slope_sizes.any(axis=1), slack
+        return cls(theta, *map(jnp.asarray, parts))
+
+    def invert(self, jacobian: Square, reach: Vector) -> Square:
+        """Invert in the start's metric, but for variables that have left their scale there."""
+        near = (reach < 1e3 * self.units) & (self.units < 1e3 * reach)
+        return scaled_inverse(jacobian, jnp.where(near, self.metric, reach))
 
 
 class _Path(NamedTuple):
     point: Vector
+    units: Vector
     velocity: Vector
+    growth: Vector  # the velocity of the logarithm
+    geometric: Mask  # where that predicted the last stage better
     progress: Float[Array, ""]  # from zero at the start's parameters to one at those wanted
     stride: Float[Array, ""]
     evaluations: Int[Array, ""]
@@ -104,52 +131,63 @@ def find_root(
         stage = jax.tree.map(
             lambda old, new: jnp.where(goal < 1, old + goal * (new - old), new), start.theta, theta
         )
-        guess = path.point + stride * path.velocity
-        point, found, count = _newton(partial(equations, stage), guess, start.binding)
+        straight = path.point + stride * path.velocity
+        curved = path.point * jnp.exp(stride * path.growth)
+        guess = jnp.where(path.geometric, curved, straight)
+        point, units, found, count = _newton(partial(equations, stage), guess, path.units, start)
         path = path._replace(stride=stride / 3, evaluations=path.evaluations + count)
-        moved = _Path(point, (point - path.point) / stride, goal, 2 * stride, path.evaluations)
+        growth = jnp.log(point / path.point) / stride
+        geometric = jnp.isfinite(growth) & (abs(point - curved) < abs(point - straight))
+        velocity = (point - path.point) / stride
+        moved = _Path(point, units, velocity, growth, geometric, goal, 2 * stride, path.evaluations)
         return jax.tree.map(partial(jnp.where, found), moved, path)
 
-    first = _Path(start.point, 0 * start.point, jnp.zeros(()), jnp.ones(()), jnp.int32(0))
+    still, zero = jnp.zeros_like(start.point), jnp.zeros(())
+    first = _Path(start.point, start.units, still, still, still > 0, zero, zero + 1, jnp.int32(0))
     path = lax.while_loop(unfinished, advance, first)
     return jnp.where(path.progress == 1, path.point, jnp.nan)
 
 
 def _newton(
-    equations: Callable[[Vector], tuple[Vector, Square]], start: Vector, binding: Bool[Array, " n"]
-) -> tuple[Vector, Bool[Array, ""], Int[Array, ""]]:
-    """Return where damped steps lead, whether that is a root, and the number of evaluations.
+    equations: Callable[[Vector], Local], guess: Vector, units: Vector, start: Start
+) -> tuple[Vector, Vector, Bool[Array, ""], Int[Array, ""]]:
+    """Return where damped steps lead, the units there, whether it is a root, and the evaluations.
 
-    A point at which one of the `binding` equations has faded away, as exp(-x) does, is no root.
+    An equation that has faded away, as exp(-x) does, does not hold on its own scale.
     """
     State = tuple[_Iterate, Array, Array]
 
     def unfinished(state: State) -> Bool[Array, ""]:
         best, damping, count = state
-        stalled = damping < jnp.where(best.length < _STALLED_STEP, 0.9, _MIN_DAMPING)
-        return (best.length > _STEP_TOLERANCE) & ~stalled & (count < _MAX_EVALUATIONS_IN_A_STAGE)
+        stalled = damping < _MIN_DAMPING
+        return (best.error > _TOLERANCE) & ~stalled & (count < _MAX_EVALUATIONS_IN_A_STAGE)
 
     def attempt(state: State) -> State:
         best, damping, count = state
-        point = best.point + damping * best.step
-        values, jacobian = equations(point)
-        inverted = pseudo_inverse(jacobian)
-        step = -inverted @ values
-        rounding = 1e-12 * jnp.abs(jacobian) @ jnp.abs(point)
-        sizes = jnp.abs(jacobian).max(axis=1)
-        faded = binding & (sizes > 0) & (sizes <= NEGLIGIBLE_ROW)
-        balanced = ((jnp.abs(values) <= RESIDUAL_TOLERANCE + rounding) & ~faded).all()
-        trial = _Iterate(point, step, inverted, _length(step, point), balanced)
-        remaining = _length(best.inverse @ values, best.point)
-        accepted = (remaining < (1 - damping / 4) * best.length) & jnp.isfinite(trial.length)
+        point = without_noise(best.point + damping * best.step, best.reach, best.spread)
+        local = equations(point)
+        reach = local.reach(units)
+        inverted = start.invert(local.jacobian, reach)
+        step, spread = -inverted @ local.residuals, abs(inverted) @ local.sizes
+        holds = local.balanced(spread) | (abs(local.residuals) <= start.slack)
+        balanced = (holds & (local.slope_sizes.any(axis=1) | ~start.binding)).all()
+        error = relative_error(step, spread)
+        trial = _Iterate(point, step, inverted, reach, spread, error, balanced)
+        # A variable that nothing moves yet has no scale on which to judge its next step.
+        scale = jnp.where(best.spread > 0, units + best.spread, jnp.inf)
+        length = jnp.linalg.norm(best.step / scale)
+        remaining = jnp.linalg.norm(best.inverse @ local.residuals / scale)
+        shorter = remaining < jnp.maximum((1 - damping / 4) * length, _HARMLESS_STEP)
+        accepted = shorter & jnp.isfinite(error)
         best = jax.tree.map(partial(jnp.where, accepted), trial, best)
         retry = jnp.where(count == 0, 0.0, damping / 3)
         return best, jnp.where(accepted, jnp.minimum(1.0, 2 * damping), retry), count + 1
 
-    nothing = jnp.zeros((len(start), len(start)))
-    first = _Iterate(start, jnp.zeros_like(start), nothing, jnp.array(jnp.inf), jnp.bool_(False))
+    zeros, nothing = jnp.zeros_like(guess), jnp.zeros((len(guess), len(guess)))
+    first = _Iterate(guess, zeros, nothing, zeros, zeros, jnp.array(jnp.inf), jnp.bool_(False))
     best, _, count = lax.while_loop(unfinished, attempt, (first, jnp.ones(()), jnp.int32(0)))
-    return best.point + best.step, (best.length < _STALLED_STEP) & best.balanced, count
+    root = without_noise(best.point + best.step, best.reach, best.spread)
+    return root, best.reach, (best.error < ROUNDING) & best.balanced, count
 
 
 @find_root.defjvp
@@ -163,9 +201,6 @@ def _find_root_jvp(
     root = find_root(equations, residuals, theta, start)
     point = jnp.where(jnp.isfinite(root), root, start.point)
     _, change = jax.jvp(lambda theta: residuals(theta, point), (theta,), (tangents[0],))
-    inverted = pseudo_inverse(equations(theta, point)[1])
+    local = equations(theta, point)
+    inverted = start.invert(local.jacobian, local.reach(start.units))
     return root, -jnp.where(jnp.isfinite(inverted), inverted, 0.0) @ change
-
-
-def _length(step: Vector, point: Vector) -> Float[Array, ""]:
-    return jnp.linalg.norm(step / (1 + jnp.abs(point)))

@@ -1,28 +1,52 @@
 """The static equations of a model, and how their root is found for each kind of model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from dsgejax.model.steady_state.newton import Start, find_root, pseudo_inverse
-from dsgejax.model.steady_state.search import Outcome, search, shortest_solution
+from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.newton import Start, find_root, scaled_inverse
+from dsgejax.model.steady_state.scales import Local
+from dsgejax.model.steady_state.search import Outcome, search, solve_linear
 from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
-from dsgejax.types import Square, Theta, Vector
+from dsgejax.types import Theta, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
 
 
-class StaticProblem:
-    """The `equations` = 0 in the leaves `unknowns`."""
+class Sizes(NamedTuple):
+    """The nodes for the sizes of the terms of each equation, and of each slope."""
 
-    def __init__(self, graph: Graph, equations: Sequence[Node], unknowns: Sequence[Node]) -> None:
+    equations: Nodes
+    slopes: Nodes
+
+    @classmethod
+    def of(cls, equations: list[Node], slopes: Iterable[tuple[tuple[int, int], Node]]) -> "Sizes":
+        matrix = np.full((len(equations), len(equations)), ZERO)
+        for position, node in slopes:
+            matrix[position] = node
+        return cls(nodes(equations), matrix)
+
+
+class StaticProblem:
+    """The `equations` = 0 in the leaves `unknowns`. Their `sizes` are made when first needed."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        equations: Sequence[Node],
+        unknowns: Sequence[Node],
+        sizes: Callable[[], Sizes],
+    ) -> None:
         self.graph, self.equations, self.unknowns = graph, list(equations), list(unknowns)
+        self._make_sizes = sizes
 
     @cached_property
     def gradients(self) -> list[Gradient]:
@@ -37,48 +61,43 @@ class StaticProblem:
     def residuals(self, point: Vector) -> Vector:
         return self._residuals(point)
 
-    def jacobian(self, point: Vector) -> Square:
-        matrix = np.zeros(self._matrix.shape)
-        matrix[self._nonzero] = self._slopes(point)
-        return matrix
+    def expand(self, point: Vector) -> Expansion:
+        evaluate, positions = self._all
+        values = evaluate(point)
+        with np.errstate(all="ignore"):
+            return Expansion(point, Local.at(point, *(values[each] for each in positions)))
 
     def solve(self, guess: Vector) -> Outcome:
         """Search in NumPy, which needs the unknowns to be the only leaves."""
-        if not self.is_linear:
-            return search(self, guess)
-        values, jacobian = self.residuals(guess), self.jacobian(guess)
-        if not values.any():
-            return Outcome(guess, True)
-        point = guess - shortest_solution(jacobian, values)
-        rounding = 1e-12 * np.abs(jacobian) @ np.abs(point)
-        return Outcome(point, bool((np.abs(self.residuals(point)) <= 1e-5 + rounding).all()))
+        return solve_linear(self, guess) if self.is_linear else search(self, guess)
 
-    def solver(self, free: Sequence[Node], origin: Theta, start: Vector, slopes: Square) -> Solver:
+    def solver(self, free: Sequence[Node], origin: Theta, root: Expansion, guess: Vector) -> Solver:
         """Return a JAX function from the leaves `free` to the root. A failure may be NaN.
 
-        `start` is the root where those leaves equal `origin` or, for linear equations, the guess;
-        `slopes` is the Jacobian there.
+        `root` is that where those leaves equal `origin`. Of many roots of linear equations, the
+        one nearest to `guess` is taken.
         """
         inputs, values = [*free, *self.unknowns], nodes(self.equations)
-        both = Program(self.graph, inputs, [values, self._matrix])
+        both = Program(self.graph, inputs, [values, self._matrix], self._sizes)
         alone = Program(self.graph, inputs, [values])
+        start = Start.at(jnp.asarray(origin), root)
 
-        def equations(theta: Array, point: Array) -> tuple[Array, Array]:
-            residuals, jacobian = both(jnp.concatenate([theta, point]))
-            return residuals, jacobian
+        def equations(theta: Array, point: Array) -> Local:
+            return Local.at(point, *both(jnp.concatenate([theta, point])))
 
         def residuals(theta: Array, point: Array) -> Array:
             return jnp.asarray(alone(jnp.concatenate([theta, point]))[0])
 
-        def one_step(theta: Array) -> Array:
-            values, jacobian = equations(theta, jnp.asarray(start))
-            return jnp.subtract(start, pseudo_inverse(jnp.asarray(jacobian)) @ values)
+        def linear(theta: Array) -> Array:
+            constants, jacobian, _, _ = equations(theta, jnp.zeros(len(guess)))
+            inverted, point = scaled_inverse(jacobian, start.metric), jnp.asarray(guess)
+            for _ in range(3):  # later steps restore the digits of variables that are small
+                point -= inverted @ (constants + jacobian @ point)
+            return point
 
         if self.is_linear:
-            return one_step
-        return lambda theta: find_root(
-            equations, residuals, theta, Start.at(jnp.asarray(origin), start, slopes)
-        )
+            return linear
+        return lambda theta: find_root(equations, residuals, theta, start)
 
     def without_solving(self, guess: Vector) -> list[Node] | None:
         """Return the root of linear equations in closed form, if that is easy.
@@ -105,14 +124,29 @@ class StaticProblem:
         """Yield the smallest blocks in an order in which each needs only those before it."""
         index = {self.graph.leaves[node]: i for i, node in enumerate(self.unknowns)}
         for rows, columns in _block_triangular(self._matrix != ZERO):
-            graph = Graph()
-            leaves = {column: graph.leaf(column) for column in columns}
-            equations = graph.adopt(
+            known = {key: point[i] for key, i in index.items()}
+            yield columns, self._block(rows, columns, known)
+
+    def _block(
+        self, rows: list[int], columns: list[int], known: dict[Any, float]
+    ) -> "StaticProblem":
+        graph = Graph()
+        leaves = {self.graph.leaves[self.unknowns[i]]: graph.leaf(i) for i in columns}
+
+        def adopt(array: Nodes) -> Nodes:
+            copies = graph.adopt(
                 self.graph,
-                [self.equations[row] for row in rows],
-                lambda key: leaves.get(index[key]) or graph.constant(point[index[key]]),  # noqa: B023
+                array.ravel().tolist(),
+                lambda key: leaves.get(key) or graph.constant(known[key]),
             )
-            yield columns, StaticProblem(graph, equations, list(leaves.values()))
+            return nodes(copies).reshape(array.shape)
+
+        def sizes() -> Sizes:
+            whole = self._sizes
+            return Sizes(adopt(whole.equations[rows]), adopt(whole.slopes[np.ix_(rows, columns)]))
+
+        equations = adopt(nodes(self.equations)[rows]).tolist()
+        return StaticProblem(graph, equations, list(leaves.values()), sizes)
 
     def _definitions(self) -> list[tuple[int, int]]:
         """Return (equation, unknown) where the unknown is in no later equation of the list."""
@@ -141,16 +175,20 @@ class StaticProblem:
         return matrix
 
     @cached_property
-    def _nonzero(self) -> tuple[np.ndarray, ...]:
-        return np.nonzero(self._matrix != ZERO)
+    def _sizes(self) -> Sizes:
+        return self._make_sizes()
 
     @cached_property
     def _residuals(self) -> Evaluator:
         return self.graph.evaluator(self.unknowns, self.equations)
 
     @cached_property
-    def _slopes(self) -> Evaluator:
-        return self.graph.evaluator(self.unknowns, self._matrix[self._nonzero].tolist())
+    def _all(self) -> tuple[Evaluator, list[Nodes]]:
+        """A function for all that `Local` needs, and where in its values each array is."""
+        arrays = [nodes(self.equations), self._matrix, *self._sizes]
+        distinct = np.unique(np.concatenate(arrays, axis=None))
+        positions = [np.searchsorted(distinct, array) for array in arrays]
+        return self.graph.evaluator(self.unknowns, distinct.tolist()), positions
 
 
 def _block_triangular(incidence: np.ndarray) -> list[tuple[list[int], list[int]]]:

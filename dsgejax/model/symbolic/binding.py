@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from dsgejax.model.steady_state.static import Solver, StaticProblem
+from dsgejax.model.steady_state.static import Sizes, Solver, StaticProblem
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.system import System
 
@@ -22,7 +22,7 @@ class Binding:
     free: list[Node]
     found: list[Node] = field(default_factory=list)
     solver: Solver | None = None
-    checks: list[Node] = field(default_factory=list)  # must be near zero
+    checked: bool = False  # whether the static equations have yet to be verified
 
     def adopt(self, outputs: list[Node]) -> list[Node]:
         """Return the system's nodes `outputs`, evaluated in the steady state."""
@@ -52,4 +52,11 @@ class Binding:
     def static_problem(self, variables: tuple[str, ...]) -> StaticProblem:
         """Make `variables` unknown, and return the equations for them."""
         unknowns = self.release(variables)
-        return StaticProblem(self.graph, self.adopt(self.system.static_residuals), unknowns)
+        released = replace(self, values=dict(self.values))
+        equations = self.adopt(self.system.static_residuals)
+        return StaticProblem(self.graph, equations, unknowns, released._sizes)
+
+    def _sizes(self) -> Sizes:
+        slopes = self.system.static_slope_sizes
+        copies = self.adopt(list(slopes.values()))
+        return Sizes.of(self.adopt(self.system.static_sizes), zip(slopes, copies, strict=True))

@@ -37,6 +37,29 @@ def gradients(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> 
     return [known.get(node, {}) for node in outputs]
 
 
+def term_sizes(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
+    """Return the sum of the magnitudes of each output's terms, or ZERO if it has only one.
+
+    Rounding errors are in proportion to it. A function passes on those of its operands.
+    """
+    f, sizes = graph.apply, dict[Node, Node]()
+
+    def size(node: Node) -> Node:
+        return sizes[node] if node in sizes else f("abs", node)
+
+    for node in graph.cone(outputs):
+        operator, operands = graph.operators[node], graph.operands[node]
+        if operator in ("+", "-"):
+            sizes[node] = f("+", *map(size, operands))
+            continue
+        for side, operand in enumerate(operands[:1] if operator == "^" else operands):
+            if operand in sizes or operator in ("log", "log10"):
+                own = ZERO if operator in ("*", "/", "neg") else f("abs", node)
+                passed = f("*", f("abs", _slope(graph, node, side)), size(operand))
+                sizes[node] = f("+", sizes.get(node, own), passed)
+    return [sizes.get(node, ZERO) for node in outputs]
+
+
 def _accumulate(graph: Graph, total: Gradient, slope: Node, inner: Gradient) -> None:
     """Add `slope` times `inner` to `total`."""
     sign, slope = ("-", ONE) if slope == MINUS_ONE else ("+", slope)

@@ -17,7 +17,7 @@ import numpy as np
 
 from dsgejax.errors import DsgeError
 from dsgejax.model.definition import Dynamics
-from dsgejax.model.symbolic.calculus import gradients
+from dsgejax.model.symbolic.calculus import gradients, term_sizes
 from dsgejax.model.symbolic.expression import (
     Expectation,
     Expression,
@@ -96,6 +96,19 @@ class System:
         )
         names, origins = tuple(rows.indices), tuple(rows.origins)
         return Layout(names, origins, forward, states, (lead, current, lag, shock))
+
+    @cached_property
+    def static_sizes(self) -> list[Node]:
+        """The static residuals' `term_sizes`, taken before parameters are folded together."""
+        return term_sizes(self.graph, self.static_residuals)
+
+    @cached_property
+    def static_slope_sizes(self) -> dict[tuple[int, int], Node]:
+        """The same for their slopes, by equation and variable."""
+        leaves = [self.graph.leaf(name) for name in self._variables]
+        rows = gradients(self.graph, self.static_residuals, leaves)
+        slopes = {(i, j): node for i, row in enumerate(rows) for j, node in row.items()}
+        return dict(zip(slopes, term_sizes(self.graph, list(slopes.values())), strict=True))
 
     def _lower(self, expression: Expression, offset: int | None = None) -> Node:
         """Add `expression` to the graph, `offset` periods ahead or else in the steady state."""
