@@ -97,6 +97,27 @@ def damped_newton(problem: Problem, point: Vector, units: Units) -> Vector:
     return point
 
 
+def magnitudes(problem: Problem, point: Vector) -> Vector:
+    """Bring the terms of each equation to one order of magnitude, from a point without zeros.
+
+    The log ratio of positive to negative terms is nearly linear in the logs of the variables,
+    however far off their units are.
+    """
+    from scipy.optimize import least_squares  # slow to import, and seldom needed
+
+    def imbalances(logs: Vector) -> Vector:
+        here = problem.expand(point * np.exp(logs))
+        shares = np.nan_to_num(here.residuals * reciprocal(here.sizes), nan=1.0)
+        return np.arctanh(np.clip(shares, -1 + 1e-16, 1 - 1e-16))
+
+    def slopes(logs: Vector) -> Square:  # wide steps see past the rounding of a share near one
+        values = imbalances(logs)
+        return np.array([imbalances(logs + 0.1 * x) - values for x in np.eye(len(logs))]).T / 0.1
+
+    logs = least_squares(imbalances, np.zeros(len(point)), slopes, ftol=1e-3, max_nfev=30).x
+    return point * np.exp(logs)
+
+
 def norm(vector: Vector) -> float:
     """Return the Euclidean norm, or infinity for NaN."""
     size = np.hypot.reduce(vector, initial=0.0)

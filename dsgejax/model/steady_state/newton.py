@@ -109,7 +109,7 @@ class _Path(NamedTuple):
     units: Vector
     velocity: Vector
     growth: Vector  # the velocity of the logarithm
-    geometric: Mask  # where that predicted the last stage better
+    geometric: Mask  # where that is the better guide: at first, for what shrinks towards zero
     progress: Float[Array, ""]  # from zero at the start's parameters to one at those wanted
     stride: Float[Array, ""]
     evaluations: Int[Array, ""]
@@ -137,7 +137,8 @@ def find_root(
         point, units, found, count = _newton(partial(equations, stage), guess, path.units, start)
         path = path._replace(stride=stride / 3, evaluations=path.evaluations + count)
         growth = jnp.log(point / path.point) / stride
-        geometric = jnp.isfinite(growth) & (abs(point - curved) < abs(point - straight))
+        better = jnp.where(path.progress > 0, abs(point - curved) < abs(point - straight), growth < 0)
+        geometric = jnp.isfinite(growth) & better
         velocity = (point - path.point) / stride
         moved = _Path(point, units, velocity, growth, geometric, goal, 2 * stride, path.evaluations)
         return jax.tree.map(partial(jnp.where, found), moved, path)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.model.steady_state.expansion import Expansion, is_ordinary
-from dsgejax.model.steady_state.methods import METHODS, Problem, Units, damped_newton, norm
+from dsgejax.model.steady_state.methods import METHODS, Problem, Units, damped_newton, magnitudes, norm
 from dsgejax.model.steady_state.scales import DYNARE_TOLERANCE, ROUNDING, Local, is_rounding
 from dsgejax.types import Mask, Vector
 
-_RESTARTS = 12
+_RESTARTS, _REBALANCINGS = 12, 3
 _FAINT = 1e-10
 
 
@@ -55,13 +55,14 @@ def fading(first: Expansion, root: Expansion) -> np.ndarray:
 
     An equation that holds on its own scale matters, however small that has become.
     """
-    distance = np.abs(root.point) + np.abs(first.point)
+    far = np.abs(root.point) > first.units
 
     def idle(at: Expansion) -> np.ndarray:
-        unknowns = (at.slope_sizes * distance <= _FAINT * at.sizes[:, None]).all(axis=0)
-        return np.concatenate([unknowns, ~at.slope_sizes.any(axis=1)])
+        negligible = at.slope_sizes * np.abs(root.point) <= _FAINT * at.sizes[:, None]
+        flat = at.slope_sizes == 0
+        return np.concatenate([(flat | (negligible & far)).all(axis=0), flat.all(axis=1)])
 
-    vanished = np.concatenate([np.zeros(len(distance), bool), _vanished(first, root)])
+    vanished = np.concatenate([np.zeros_like(far), _vanished(first, root)])
     return vanished | (idle(root) & ~idle(first) & root.is_finite)
 
 
@@ -91,13 +92,20 @@ def _ends(problem: Problem, starts: Iterable[Vector]) -> Iterator[Vector]:
     """Yield where each method ends, first in the user's units if those are ordinary."""
     postponed = []
     for start in starts:
-        here, ones = problem.expand(start), np.ones(len(start))
-        natural, users = Units(here.units, here.equation_units), Units(ones, ones)
+        natural, users = _natural(problem, start), Units(*np.ones((2, len(start))))
         ordinary = all(map(is_ordinary, natural))
         yield from (method(problem, start, users if ordinary else natural) for method in METHODS)
         if not ordinary:
+            if start.all() and len(postponed) < _REBALANCINGS:
+                nearer = magnitudes(problem, start)
+                yield from (method(problem, nearer, _natural(problem, nearer)) for method in METHODS)
             postponed.append((start, users))
     yield from (method(problem, *each) for each in postponed for method in METHODS)
+
+
+def _natural(problem: Problem, point: Vector) -> Units:
+    here = problem.expand(point)
+    return Units(here.units, here.equation_units)
 
 
 def _first_root(problem: Problem, first: Expansion, candidates: Iterator[Vector]) -> Outcome:
