@@ -19,7 +19,7 @@ from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
-from dsgejax.model.steady_state.scales import Tolerance, is_rounding
+from dsgejax.model.steady_state.scales import Tolerance, is_residue, is_rounding
 from dsgejax.model.steady_state.search import Outcome
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.structural import Linearization, StructuralModel
@@ -244,7 +244,8 @@ class EquationModel(StructuralModel):
                 binding.fix(given, np.asarray(jax.jit(solver)(np.zeros(0))))
 
     def _solve_statics(self, binding: Binding, names: tuple[str, ...]) -> None:
-        problem = binding.static_problem(self.variables)
+        zeros = [name for name in self._residues if name not in names]
+        problem = binding.static_problem(self.variables, zeros)
         if set(binding.free).isdisjoint(binding.graph.cone(problem.equations)):
             point, found, _ = self._search
             binding.fix(self.variables, point if found else np.full(len(point), np.nan))
@@ -265,7 +266,15 @@ class EquationModel(StructuralModel):
 
     @cached_property
     def _statics(self) -> StaticProblem:
-        return self._binding(()).static_problem(self.variables)
+        return self._binding(()).static_problem(self.variables, self._residues)
+
+    @cached_property
+    def _residues(self) -> list[str]:
+        """The parameters that rounding left of a zero, if there is no steady state with them."""
+        names = [name for name in self.parameters if is_residue(self.calibration.get(name, 0.0))]
+        if names and self._binding(()).static_problem(self.variables).solve(self._guess).found:
+            return []
+        return names
 
     @property
     def _guess(self) -> Vector:

@@ -75,6 +75,11 @@ def is_rounding(residuals: Vector, sizes: Vector) -> Mask:
     return abs(residuals) <= ROUNDING * _finite(sizes)
 
 
+def is_residue(value: float) -> bool:
+    """Whether a number has only the last few bits of a sum near one, as 1 - 0.7 - 0.3 has."""
+    return 0 < abs(value) < NOISE and value % 2.0**-62 == 0
+
+
 def relative_error(step: Vector, spread: Vector) -> Scalar:
     """Return the largest share of a variable's spread that a Newton step covers."""
     return (abs(step) * reciprocal(spread)).max()

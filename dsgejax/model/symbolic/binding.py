@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from dsgejax.model.steady_state.static import Sizes, Solver, StaticProblem
-from dsgejax.model.symbolic.graph import Graph, Node
+from dsgejax.model.symbolic.graph import ZERO, Graph, Node
 from dsgejax.model.symbolic.system import System
 
 
@@ -49,11 +49,11 @@ class Binding:
         self.values |= {name: self.graph.leaf(("found", name)) for name in names}
         return [self.values[name] for name in names]
 
-    def static_problem(self, variables: tuple[str, ...]) -> StaticProblem:
-        """Make `variables` unknown, and return the equations for them."""
+    def static_problem(self, variables: tuple[str, ...], zeros: Iterable[str] = ()) -> StaticProblem:
+        """Make `variables` unknown, and return the equations for them with `zeros` at zero."""
         unknowns = self.release(variables)
-        released = replace(self, values=dict(self.values))
-        equations = self.adopt(self.system.static_residuals)
+        released = replace(self, values=self.values | dict.fromkeys(zeros, ZERO))
+        equations = released.adopt(self.system.static_residuals)
         return StaticProblem(self.graph, equations, unknowns, released._sizes)
 
     def _sizes(self) -> Sizes:
