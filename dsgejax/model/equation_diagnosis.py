@@ -14,7 +14,6 @@ from dsgejax.model.definition import Assignment, Equation
 from dsgejax.model.diagnosis import describe_residuals, null_spaces
 from dsgejax.model.steady_state.expansion import Expansion
 from dsgejax.model.steady_state.methods import Problem
-from dsgejax.model.steady_state.scales import equilibrated
 from dsgejax.model.steady_state.search import fading
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.symbolic.binding import Binding
@@ -86,6 +85,7 @@ def wrong_steady_state(
     )
 
 
+@np.errstate(all="ignore")
 def failed_search(
     binding: Binding, problem: StaticProblem, miss: Vector, variables: Sequence[str]
 ) -> DsgeError:
@@ -116,6 +116,7 @@ def failed_search(
     return Status.NO_STEADY_STATE.error(detail, system.static_equations[worst].location)
 
 
+@np.errstate(all="ignore")
 def illusion(problem: Problem, guess: Vector, root: Vector, names: Sequence[str]) -> str:
     """Describe a root at which slopes have vanished. `names` are variables, then equations."""
     first = problem.expand(guess)
@@ -170,13 +171,13 @@ def _drift(problem: Problem, here: Expansion) -> tuple[list[int], list[int]] | N
     """Return equations that contradict each other wherever some variables lie, and those."""
     if not here.is_finite:
         return None
-    rows, columns = null_spaces(equilibrated(here.jacobian, here.units)[0])
+    rows, columns = null_spaces(here.scaled(here.units)[0])
     left = here.residuals + here.jacobian @ here.step
     rows = [row for row in rows if abs(left[row]) > 1e-8 * here.sizes[row]]
     # A miss is often a fold of nonlinear equations, which is singular only at that point.
     moved = here.point * np.linspace(1.01, 1.02, len(here.point)) + 0.01 * here.units
     nearby = problem.expand(moved)
-    lasting = nearby.is_finite and null_spaces(equilibrated(nearby.jacobian, nearby.units)[0])[0]
+    lasting = nearby.is_finite and null_spaces(nearby.scaled(nearby.units)[0])[0]
     return (rows, columns) if rows and lasting else None
 
 

@@ -148,7 +148,7 @@ class ResidualModel(StructuralModel):
         return Local.at(point, *self._compiled_parts(parameters, point))
 
     @cached_property
-    def _compiled_parts(self) -> Callable[[Parameters, Any], Any]:
+    def _compiled_parts(self) -> Callable[[Mapping[str, ArrayLike], Vector], Any]:
         """Shared by all copies of the model, so that it is traced once."""
         self._timing  # noqa: B018  (checks the function)
         original = vars(self).get("_original")

@@ -61,8 +61,8 @@ class Expansion:
         ones = np.ones(len(self.point))
         if self.is_regular or not self.is_finite:
             return ones if is_ordinary(self.units) else self.units
-        _, values, right = np.linalg.svd(equilibrated(self.jacobian, self.units)[0])
-        plain = np.linalg.svd(equilibrated(self.jacobian, ones)[0], compute_uv=False)
+        _, values, right = np.linalg.svd(self.scaled(self.units)[0])
+        plain = np.linalg.svd(self.scaled(ones)[0], compute_uv=False)
         rank, plain_rank = ((each > RANK_TOLERANCE * each[0]).sum() for each in (values, plain))
         last = plain_rank - 1
         if plain_rank >= rank and plain[last] >= min(1e-6, 1e-2 * values[rank - 1]):
@@ -78,7 +78,7 @@ class Expansion:
             return self._regular_inverse
         if not self.is_finite:
             return np.full_like(self.jacobian, np.nan)
-        scaled, weights = equilibrated(self.jacobian, self.metric)
+        scaled, weights = self.scaled(self.metric)
         return self.metric[:, None] * np.linalg.pinv(scaled, RANK_TOLERANCE) * weights
 
     @cached_property
@@ -97,9 +97,15 @@ class Expansion:
     def balanced(self) -> Mask:
         return self.local.balanced(np.nan_to_num(self.spread))
 
+    def scaled(self, units: Vector) -> tuple[Square, Vector]:
+        """Return the Jacobian `equilibrated`, without the rows that overflow."""
+        matrix, weights = equilibrated(self.jacobian, units)
+        return np.nan_to_num(matrix), weights
+
     def moved(self, step: Vector) -> Vector:
         return without_noise(self.point + step, self.units, self.spread)
 
+    @np.errstate(all="ignore")
     def tolerance(self) -> Tolerance:
         """Return what to ask of a steady state that is given, judging by this one."""
         if not self.is_finite:
@@ -120,7 +126,7 @@ class Expansion:
     def _regular_inverse(self) -> Square | None:
         if not np.isfinite(self.jacobian).all():
             return None
-        scaled, weights = equilibrated(self.jacobian, self.units)
+        scaled, weights = self.scaled(self.units)
         try:
             inverted = np.linalg.inv(scaled)
         except np.linalg.LinAlgError:

@@ -21,6 +21,7 @@ from jaxtyping import Array, Bool, Float, Int
 from dsgejax.linalg import inverse
 from dsgejax.model.steady_state.expansion import Expansion
 from dsgejax.model.steady_state.scales import (
+    DYNARE_TOLERANCE,
     MAX_CONDITION,
     RANK_TOLERANCE,
     ROUNDING,
@@ -94,7 +95,8 @@ class Start(NamedTuple):
     @classmethod
     def at(cls, theta: Any, root: Expansion) -> "Start":
         with np.errstate(all="ignore"):
-            slack = np.where(root.balanced | (root.error > ROUNDING), 0, 2 * np.abs(root.residuals))
+            accepted = (root.error < ROUNDING) & (np.abs(root.residuals) <= DYNARE_TOLERANCE)
+            slack = np.where(accepted & ~root.balanced, 2 * np.abs(root.residuals), 0.0)
             parts = root.point, root.units, root.metric, root.slope_sizes.any(axis=1), slack
         return cls(theta, *map(jnp.asarray, parts))
 
@@ -137,7 +139,9 @@ def find_root(
         point, units, found, count = _newton(partial(equations, stage), guess, path.units, start)
         path = path._replace(stride=stride / 3, evaluations=path.evaluations + count)
         growth = jnp.log(point / path.point) / stride
-        better = jnp.where(path.progress > 0, abs(point - curved) < abs(point - straight), growth < 0)
+        better = jnp.where(
+            path.progress > 0, abs(point - curved) < abs(point - straight), growth < 0
+        )
         geometric = jnp.isfinite(growth) & better
         velocity = (point - path.point) / stride
         moved = _Path(point, units, velocity, growth, geometric, goal, 2 * stride, path.evaluations)

@@ -13,11 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.model.steady_state.expansion import Expansion, is_ordinary
-from dsgejax.model.steady_state.methods import METHODS, Problem, Units, damped_newton, magnitudes, norm
+from dsgejax.model.steady_state.methods import (
+    METHODS,
+    Problem,
+    Units,
+    damped_newton,
+    magnitudes,
+    norm,
+)
 from dsgejax.model.steady_state.scales import DYNARE_TOLERANCE, ROUNDING, Local, is_rounding
 from dsgejax.types import Mask, Vector
 
 _RESTARTS, _REBALANCINGS = 12, 3
+_SMALL_BLOCK = 50  # `magnitudes` evaluates the equations once for each unknown, at each step
 _FAINT = 1e-10
 
 
@@ -90,15 +98,17 @@ def _solve_block(problem: Problem, guess: Vector) -> Vector:
 
 def _ends(problem: Problem, starts: Iterable[Vector]) -> Iterator[Vector]:
     """Yield where each method ends, first in the user's units if those are ordinary."""
-    postponed = []
+    postponed: list[tuple[Vector, Units]] = []
     for start in starts:
         natural, users = _natural(problem, start), Units(*np.ones((2, len(start))))
         ordinary = all(map(is_ordinary, natural))
         yield from (method(problem, start, users if ordinary else natural) for method in METHODS)
         if not ordinary:
-            if start.all() and len(postponed) < _REBALANCINGS:
+            if start.all() and len(postponed) < _REBALANCINGS and len(start) <= _SMALL_BLOCK:
                 nearer = magnitudes(problem, start)
-                yield from (method(problem, nearer, _natural(problem, nearer)) for method in METHODS)
+                yield from (
+                    method(problem, nearer, _natural(problem, nearer)) for method in METHODS
+                )
             postponed.append((start, users))
     yield from (method(problem, *each) for each in postponed for method in METHODS)
 
@@ -124,7 +134,7 @@ def _first_root(problem: Problem, first: Expansion, candidates: Iterator[Vector]
             doubtful.append(root)
         else:
             return Outcome(root.point, True)
-    for miss in misses if not doubtful else ():
+    for miss in misses:
         if (vanished := _vanished(first, miss)).any():
             rest = _Without(problem, vanished)
             end = damped_newton(rest, miss.point, Units(first.units, first.equation_units))

@@ -49,7 +49,9 @@ class Binding:
         self.values |= {name: self.graph.leaf(("found", name)) for name in names}
         return [self.values[name] for name in names]
 
-    def static_problem(self, variables: tuple[str, ...], zeros: Iterable[str] = ()) -> StaticProblem:
+    def static_problem(
+        self, variables: tuple[str, ...], zeros: Iterable[str] = ()
+    ) -> StaticProblem:
         """Make `variables` unknown, and return the equations for them with `zeros` at zero."""
         unknowns = self.release(variables)
         released = replace(self, values=self.values | dict.fromkeys(zeros, ZERO))

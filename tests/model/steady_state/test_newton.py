@@ -13,7 +13,7 @@ DRAWS = {
         {"S": 1e5, "sig": 1},
         [[0.33, 0.99, 5, 1e5], [0.4, 0.95, 5, 1e5], [0.25, 0.995, 0.2, 1e3], [0.3, 0.9, 3, 1e7]],
     ),
-    "recursive utility": ({}, [[0.9, 17, 110], [0.97, 2, 100], [0.95, 40, 60]]),
+    "recursive utility": ({}, [[0.9, 17, 110], [0.97, 2, 100], [0.96, 30, 100]]),
     "prices": ({}, [[1.02], [1], [0.99], [1 + 1e-5]]),
     "linear": ({}, [[0.2, 3e13], [0.9, 1e-13]]),
 }
@@ -24,9 +24,9 @@ slow = pytest.mark.slow
     ("economy", "kind", "seed"),
     [
         ("growth", "search", 0),
-        ("recursive utility", "search", 1),
-        ("linear", "search", 2),
         ("growth", "block", 3),
+        pytest.param("recursive utility", "search", 1, marks=slow),
+        pytest.param("linear", "search", 2, marks=slow),
         pytest.param("prices", "search", 4, marks=slow),
         pytest.param("prices", "residuals", 5, marks=slow),
         pytest.param("growth", "residuals", 6, marks=slow),

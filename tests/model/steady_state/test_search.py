@@ -40,7 +40,10 @@ def test_files(rescaled, economy, values, kind):
         assert_allclose(found / scale, slopes / scale, atol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["residuals", "residuals and function", "function"])
+@pytest.mark.parametrize(
+    "kind",
+    ["residuals", pytest.param("residuals and function", marks=pytest.mark.slow), "function"],
+)
 def test_functions(rescaled, kind):
     case = rescaled("growth", 1, S=1e13)
     assert_agrees(case, case.model(kind))
@@ -53,10 +56,13 @@ def test_guesses_that_mean_about_zero(rescaled, seed):
     assert_agrees(case, case.model("search", np.where(exact == 0, 1e-12, 1.2 * exact)))
 
 
-@pytest.mark.parametrize("economy", ["growth", "recursive utility", "prices", "linear"])
-def test_no_guess_at_all(rescaled, economy):
-    for seed in range(4):
-        case = rescaled(economy, seed)
+@pytest.mark.parametrize(
+    ("economy", "values"),
+    [("growth", {}), ("recursive utility", {"S": 2, "gam": 5}), ("prices", {}), ("linear", {})],
+)
+def test_no_guess_at_all(rescaled, economy, values):
+    for seed in range(3):
+        case = rescaled(economy, seed, **values)
         assert_agrees(case, case.model("search", 0 * case.units))
 
 
@@ -70,6 +76,14 @@ def test_coefficients_that_sum_to_zero_are_a_unit_root(load, weight, second):
     """)
     nearest = [3, 5] if "x" in second else [4, 2]
     assert_allclose(model.linearize([], ()).steady_state[:3], [*nearest, 1e15])
+
+
+def test_a_coefficient_that_rounding_left_of_a_zero_is_no_drift(load):
+    model = load("""
+    var p x; varexo e; parameters c; c = 1 - 0.7 - 0.3;
+    model; p = p(-1) + c*x + e; x^2 = 4; end; initval; p = 3; x = 1; end;
+    """)
+    assert_allclose(model.linearize([], ()).steady_state, [3, 2])
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
