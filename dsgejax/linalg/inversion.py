@@ -1,6 +1,5 @@
 """Explicit inverses, whose derivatives are matrix products and need no second factorisation."""
 
-import math
 from typing import Any
 
 import jax
@@ -8,13 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from dsgejax.types import Square
+from dsgejax.linalg.lapack import THREADED_WORK, in_chunks
+from dsgejax.types import Square, Vector
 
 Stack = Float[Array, "*batch n n"]
-
-# From this many matrices times n³, jaxlib hands LAPACK's work to XLA's thread pool and blocks one
-# of the pool's threads until it is done. As many such calls at once as there are cores deadlock.
-_THREADED_WORK = 200_000
 
 
 @jax.custom_jvp
@@ -29,9 +25,8 @@ def inverse_and_log_det(matrix: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 def _inverse_and_log_det_jvp(
     primals: tuple[Square], tangents: tuple[Square]
 ) -> tuple[tuple[Square, Float[Array, ""]], tuple[Square, Float[Array, ""]]]:
-    result, log_det = inverse_and_log_det(*primals)
-    (change,) = tangents
-    return (result, log_det), (-(result @ change) @ result, (result.mT * change).sum((-2, -1)))
+    both = inverse_and_log_det(*primals)
+    return both, _changes(both[0], tangents[0])
 
 
 def inverse(matrix: Square) -> Square:
@@ -39,9 +34,36 @@ def inverse(matrix: Square) -> Square:
     return inverse_and_log_det(matrix)[0]
 
 
+@jax.custom_jvp
+def inverse_in_units(matrix: Square, units: Vector) -> tuple[Square, Float[Array, ""]]:
+    """Return `inverse_and_log_det`, with pivots chosen as if the columns were times `units`.
+
+    Each pivot is the largest entry of a row, so the scales of the rows never matter.
+    """
+    result, log_det = inverse_and_log_det(matrix * units[None])
+    return units[:, None] * result, log_det - jnp.log(units).sum()
+
+
+@inverse_in_units.defjvp
+def _inverse_in_units_jvp(
+    primals: tuple[Square, Vector], tangents: tuple[Square, Vector]
+) -> tuple[tuple[Square, Float[Array, ""]], tuple[Square, Float[Array, ""]]]:
+    both = inverse_in_units(*primals)
+    return both, _changes(both[0], tangents[0])
+
+
+def _changes(result: Stack, change: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
+    return -(result @ change) @ result, (result.mT * change).sum((-2, -1))
+
+
+def invert_covariance(covariance: Square) -> tuple[Square, Float[Array, ""]]:
+    """Return `inverse_and_log_det`, as accurately in any units as for the correlations."""
+    return inverse_in_units(covariance, lax.rsqrt(jnp.diagonal(lax.stop_gradient(covariance))))
+
+
 @jax.custom_batching.custom_vmap
 def _invert(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < _THREADED_WORK:
+    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < THREADED_WORK:
         return _invert_at_once(matrices)
     return lax.platform_dependent(matrices, cpu=_invert_in_chunks, default=_invert_at_once)
 
@@ -55,7 +77,7 @@ def _invert_batched(size: int, batched: list[bool], matrices: Stack) -> tuple[An
 def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
     # LAPACK stores by columns, so working on the transpose spares two copies.
     factors, _, permutation = lax.linalg.lu(matrices.mT)
-    swaps = (permutation[..., None] == jnp.arange(matrices.shape[-1])).astype(float)
+    swaps = jax.nn.one_hot(permutation, matrices.shape[-1], dtype=float)
     half = lax.linalg.triangular_solve(
         factors, swaps, left_side=True, lower=True, unit_diagonal=True
     )
@@ -64,13 +86,7 @@ def _invert_at_once(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 
 
 def _invert_in_chunks(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    *batch, n, _ = matrices.shape
-    count = math.prod(batch)
-    chunks = math.ceil(count / max(1, (_THREADED_WORK - 1) // (2 * n**3)))
-    padded = jnp.pad(matrices.reshape(count, n, n), ((0, -count % chunks), (0, 0), (0, 0)))
-    inverses, log_dets = lax.map(_invert_beside_identity, padded.reshape(chunks, -1, n, n))
-    inverses, log_dets = inverses.reshape(-1, n, n)[:count], log_dets.ravel()[:count]
-    return inverses.reshape(matrices.shape), log_dets.reshape(batch)
+    return in_chunks(_invert_beside_identity, 2 * matrices.shape[-1] ** 3, matrices)
 
 
 def _invert_beside_identity(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:

@@ -53,7 +53,8 @@ class EquationModel(StructuralModel):
 
     def with_steady_state(self, function: SteadyStateFunction) -> Self:
         """Return the model with `function` as its `steady_state_function`."""
-        return self._replace(steady_state_function=function)
+        formulas = replace(self.formulas, idle={})  # the function may read any parameter
+        return self._replace(steady_state_function=function, formulas=formulas)
 
     @cached_property
     def _system(self) -> System:

@@ -1,4 +1,4 @@
-"""The stable solution of a linear rational-expectations model, by structure-preserving doubling.
+"""The stable solution of a linear rational-expectations model, in any units.
 
 With s the lagged variables and f the forward-looking ones, the model is
 
@@ -12,6 +12,7 @@ and X is right when it equals the rows of f in -N⁻¹C. The solution is the onl
 rows of s in -N⁻¹C and the rows of f in -N⁻¹A both have spectral radii below one.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,79 +21,103 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from dsgejax.linalg import UNIT_ROOT_TOLERANCE, inverse, is_stable, solve_stein
-from dsgejax.linalg.fallback import redo_if
-from dsgejax.linalg.stability import powers_vanish, squared_norm
+from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable, solve_stein
+from dsgejax.linalg.stability import powers_vanish
+from dsgejax.solution.doubling import (
+    NOISE,
+    Pass,
+    first_guess,
+    iterate,
+    newton_step,
+    selectors,
+    unassessed,
+)
+from dsgejax.solution.equilibration import has_odd_units, in_units, natural_units
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import AnyArray, Matrix
 
 _BOUND = 1 + UNIT_ROOT_TOLERANCE
-_MAX_DOUBLINGS = 40
-_MAX_PASSES = 5  # one for the guess, one to solve, and the rest to refine
-# Relative errors in X: one that ends the passes, one that needs no polishing after them, and one
-# that is accepted in the end.
-_POLISHABLE, _ACCURATE, _ACCEPTABLE = 1e-5, 1e-11, 1e-7
-# A larger X means that the stable roots' subspace does not span the states.
-_RANK_FAILURE = 1e10
-_NEGLIGIBLE, _EXPLODED = 1e-28, 1e120  # squared norms
+# Relative errors of X and of the equations: one that needs no refinement, and one that is accepted.
+_ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
+# Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
+_DISPARITY = 1e6
+_ILL_CONDITIONED = 1e12
+# Newton steps: those that make small responses right, and the most that are tried.
+_CAREFUL_STEPS, _MOST_STEPS = 2, 3
+
+Sizes = Float[AnyArray, " shock"]
 
 
 class _Rule(NamedTuple):
     policy: Float[Array, "variable cause"]  # -N⁻¹ [C D]
     resolvent: Float[Array, "variable variable"]  # -N⁻¹
-    status: Int[Array, ""]
+    status: Int[AnyArray, ""]
+
+
+class _Attempt(NamedTuple):
+    """A solution for the variables divided by `units`, and what to try next."""
+
+    units: Float[Array, " variable"]
+    last: Pass  # with the guess for the next attempt
+    policy: Float[Array, "variable cause"]
+    acceptable: Bool[Array, ""]
+    rescale: Bool[Array, ""]
+    steps: Int[Array, ""]  # Newton steps in these units, before the next attempt
+    done: Bool[Array, ""]
 
 
 @jax.jit
 def solve_linear(
-    jacobians: Jacobians,
+    jacobians: Jacobians, shock_sizes: Sizes | None = None
 ) -> tuple[Float[Array, "variable state"], Float[Array, "variable shock"], Int[Array, ""]]:
     """Return the responses of all variables to lagged states and to shocks, and a `Status`.
 
     A root counts as stable below 1 + 1e-6. Derivatives of any order come from the equation.
+    `shock_sizes` tell which responses must be accurate beside which others.
     """
-    rule = _solve(jacobians)
+    sizes = jnp.ones(jacobians.shock.shape[1]) if shock_sizes is None else shock_sizes
+    rule = _solve(jacobians, lax.stop_gradient(sizes))
     transition, impact = jnp.split(rule.policy, [len(jacobians.states)], axis=1)
     return transition, impact, rule.status
 
 
-def _selectors(
-    jacobians: Jacobians,
-) -> tuple[Float[Array, "forward variable"], Float[Array, "state variable"]]:
-    """Return matrices that pick the rows of f and of s: cheaper than gathers and scatters."""
-    identity = np.eye(len(jacobians.current))
-    return jnp.asarray(identity[list(jacobians.forward)]), jnp.asarray(
-        identity[list(jacobians.states)]
-    )
-
-
 @jax.custom_jvp
-def _solve(jacobians: Jacobians) -> _Rule:
-    A, B, C, D = jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock
-    forward, states = _selectors(jacobians)
-    if len(forward) and len(states):
-        _, resolvent, span, error, converged, _ = _iterate(jacobians)
-        E, _, F = _blocks(span, len(states))
-        regular = ~converged | (error < _ACCEPTABLE)
-    else:
-        resolvent = -inverse(B)
-        E, F = states @ resolvent @ C, forward @ resolvent @ A
-        regular, converged = jnp.isfinite(resolvent).all(), jnp.array(True)
-    finite = jnp.isfinite(A.sum() + B.sum() + C.sum() + D.sum())
+def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
+    size, no = len(jacobians.current), jnp.array(False)
+    start = _Attempt(
+        units=jnp.ones(size),
+        last=unassessed(first_guess(jacobians), size),
+        policy=jnp.zeros((size, len(jacobians.states) + len(shock_sizes))),
+        acceptable=no,
+        rescale=has_odd_units(jacobians),
+        steps=jnp.int32(0),
+        done=no,
+    )
+    # One loop serves first attempts, refinements and retries, so that each part compiles once.
+    attempt = partial(_attempt, jacobians, shock_sizes)
+    units, last, policy, acceptable, *_ = lax.while_loop(lambda each: ~each.done, attempt, start)
+    E, _, F = last.blocks
+    finite = jnp.isfinite(sum(matrix.sum() for matrix in jax.tree.leaves(jacobians)))
     status = first_failure(
         failure_unless(finite, Status.JACOBIAN_NOT_FINITE),
-        failure_unless(regular, Status.SINGULAR_MODEL),
+        failure_unless(~last.converged | jnp.isfinite(last.resolvent).all(), Status.SINGULAR_MODEL),
+        failure_unless(~last.converged | acceptable, Status.INACCURATE),
         failure_unless(is_stable(E, _BOUND), Status.EXPLOSIVE),
-        failure_unless(converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
+        failure_unless(last.converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
     )
-    return _Rule(resolvent @ jnp.hstack([C, D]), resolvent, status)
+    states = units[np.array(jacobians.states, dtype=int)]
+    causes = jnp.concatenate([states, jnp.ones_like(shock_sizes)])
+    return _Rule(units[:, None] * policy / causes[None], units[:, None] * last.resolvent, status)
 
 
 @_solve.defjvp
-def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_Rule, _Rule]:
-    (jacobians,), (change,) = primals, tangents
-    rule = policy, resolvent, _ = _solve(jacobians)
-    forward, states = _selectors(jacobians)
+def _solve_jvp(
+    primals: tuple[Jacobians, Sizes], tangents: tuple[Jacobians, Sizes]
+) -> tuple[_Rule, _Rule]:
+    jacobians, change = primals[0], tangents[0]
+    rule = policy, resolvent, _ = _solve(*primals)
+    forward, states = selectors(jacobians)
     count = len(states)
     X, next_states = forward @ policy[:, :count], states @ policy
     anticipation = resolvent @ jacobians.lead
@@ -108,94 +133,58 @@ def _solve_jvp(primals: tuple[Jacobians], tangents: tuple[Jacobians]) -> tuple[_
     return rule, _Rule(
         policy=direct + anticipation @ (dX @ next_states),
         resolvent=resolvent @ dN @ resolvent,
-        status=np.zeros((), jax.dtypes.float0),  # type: ignore[arg-type]
+        status=np.zeros((), jax.dtypes.float0),
     )
 
 
-# A span is the model over periods t to t + k, with g the gap between f and its guessed value:
-#
-#     [s(t+k)]   [E Y] [s(t-1)  ]
-#     [g(t)  ] = [X F] [g(t+k+1)]
-#
-# It is one matrix because two large products take a third of the time of eight small ones.
-_Span = Float[Array, "span span"]
+def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Attempt:
+    """Solve, and decide whether to refine, to start again in natural units, or to stop."""
+    rescale, steps, count = before.rescale, before.steps, len(jacobians.states)
+    units = jnp.where(steps > 0, before.units, natural_units(jacobians, rescale & (steps == 0)))
+    scaled, careful = in_units(jacobians, units), rescale | (steps > 0)
+    last = iterate(scaled, before.last.guess, careful)
+    causes = jnp.hstack([scaled.lag, scaled.shock])
+    policy = last.resolvent @ causes
+    largest = jnp.abs(policy).max(axis=0)
+    # Unless each entry of the resolvent is right, all have the rounding errors of the largest.
+    terms = jnp.where(careful, jnp.abs(last.resolvent) @ jnp.abs(causes), 10 * largest[None])
+    policy = jnp.where(jnp.abs(policy) <= NOISE * terms, 0, policy)
+    strict, lenient = _errors(scaled, last.resolvent, policy, largest)
+
+    impacts = largest[count:] * shock_sizes
+    uneven = ((impacts > 0) & (_DISPARITY * impacts < impacts.max(initial=0))).any()
+    rough = (jnp.maximum(last.error, strict) > _ACCURATE) | (
+        (rescale | uneven) & (steps < _CAREFUL_STEPS)
+    )
+    acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
+    refine = rough & last.converged & (last.error < 1) & (steps < _MOST_STEPS)
+    again = ~rescale & ((~acceptable & ~refine) | (largest.max(initial=0) > _DISPARITY))
+    guess = jnp.where(again, first_guess(jacobians), newton_step(last, refine))
+    steps, done = jnp.where(again, 0, steps + 1), ~(refine | again)
+    return _Attempt(
+        units, last._replace(guess=guess), policy, acceptable, rescale | again, steps, done
+    )
 
 
-class _Pass(NamedTuple):
-    guess: Float[Array, "forward state"]
-    resolvent: Float[Array, "variable variable"]
-    span: _Span
-    error: Float[Array, ""]
-    converged: Bool[Array, ""]
-    number: Int[Array, ""]
+def _errors(
+    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, largest: Float[Array, " cause"]
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    """Return the largest residual of an equation, relative to that equation's own terms.
 
-
-def _blocks(span: _Span, count: int) -> tuple[Array, Array, Array]:
-    """Return E, X and F."""
-    return span[:count, :count], span[count:, :count], span[count:, count:]
-
-
-def _iterate(jacobians: Jacobians) -> _Pass:
-    """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
-    A, B, C = jacobians.lead, jacobians.current, jacobians.lag
-    forward, states = _selectors(jacobians)
-    count, rows, sides = len(states), jnp.vstack([states, forward]), jnp.hstack([C, A])
-
-    def unfinished(state: _Pass) -> Bool[Array, ""]:
-        return (state.error > _POLISHABLE) & state.converged & (state.number < _MAX_PASSES)
-
-    def assess(state: _Pass, guess: Array, resolvent: Array) -> _Pass:
-        span = rows @ resolvent @ sides - jnp.pad(guess, ((count, 0), (0, len(forward))))
-        error = jnp.abs(_blocks(span, count)[1]).max() / (1 + jnp.abs(guess).max())
-        # Doubling fails where a complex pair of roots straddles the divide, or where an exogenous
-        # process has a root beyond it. The long span still shows whether the states explode.
-        span = jnp.where(state.converged, span, state.span)
-        return _Pass(guess, resolvent, span, error, state.converged, state.number + 1)
-
-    def improve(state: _Pass) -> _Pass:
-        long, converged = _double_to_infinity(state.span, count)
-        guess = state.guess + _blocks(long, count)[1]
-        resolvent = -inverse(B + A @ (guess @ states))
-        return assess(state._replace(span=long, converged=converged), guess, resolvent)
-
-    def polish(state: _Pass) -> _Pass:
-        # One Newton step costs a quarter of a pass, for which a whole batch would have to wait.
-        E, X, F = _blocks(jnp.where(state.converged, state.span, 0), count)
-        step, R = solve_stein(F, E, X), state.resolvent
-        return assess(state, state.guess + step, R + (R @ A) @ step @ (states @ R))
-
-    # A guess of zero fails where B is singular, or where a state would explode unless f reacts to
-    # it (assets under the permanent income hypothesis). Almost any other guess does not.
-    guess = jnp.asarray(np.random.default_rng(0).uniform(-0.05, 0.05, (len(forward), count)))
-    nothing = jnp.zeros((len(rows), len(rows)))
-    start = _Pass(guess, jnp.zeros_like(B), nothing, jnp.ones(()), jnp.array(True), jnp.int32(0))
-    last = lax.while_loop(unfinished, improve, start)
-    return redo_if(last.converged & (last.error > _ACCURATE), last, polish, last)
-
-
-def _double_to_infinity(span: _Span, count: int) -> tuple[_Span, Bool[Array, ""]]:
-    """Join spans of doubling length, and say whether the far future lost its effect on X."""
-    State = tuple[_Span, Array, Array, Array]
-    upper = np.arange(len(span))[:, None] < count
-
-    def measure(span: _Span, doublings: Int[Array, ""]) -> State:
-        past, rule, future = map(squared_norm, _blocks(span, count))
-        bounded = (past + future < _EXPLODED) & (rule < _RANK_FAILURE**2)
-        return span, past * future < _NEGLIGIBLE, bounded, doublings
-
-    def unfinished(state: State) -> Bool[Array, ""]:
-        _, negligible, bounded, doublings = state
-        return ~negligible & bounded & (doublings < _MAX_DOUBLINGS)
-
-    def double(state: State) -> State:
-        # The doubled span is [EE Y; X 0] + [EY; F] (I - XY)⁻¹ [XE F].
-        span, _, _, doublings = state
-        products = span[:, :count] @ span[:count]
-        W = inverse(jnp.eye(len(span) - count) - products[count:, count:])
-        left = jnp.where(upper, products[:, count:], span[:, count:])
-        right = jnp.where(upper.T, products[count:], span[count:])
-        base = jnp.where(upper & upper.T, products, jnp.where(upper | upper.T, span, 0))
-        return measure(base + left @ (W @ right), doublings + 1)
-
-    span, negligible, bounded, _ = lax.while_loop(unfinished, double, measure(span, jnp.int32(0)))
-    return span, negligible & bounded
+    They are taken at arbitrary lagged states and shocks whose `largest` effects are about one.
+    The second number spares an equation whose variables never move, so that its terms are noise.
+    It is infinite for a model so nearly singular that rounding decides its responses.
+    """
+    forward, states = (np.array(each, dtype=int) for each in (jacobians.forward, jacobians.states))
+    weights = np.random.default_rng(0).uniform(0.5, 1, len(largest))
+    causes = jnp.where(largest > 0, weights / largest, 0)
+    now = (policy * causes[None]).sum(axis=1)
+    ahead = (policy[forward, : len(states)] * now[None, states]).sum(axis=1)
+    slopes = jnp.hstack([jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock])
+    terms = slopes * jnp.concatenate([ahead, now, causes])[None]
+    residuals, sizes = jnp.abs(terms.sum(axis=1)), jnp.abs(terms).sum(axis=1)
+    floor = jnp.abs(slopes[:, : len(forward) + len(now)]).sum(axis=1) / _DISPARITY
+    ratios = jnp.where(residuals[None] == 0, 0, residuals[None] / jnp.stack([sizes, sizes + floor]))
+    strict, lenient = ratios.max(axis=1)
+    condition = (jnp.abs(resolvent) * sizes[None]).sum(axis=1).max()
+    return strict, jnp.where(condition < _ILL_CONDITIONED, lenient, jnp.inf)

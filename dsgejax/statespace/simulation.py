@@ -35,7 +35,7 @@ def propagate(
 
     impulses = innovations @ system.B.T
     _, lagged = lax.scan(step, jnp.asarray(initial, dtype=float), impulses)
-    observations = system.mean + lagged @ system.C.T + innovations @ system.D.T
+    observations = system.mean[None] + lagged @ system.C.T + innovations @ system.D.T
     return Simulation(observations, lagged @ system.A.T + impulses, innovations, initial)
 
 
@@ -68,7 +68,9 @@ def semidefinite_factor(covariance: Float[Array, "n n"]) -> Float[Array, "n n"]:
     def eliminate(rest: Array, _: None) -> tuple[Array, Array]:
         variances = jnp.diagonal(rest)
         live = variances > floor
-        pivot = jnp.argmax(jnp.where(live, variances, 0))
+        pivot = jnp.argmax(
+            jnp.where(live, variances / floor, 0)
+        )  # the least explained, in any units
         scale = lax.rsqrt(jnp.where(live[pivot], variances[pivot], 1))
         column = jnp.where(live & live[pivot], rest[pivot] * scale, 0)
         return rest - jnp.outer(column, column), column

@@ -19,6 +19,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse
+from dsgejax.linalg.lapack import pinv
 from dsgejax.model.steady_state.expansion import Expansion
 from dsgejax.model.steady_state.scales import (
     DYNARE_TOLERANCE,
@@ -55,7 +56,7 @@ def pseudo_inverse(matrix: Square) -> Square:
 
     def by_svd(_: tuple[Array, Square]) -> tuple[Array, Square]:
         scaled = jnp.where(finite, matrix, 0.0)
-        return jnp.bool_(True), jnp.linalg.pinv(scaled, rtol=RANK_TOLERANCE)
+        return jnp.bool_(True), pinv(scaled, RANK_TOLERANCE)
 
     # Unlike a conditional, a loop is skipped under vmap too when no member needs it.
     return lax.while_loop(lambda state: ~state[0], by_svd, (regular | ~finite, result))[1]

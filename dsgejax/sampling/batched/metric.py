@@ -3,12 +3,12 @@
 The formulas are those of `curvature.repaired_covariance` and `adaptation.update_covariance`.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
 from dsgejax.linalg import inverse
+from dsgejax.linalg.lapack import eigh
 from dsgejax.types import Square
 
 History = Float[Array, "draw chain parameter"]
@@ -16,8 +16,9 @@ History = Float[Array, "draw chain parameter"]
 
 def first_factor(hessian: Square, width: Float[Array, " parameter"]) -> Square:
     """Invert minus the Hessian, with no direction wider than `width`."""
-    values, vectors = _eigh(hessian * jnp.outer(width, width))
-    return width[:, None] * (vectors * lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))) @ vectors.T
+    values, vectors = eigh(hessian * jnp.outer(width, width))
+    spreads = lax.rsqrt(jnp.maximum(jnp.abs(values), 1.0))
+    return width[:, None] * (vectors * spreads[None]) @ vectors.T
 
 
 def refitted_factor(factor: Square, positions: History, gradients: History) -> Square:
@@ -29,20 +30,10 @@ def refitted_factor(factor: Square, positions: History, gradients: History) -> S
 
 def _shrunk_scatter(whitened: History) -> Square:
     n = whitened.shape[-1]
-    centred = (whitened - whitened.mean(axis=(0, 1))).reshape(-1, n)
+    centred = (whitened - whitened.mean(axis=(0, 1), keepdims=True)).reshape(-1, n)
     return (centred.T @ centred + n * jnp.eye(n)) / (len(centred) + n)
 
 
 def _power(matrix: Square, exponent: float) -> Square:
-    values, vectors = _eigh(matrix)
-    return (vectors * values**exponent) @ vectors.T
-
-
-def _eigh(matrix: Square) -> tuple[Float[Array, " parameter"], Square]:
-    def together(matrix: Square) -> tuple[Array, Array]:
-        values, vectors = jnp.linalg.eigh(matrix)
-        return values, vectors
-
-    # On a CPU, large batches of factorisations from several threads can deadlock XLA's pool.
-    one_by_one = jax.custom_batching.sequential_vmap(together)
-    return lax.platform_dependent(matrix, cpu=one_by_one, default=together)
+    values, vectors = eigh(matrix)
+    return (vectors * values[None] ** exponent) @ vectors.T

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from dsgejax.priors import Prior
-from dsgejax.sampling.mixture import Mixture
+from dsgejax.sampling.mixture import Mixture, inverse_factor
 from dsgejax.sampling.search.peaks import find_peaks
 from dsgejax.sampling.target import Target, evaluate_many, prior_draws
 from dsgejax.types import Theta
@@ -42,7 +42,7 @@ def from_peaks(target: Target, peaks: Mixture) -> Target:
     shares = peaks.shares[places] / np.bincount(places)[places]
     factors = peaks.factors[places]
     start = _Students(
-        target.prior.names, shares, peaks.means[places], factors, np.linalg.inv(factors)
+        target.prior.names, shares, peaks.means[places], factors, inverse_factor(factors)
     )
     return Target(_remainder, (target, start), cast(Prior, start))
 
@@ -61,7 +61,7 @@ class _Students:
     def log_prob(self, position: Float[Array, " n"]) -> Float[Array, ""]:
         n, power = len(self.names), (_DEGREES + len(self.names)) / 2
         constant = gammaln(power) - gammaln(_DEGREES / 2) - n / 2 * math.log(_DEGREES * math.pi)
-        whitened = jnp.einsum("kij,kj->ki", self.inverses, position - self.means)
+        whitened = jnp.einsum("kij,kj->ki", self.inverses, position[None] - self.means)
         heights = jnp.log(jnp.diagonal(self.inverses, axis1=1, axis2=2)).sum(axis=1)
         terms = heights - power * jnp.log1p((whitened**2).sum(axis=1) / _DEGREES)
         return constant + jax.nn.logsumexp(terms + jnp.log(self.shares))
