@@ -83,6 +83,8 @@ class Model(ABC):
         solution = model.solve_at(np.zeros(0), ())
         if status := int(solution.status):
             raise model.explain(status)
+        for message in model._doubts():
+            warn(message)
         tell(model.source.note_on_start(model.calibration))
         return solution
 
@@ -223,6 +225,10 @@ class Model(ABC):
         elif status == Status.NOT_POSITIVE_FOR_LOGS:
             detail = describe_not_positive(self.solve_at(np.zeros(0), ()), self.variables)
         return status.error(detail, self._location)
+
+    def _doubts(self, *, initially: bool = False) -> list[str]:
+        """Return warnings about the steady state at the calibration, or where estimation starts."""
+        return []
 
     def _at(self, values: Mapping[str, float] | None) -> Self:
         """Return the model with `values`; without any, itself, with all that it has compiled."""
