@@ -36,6 +36,8 @@ _DISPARITY = 1e6
 _CAREFUL_STEPS, _MOST_STEPS = 2, 3
 # A response below this share of the terms that make it up is rounding error, and is set to zero.
 _NOISE = 1e-14
+# So is one below this share of the largest to its cause, if its equations do not bear it out.
+_LEFT_OVER = 1e-20
 
 Sizes = Float[AnyArray, " shock"]
 
@@ -148,6 +150,9 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, rescale: Bool[Array, ""])
     def improve(state: tuple[_Attempt, Array]) -> tuple[_Attempt, Array]:
         better = refine(scaled, state[0].last)
         policy = better.resolvent @ causes
+        doubt = jnp.abs(better.resolvent @ _equations(scaled, policy, jnp.eye(policy.shape[1])))
+        left_over = jnp.abs(policy) < jnp.minimum(_LEFT_OVER * largest[None], _DISPARITY * doubt)
+        policy = jnp.where(left_over, 0, policy)
         terms = _equations(jax.tree.map(jnp.abs, scaled), jnp.abs(policy), jnp.eye(policy.shape[1]))
         return checked(better, policy, jnp.abs(better.resolvent) @ terms), state[1] + 1
 
