@@ -159,7 +159,8 @@ class Augmented(NamedTuple):
     def collapse(self) -> Gaussian:
         """Return the last state, without the directions that the data have not revealed."""
         delta, M = self.revealed(-1), self.end_slope
-        covariance = self.end.covariance + M @ delta.covariance @ M.T
+        # The start's finite variance of δ is arbitrary, and survives where δ is hidden.
+        covariance = self.end.covariance + M @ (delta.covariance - delta.hidden) @ M.T
         return Gaussian(self.end.mean + M @ delta.mean, covariance)
 
 
