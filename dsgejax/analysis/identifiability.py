@@ -1,12 +1,13 @@
 """Local identification, from the rank of the Jacobian of the observables' moments (Iskrev 2010)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import scipy.sparse.csgraph
-from jaxtyping import Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from dsgejax.analysis.draws.solutions import Solutions, Source, Values, solutions
 from dsgejax.analysis.moment_jacobian import moment_jacobian
@@ -17,6 +18,8 @@ from dsgejax.types import Matrix
 # Exact derivatives are good to about 1e-13, so these leave room on both sides.
 _NO_EFFECT, _SINGULAR = 1e-10, 1e-8
 _INVOLVED = 1e-6
+# A step that should move the moments by this much leaves a true derivative as it is, to this share.
+_STEP, _STEADY = 1e-6, 0.1
 _WEAK = 0.999
 _MOST_LAGS = 20
 
@@ -97,13 +100,16 @@ def identification(
         theta = np.array([settings.get(name, 0.0) for name in names], dtype=float)
         jacobian = np.asarray(jacobian_at(theta))
         if np.isfinite(jacobian).all():
-            ranks.append(_Columns(jacobian, theta[: len(chosen)]).rank)
-            worst = (jacobian, theta) if ranks[-1] < min(ranks[:-1], default=math.inf) else worst
+            columns = _Columns(
+                jacobian, theta[: len(chosen)], _effective(jacobian, jacobian_at, theta)
+            )
+            worst = columns if columns.rank < min(ranks, default=math.inf) else worst
+            ranks.append(columns.rank)
     if worst is None:
         remedy = "Move parameters off their bounds, and give each of them a value."
         raise DsgeError("The derivatives of the moments are not finite.", remedy)
-    frame = pd.DataFrame(worst[0], index=pd.Index(moments, name="moment"), columns=list(chosen))
-    return _verdict(frame, worst[1][: len(chosen)], ranks, solved)
+    frame = pd.DataFrame(worst.jacobian, pd.Index(moments, name="moment"), list(chosen))
+    return _verdict(frame, worst, ranks, solved)
 
 
 def _chosen(solved: Solutions, parameters: Names) -> tuple[str, ...]:
@@ -117,15 +123,34 @@ def _chosen(solved: Solutions, parameters: Names) -> tuple[str, ...]:
     return chosen
 
 
+def _effective(
+    jacobian: Matrix, jacobian_at: Callable[[np.ndarray], Array], theta: np.ndarray
+) -> Bool[np.ndarray, " parameter"]:
+    """Say which parameters move a moment by more than rounding error, for a relative change."""
+    lengths, values = np.linalg.norm(jacobian, axis=0), theta[: jacobian.shape[1]]
+    sensitivity = lengths * np.abs(values)
+    effective = sensitivity > _NO_EFFECT * max(1, sensitivity.max() / 100)
+    # A value near zero gives no scale. Its derivative counts if it is the same a step further on.
+    for index in np.flatnonzero(~effective & (lengths > _NO_EFFECT * (values != 0))):
+        moved = theta.copy()
+        moved[index] += np.copysign(_STEP / lengths[index], theta[index])
+        change = np.asarray(jacobian_at(moved))[:, index] - jacobian[:, index]
+        effective[index] = np.linalg.norm(change) < _STEADY * lengths[index]
+    return effective
+
+
 class _Columns:
     """A Jacobian's columns, at length one or else zero, and their singular values."""
 
-    def __init__(self, jacobian: Matrix, theta: Float[np.ndarray, " parameter"]) -> None:
+    def __init__(
+        self,
+        jacobian: Matrix,
+        theta: Float[np.ndarray, " parameter"],
+        effective: Bool[np.ndarray, " parameter"],
+    ) -> None:
+        self.jacobian, self.theta, self.effective = jacobian, theta, effective
         lengths = np.linalg.norm(jacobian, axis=0)
         self.sensitivity = lengths * np.abs(theta)
-        # A parameter near zero is judged by an absolute change.
-        effects = np.maximum(self.sensitivity, lengths)
-        self.effective = effects > _NO_EFFECT * max(1, effects.max() / 100)
         self.unit = jacobian / np.where(self.effective, lengths, np.inf)
         square = np.pad(self.unit, ((0, max(len(theta) - len(jacobian), 0)), (0, 0)))
         _, self.singular_values, self.directions = np.linalg.svd(square, full_matrices=False)
@@ -144,9 +169,9 @@ class _Columns:
 
 
 def _verdict(
-    jacobian: pd.DataFrame, theta: np.ndarray, ranks: list[int], solved: Solutions
+    jacobian: pd.DataFrame, columns: _Columns, ranks: list[int], solved: Solutions
 ) -> Identification:
-    names, columns = np.array(jacobian.columns, dtype=object), _Columns(jacobian.to_numpy(), theta)
+    names = np.array(jacobian.columns, dtype=object)
     involved = np.diagonal(columns.linked())
     collinear = involved & columns.effective
     links = columns.linked() & np.outer(collinear, collinear)
@@ -154,7 +179,7 @@ def _verdict(
     cosines = columns.unit.T @ columns.unit * (1 - np.eye(len(names)))
     closest, alike = np.abs(cosines).argmax(axis=1), cosines.any(axis=1)
     table = {
-        "value": theta,
+        "value": columns.theta,
         "identified": ~involved,
         "sensitivity": columns.sensitivity,
         "collinearity": columns.collinearity(),

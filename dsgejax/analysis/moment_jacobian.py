@@ -14,10 +14,14 @@ from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.moments import autocovariances, stationary_part
+from dsgejax.statespace.sizes import UNRESOLVED
 
 
 class MomentJacobian(NamedTuple):
-    """Means are in standard deviations, and covariances in products of two, held fixed."""
+    """Means are in standard deviations, and covariances in products of two, held fixed.
+
+    An observable without variance is measured by its level.
+    """
 
     moments: list[str]
     at: Callable[[Float[np.ndarray, " parameter"]], Float[Array, "moment chosen"]]
@@ -43,7 +47,8 @@ def moment_jacobian(
         if unit_roots:
             system, _ = stationary_part(_differenced(system, stationary))
         covariances = autocovariances(system, lags)
-        variances = jax.lax.stop_gradient(jnp.diagonal(covariances[0]))
+        variances, squares = jax.lax.stop_gradient((jnp.diagonal(covariances[0]), system.mean**2))
+        variances = jnp.where(variances > UNRESOLVED**2 * squares, variances, squares)
         scale = jnp.sqrt(jnp.where(variances > 0, variances, 1.0))
         correlations = (covariances / jnp.outer(scale, scale)[None])[lag, row, column]
         return jnp.concatenate(

@@ -1,9 +1,16 @@
 """The solution's recursion in NumPy, which spares each analysis a compilation."""
 
 import numpy as np
+import scipy.linalg
 from jaxtyping import Float
 
 from dsgejax.solution import Solution
+from dsgejax.statespace.sizes import product, reciprocal
+
+# What is left of a state's variance below this share of its own scale is rounding error.
+_NO_VARIANCE = 1e-12
+# The variance of a state that no shock moves may be all rounding error, so it explains others last.
+_LAST = 1e3
 
 
 def follow(
@@ -39,16 +46,22 @@ def baseline(solution: Solution, periods: int) -> Float[np.ndarray, "period row"
 
 
 def square_root(
-    covariance: Float[np.ndarray, "n n"], floor: float = 0.0
-) -> Float[np.ndarray, "n n"]:
-    """Return the symmetric root, in which variances up to `floor` count as zero."""
-    variances, directions = np.linalg.eigh(covariance)
-    return directions * np.sqrt(np.where(variances > floor, variances, 0)) @ directions.T
+    covariance: Float[np.ndarray, "state state"], sizes: Float[np.ndarray, " state"]
+) -> Float[np.ndarray, "state state"]:
+    """Return L with LL' = `covariance`, by Cholesky's method with pivots in the states' `sizes`."""
+    root, sd = np.zeros_like(covariance), np.sqrt(np.abs(np.diagonal(covariance)))
+    # Slightly unequal units break ties, which rounding would otherwise decide.
+    units = np.where(sizes > 0, np.maximum(sizes, sd), _LAST * sd) * np.linspace(1, 1.01, len(sd))
+    scaled = reciprocal(units)[:, None] * covariance * reciprocal(units)
+    if np.diagonal(scaled).max(initial=0.0) > _NO_VARIANCE:
+        factor, order, rank, _ = scipy.linalg.lapack.dpstrf(scaled, tol=_NO_VARIANCE, lower=True)
+        root[order - 1, :rank] = np.tril(factor)[:, :rank]
+    return units[:, None] * root
 
 
 def loading(solution: Solution) -> Float[np.ndarray, "row shock"]:
     """Return the impact of one standard deviation of each orthogonalised shock."""
-    return np.asarray(solution.impact @ solution.shock_factor)
+    return product(np.asarray(solution.impact), np.asarray(solution.shock_factor))
 
 
 def error_loading(solution: Solution) -> Float[np.ndarray, "row error"]:

@@ -8,15 +8,16 @@ distribution (Waggoner and Zha 1999).
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from dsgejax.analysis.paths import follow, loading, responses_to, square_root
+from dsgejax.analysis.systems import sizes_after
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian
+from dsgejax.statespace.sizes import CANCELLED, reciprocal
 
-# Relative to the largest of their kind, smaller variances and effects are rounding error.
-_NO_VARIANCE, _NO_EFFECT = 1e-12, 1e-10
-_UNMET = 1e-7
+# With each target in its own units: a smaller effect is none, and a larger miss is a failure.
+_NO_EFFECT, _UNMET = 1e-10, 1e-7
 
 
 class Prediction(NamedTuple):
@@ -56,8 +57,8 @@ def predict(
     (periods, _), shocks = baseline.shape, solution.impact.shape[1]
     when, which = np.nonzero(~np.isnan(targets))
     early = int(when.max(initial=-1)) + 1
-    floor = _NO_VARIANCE * (loading(solution) ** 2).max(initial=0.0)
-    first = np.column_stack([start.mean, square_root(np.asarray(start.covariance), floor)])
+    sizes = sizes_after(solution, loading(solution))
+    first = np.column_stack([start.mean, square_root(np.asarray(start.covariance), sizes.states)])
     inherited = follow(
         solution, loading(solution), np.zeros((periods, shocks, first.shape[1])), first
     )
@@ -67,10 +68,24 @@ def predict(
     mean = inherited[:, :, 0]
     loadings = np.dstack([inherited[:, :, 1:], *(_delayed(responses, t) for t in range(early))])
     if early:
-        effects = loadings if controlled is None else _effects(solution, controlled, when, periods)
-        gain = effects @ _right_inverse(effects[when, which], np.abs(effects).max(initial=0.0))
         gaps = np.column_stack([targets[when, which] - mean[when, which], -loadings[when, which]])
-        if np.abs(gain[when, which] @ gaps - gaps).max() > _UNMET * np.abs(gaps).max():
+        terms = np.abs(solution.transition) @ np.linalg.norm(first[:, 1:], axis=1)
+        rounding = np.maximum(sizes.rounding, CANCELLED * terms)
+        units = np.where(sizes.observables[which] > 0, sizes.observables[which], abs(gaps[:, 0]))
+        effects, floor = loadings, rounding
+        if controlled is not None:
+            alone = _instruments(solution, controlled, which, units)
+            floor = sizes_after(solution, np.asarray(solution.impact) @ alone).rounding
+            paths = _responses(solution, alone, periods)
+            effects = np.dstack([_delayed(paths, t) for t in np.unique(when)])
+        reach = np.linalg.norm(effects[when, which], axis=1)
+        weights = reciprocal(np.where(reach > floor[which], reach, 0))
+        gain = (
+            effects @ np.linalg.pinv(weights[:, None] * effects[when, which], _NO_EFFECT) * weights
+        )
+        scale = np.abs(gaps).max(axis=1) + units + reach
+        allowed = _UNMET * scale + rounding[which] + CANCELLED * abs(targets[when, which])
+        if (np.abs(gain[when, which] @ gaps - gaps) > allowed[:, None]).any():
             return None
         mean, loadings = mean + gain @ gaps[:, 0], loadings + gain @ gaps[:, 1:]
     return Prediction(mean, loadings, responses[: periods - early], early)
@@ -88,21 +103,21 @@ def _delayed(responses: np.ndarray, delay: int) -> np.ndarray:
     return np.concatenate([np.zeros_like(responses[:delay]), responses[: len(responses) - delay]])
 
 
-def _effects(
-    solution: Solution, controlled: list[int], when: np.ndarray, periods: int
-) -> Float[np.ndarray, "period output instrument"]:
-    """Return the effects of one standard deviation of each controlled shock alone, at each date."""
+def _instruments(
+    solution: Solution,
+    controlled: list[int],
+    which: Int[np.ndarray, " target"],
+    units: Float[np.ndarray, " target"],
+) -> Float[np.ndarray, "shock instrument"]:
+    """Return one standard deviation of each controlled shock alone.
+
+    A shock without variance can still serve. It gets the size that moves a target by its unit.
+    """
     sizes = np.linalg.norm(solution.shock_factor, axis=1)
-    # A shock without variance can still serve as an instrument.
-    alone = np.diag(np.where(sizes > 0, sizes, 1.0))[:, controlled]
-    responses = _responses(solution, alone, periods)
-    return np.dstack([_delayed(responses, t) for t in np.unique(when)])
-
-
-def _right_inverse(
-    effects: Float[np.ndarray, "target instrument"], largest: float
-) -> Float[np.ndarray, "instrument target"]:
-    """Return the pseudo-inverse, with each target measured in its own units."""
-    sizes = np.linalg.norm(effects, axis=1)
-    weights = 1 / np.where(sizes > 1e-3 * _NO_EFFECT * largest, sizes, np.inf)
-    return np.linalg.pinv(weights[:, None] * effects, rcond=_NO_EFFECT) * weights
+    for shock in controlled:
+        if not sizes[shock]:
+            impact = np.asarray(solution.impact)[:, [shock]]
+            moves = sizes_after(solution, impact, levels=False).observables[which]
+            effect = (moves * reciprocal(units)).max()
+            sizes[shock] = 1 / (effect or 1.0)
+    return np.diag(sizes)[:, controlled]

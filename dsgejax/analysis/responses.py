@@ -7,6 +7,7 @@ from jaxtyping import Float
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import loading, responses_to
+from dsgejax.analysis.systems import sizes_after
 from dsgejax.arguments import Names, choose, whole
 from dsgejax.solution import Solution
 
@@ -32,8 +33,10 @@ def impulse_responses(
     shocks, columns = choose(shocks, solved.model.shocks, "shock")
 
     def respond(solution: Solution) -> Float[np.ndarray, "horizon variable shock"]:
-        impact = np.asarray(solution.impact) if unit_shocks else loading(solution)
-        return responses_to(solution, impact[:, columns], periods)[:, rows]
+        impact = (np.asarray(solution.impact) if unit_shocks else loading(solution))[:, columns]
+        paths = responses_to(solution, impact, periods)
+        paths[:, sizes_after(solution, impact, levels=not unit_shocks).observables == 0] = 0
+        return paths[:, rows]
 
     coords = {"horizon": np.arange(periods), "variable": variables, "shock": shocks}
     responses = over_draws(solved, respond, tuple(coords), coords, quantiles=quantiles)

@@ -15,6 +15,7 @@ from dsgejax.errors import DsgeError
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.moments import autocovariances
+from dsgejax.statespace.sizes import in_own_units
 from dsgejax.statespace.spectra import frequency_response, hp_gain
 
 _MOMENTS = {
@@ -53,9 +54,11 @@ def moments(
         original = system_of(solution, rows, measurement_error)
         system, stationary = stationary_system(original, hp_filter)
         defined = np.where(stationary, 1.0, np.nan)
-        covariances = np.asarray(_autocovariances(system, lags)) * np.outer(defined, defined)
+        covariances = np.asarray(_autocovariances(system, lags))
+        still = np.diagonal(covariances[0]) <= rounding_variance(original, solved.options.loglinear)
+        covariances = np.where(still[:, None] | still, 0, covariances) * np.outer(defined, defined)
         own = np.diagonal(covariances, axis1=1, axis2=2)
-        variance = np.where(own[0] <= rounding_variance(solution), 0.0, own[0])
+        variance = own[0]
         scale = np.sqrt(np.where(variance > 0, variance, np.nan))
         return {
             "mean": defined * original.mean,
@@ -93,9 +96,8 @@ def spectrum(
     weights = np.asarray(jax.jit(hp_gain)(grid, hp_filter))[:, None] ** 2 if hp_filter else 1.0
 
     def at(solution: Solution) -> Float[np.ndarray, "frequency variable"]:
-        return weights * np.asarray(
-            _own_spectra(system_of(solution, rows, measurement_error), grid)
-        )
+        system, _ = in_own_units(system_of(solution, rows, measurement_error))
+        return weights * np.asarray(_own_spectra(system, grid))
 
     coords = {"frequency": grid, "variable": variables}
     result = over_draws(solved, at, tuple(coords), coords, quantiles=quantiles)

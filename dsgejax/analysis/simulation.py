@@ -16,6 +16,7 @@ from dsgejax.arguments import Names, choose, named_series, whole
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import solve_lyapunov
 from dsgejax.solution import Solution
+from dsgejax.statespace.sizes import sizes_of
 
 _DIMS = {
     "level": ("period", "variable"),
@@ -100,6 +101,9 @@ def draw_path(
 
 
 def _stationary_state(solution: Solution, rng: np.random.Generator) -> Float[np.ndarray, " state"]:
-    system, _ = stationary_system(system_of(solution, list(solution.states), False))
+    original = system_of(solution, list(solution.states), False)
+    system, _ = stationary_system(original)
     covariance, _ = _solve_lyapunov(system.A, system.B @ system.B.T)
-    return square_root(np.asarray(covariance)) @ rng.standard_normal(len(system.A))
+    sizes = sizes_of(original).states
+    root = square_root(np.asarray(covariance) * np.outer(sizes > 0, sizes > 0), sizes)
+    return root @ rng.standard_normal(len(root))

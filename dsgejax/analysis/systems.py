@@ -2,17 +2,15 @@
 
 import jax
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from dsgejax.analysis.paths import error_loading, loading
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.moments import stationary_part
+from dsgejax.statespace.sizes import Sizes, sizes_of
 from dsgejax.statespace.spectra import hp_filtered
-
-# A variance below this share of the largest is rounding error.
-_NO_VARIANCE = 1e-24
 
 _hp_filtered = jax.jit(hp_filtered)
 _stationary_part = jax.jit(stationary_part, static_argnames="from_rest")
@@ -42,6 +40,20 @@ def stationary_system(
     return jax.device_get(_stationary_part(filtered, from_rest=bool(smoothing)))
 
 
-def rounding_variance(solution: Solution) -> float:
-    """Return the size below which a variable's variance is only the solver's rounding error."""
-    return _NO_VARIANCE * float((loading(solution) ** 2).sum(axis=1).max(initial=0.0))
+def rounding_variance(system: StateSpace, in_logs: bool) -> Float[np.ndarray, " variable"]:
+    """Return the variance up to which each variable has none: any, if it never moves."""
+    # A change in a log is a share of the level.
+    sizes = sizes_of(system._replace(mean=np.ones(len(system.C))) if in_logs else system)
+    return np.where(sizes.observables > 0, sizes.rounding**2, np.inf)
+
+
+def sizes_after(
+    solution: Solution, impact: Float[np.ndarray, "row impulse"], levels: bool = True
+) -> Sizes:
+    """Return how far the states and all rows move after any column of `impact`.
+
+    Impulses of an arbitrary size are not to be set against the `levels`.
+    """
+    transition, states = np.asarray(solution.transition), list(solution.states)
+    mean = np.asarray(solution.steady_state) * levels
+    return sizes_of(StateSpace(transition[states], impact[states], transition, impact, mean))

@@ -52,7 +52,8 @@ def variance_decomposition(
         if errors:
             parts = np.dstack([parts[..., :count], parts[..., count:].sum(axis=-1)])
         total = parts.sum(axis=-1, keepdims=True)
-        parts = parts / np.where(total > rounding_variance(solution), total, np.nan)
+        floor = rounding_variance(system_of(solution, rows, errors), solved.options.loglinear)
+        parts = parts / np.where(total > floor[:, None], total, np.nan)
         return parts[0] if horizons is None else parts
 
     shocks = [*solved.model.shocks, *["measurement error"] * errors]

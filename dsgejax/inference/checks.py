@@ -12,6 +12,7 @@ from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import StateSpace
+from dsgejax.statespace.sizes import generic_response, in_own_units, reciprocal
 from dsgejax.status import Status
 from dsgejax.types import Theta
 
@@ -74,9 +75,9 @@ def check_data(posterior: Posterior, theta: Theta) -> list[str]:
     """Refuse a singular model, and return a warning for each way the data are far from it."""
     system = _system(posterior, theta)
     check_singularity(posterior, system)
-    A, B, C, D, _ = system
-    if np.abs(np.linalg.eigvals(A)).max(initial=0) > 1 - UNIT_ROOT_TOLERANCE:
+    if np.abs(np.linalg.eigvals(system.A)).max(initial=0) > 1 - UNIT_ROOT_TOLERANCE:
         return []  # without a stationary distribution there is no mean or scale to compare with
+    (A, B, C, D, _), _ = in_own_units(system)
     P = scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) if len(A) else A
     model_sd = np.sqrt(np.diagonal(C @ P @ C.T + D @ D.T))
     observed = np.ma.masked_invalid(np.asarray(posterior.observations))
@@ -106,14 +107,13 @@ def check_data(posterior: Posterior, theta: Theta) -> list[str]:
 
 def check_singularity(posterior: Posterior, system: StateSpace) -> None:
     """Raise an error that names the observables of which the model makes a combination exact."""
-    A, B, C, D, _ = system
+    A, B, _, D, _ = system
     if not (B.any() or D.any()):
         raise DsgeError(
             "No shock has a size, so the model predicts the data without error.",
             "Add a block such as 'shocks; var e; stderr 0.01; end;', or estimate 'stderr e'.",
         )
-    # The response at one arbitrary point off the unit circle has the rank of the spectral density.
-    response = np.asarray(D + C @ np.linalg.solve(1.1 * np.exp(0.7j) * np.eye(len(A)) - A, B))
+    response = generic_response(system)
     patterns, counts = np.unique(
         np.isfinite(np.asarray(posterior.observations)), axis=0, return_counts=True
     )
@@ -136,9 +136,7 @@ def dependent_rows(matrix: np.ndarray) -> Bool[np.ndarray, " row"]:
     lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
     if not matrix.size:
         return np.ones(len(matrix), dtype=bool)
-    negligible = lengths <= _RANK_TOLERANCE**1.5 * lengths.max()
-    scaled = np.where(negligible, 0, matrix) / np.where(negligible, 1, lengths)
-    left, values, _ = np.linalg.svd(scaled)
+    left, values, _ = np.linalg.svd(matrix * reciprocal(lengths))
     return np.linalg.norm(left[:, (values > _RANK_TOLERANCE).sum() :], axis=1) > 1e-6
 
 

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ Source = Result | str | os.PathLike[str]
 # In order of preference.
 METHODS = ("bridge", "smc", "harmonic_mean", "laplace")
 # Data written to a file with eight digits are still the same data.
-_same = partial(np.allclose, rtol=1e-7, atol=1e-9, equal_nan=True)
+_DIGITS_LOST = 1e-7
 
 
 def compare(
@@ -135,6 +134,12 @@ def _named(results: Mapping[str, Source] | Sequence[Source]) -> dict[str, Result
 
 def _periods(result: Result) -> int:
     return len(result.inputs["sample"]["values"])
+
+
+def _same(series: np.ndarray, other: np.ndarray) -> bool:
+    seen = series[np.isfinite(series)]
+    spread = seen.std() if seen.size else 0.0
+    return np.allclose(series, other, _DIGITS_LOST, _DIGITS_LOST * spread, equal_nan=True)
 
 
 def _difference(one: Result, other: Result, periods: int | None = None) -> str:

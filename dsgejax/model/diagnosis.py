@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
 from dsgejax.errors import listing
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.solution import Jacobians, Solution
+from dsgejax.statespace.units import balanced
 
 
 def null_spaces(matrix: np.ndarray) -> tuple[list[int], list[int]]:
-    """Return the rows that depend on each other, and the columns that are left undetermined."""
+    """Return the rows that depend on each other, and the columns that are left undetermined.
+
+    The matrix must be equilibrated, so that a row or a column far below one is rounding error.
+    """
     for axis in (1, 0):
         sizes = np.abs(matrix).max(axis=axis, keepdims=True)
         matrix = matrix / np.where(sizes > 1e-13, sizes, np.inf)
@@ -46,14 +51,17 @@ def undefined_entry(
 
 def describe_persistence(solution: Solution, variables: Sequence[str]) -> str:
     """Name the variables that are moved by roots on or outside the unit circle."""
-    transition = np.asarray(solution.transition)
-    if not (transition.size and np.isfinite(transition).all()):
+    if not solution.transition.size:
         return ""
-    roots, vectors = np.linalg.eig(transition[list(solution.states)])
+    (A, _, C, _, _), _ = jax.device_get(balanced(solution.state_space(range(len(variables)))))
+    if not np.isfinite(A).all():
+        return ""
+    roots, vectors = np.linalg.eig(A)
     lasting = np.abs(roots) >= 1 - UNIT_ROOT_TOLERANCE
     if not lasting.any():
         return ""
-    moved = _involved((transition @ vectors[:, lasting])[: len(variables)])
+    loadings = np.abs(C @ vectors[:, lasting]).max(axis=1)
+    moved = np.flatnonzero(loadings > 1e-6 * np.abs(C).max(axis=1))
     names = listing(variables[row] for row in moved)
     return f"Its largest root has modulus {np.abs(roots).max():.6g} and moves {names}."
 

@@ -13,7 +13,9 @@ from dsgejax.model.structural import StructuralModel
 # By equation: the columns of the leads, the current variables, the lags and the shocks.
 Blocks = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
-_NUDGE = 1e-3
+_NUDGE, _UNCHANGED = 1e-3, 1e-8
+# A faint nudge is this share of a full one, and a true change then is below the second share.
+FAINT, _SMOOTH = 1e-4, 2e-3
 
 
 class Roles(NamedTuple):
@@ -43,13 +45,15 @@ def parameter_roles(
         pattern = [np.any(np.array(same) != 0, axis=0) for same in zip(base, *nudged, strict=True)]
         exogenous = _process_equations(*pattern[:3])
         for name, value, step, blocks in zip(names, theta, steps, nudged, strict=True):
-            changed = [~_same(old, new) for old, new in zip(base, blocks, strict=True)]
+            faint = _blocks(model, names, theta + FAINT * step * (np.array(names) == name))
+            changed = list(map(changes, base, blocks, faint))
             structural = np.hstack(changed[:3]).any(axis=1)
             own = _own_lags(base, value, pattern) & _own_lags(blocks, value + step, pattern)
             if own.any():
                 autocorrelations.add(name)
             touched = changed[3].any(axis=0)
-            scaled = _same(base[3] * (value + step), blocks[3] * value)[:, touched].all()
+            noise = ~_same(base[3], blocks[3]) & ~changed[3]
+            scaled = (_same(base[3] * (value + step), blocks[3] * value) | noise)[:, touched].all()
             if touched.any() and scaled and not structural.any():
                 scales.add(name)
             confined = (structural.any() or touched.any()) and exogenous[structural].all()
@@ -57,6 +61,16 @@ def parameter_roles(
                 processes.add(name)
     groups = (processes, autocorrelations, scales)
     return Roles(*(tuple(name for name in names if name in group) for group in groups))
+
+
+def changes(base: np.ndarray, nudged: np.ndarray, faint: np.ndarray) -> Bool[np.ndarray, "..."]:
+    """Say which entries a parameter changes, from their values after a full and a `FAINT` nudge.
+
+    An entry that is only rounding error changes erratically, or not at all. That tells it from a
+    coefficient that is small because of its units, which no threshold could.
+    """
+    slight, full = np.abs(faint - base), np.nan_to_num(np.abs(nudged - base), nan=np.inf)
+    return ~_same(base, nudged) & (slight > 0) & (slight < _SMOOTH * full)
 
 
 def _blocks(model: StructuralModel, names: Sequence[str], theta: np.ndarray) -> Blocks:
@@ -72,7 +86,7 @@ def _blocks(model: StructuralModel, names: Sequence[str], theta: np.ndarray) -> 
 
 
 def _same(a: np.ndarray | float, b: np.ndarray | float) -> Bool[np.ndarray, "..."]:
-    return np.isclose(a, b, rtol=1e-8, atol=1e-12)
+    return np.isclose(a, b, rtol=_UNCHANGED, atol=0)
 
 
 def _process_equations(

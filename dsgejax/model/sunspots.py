@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -17,7 +18,9 @@ from dsgejax.model.definition import EstimatedParameter, Label
 from dsgejax.model.functions import declared
 from dsgejax.model.structural import Linearization, StructuralModel
 from dsgejax.priors.spec import PriorSpec
+from dsgejax.solution.equilibration import natural_units
 from dsgejax.solution.sunspots import add_sunspots
+from dsgejax.statespace.sizes import reciprocal
 from dsgejax.status import Status
 
 
@@ -174,6 +177,10 @@ def _typical_surprise(model: StructuralModel, variable: str) -> float:
     current, pushes = np.asarray(jacobians.current), np.asarray(jacobians.shock) @ factor
     if not (np.isfinite(current).all() and np.isfinite(pushes).all()):
         return 1.0  # solving will say what is wrong
-    sizes = np.linalg.norm(np.linalg.lstsq(current, pushes)[0], axis=1)
-    own = sizes[model.variables.index(variable)]
-    return float(f"{own if own > 1e-8 * sizes.max() else sizes.max() or 1.0:.1g}")
+    units = np.asarray(jax.jit(natural_units)(jacobians, jnp.array(True)))
+    weights = reciprocal(np.abs(current * units).max(axis=1, keepdims=True))
+    sizes = np.linalg.norm(np.linalg.lstsq(weights * current * units, weights * pushes)[0], axis=1)
+    row = model.variables.index(variable)
+    # A variable that moves only with expectations gets the largest size, in its own unit.
+    size = units[row] * (sizes[row] if sizes[row] > 1e-8 * sizes.max() else sizes.max())
+    return float(f"{size or 1.0:.1g}")

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from dsgejax import analysis
+from dsgejax.analysis.systems import sizes_after
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.model import Model
@@ -17,6 +19,8 @@ from dsgejax.report.views import dynamics, history
 from dsgejax.report.views.scope import Scope, scope_of
 from dsgejax.runner.options import Given
 from dsgejax.runner.state import State
+from dsgejax.solution import Solution
+from dsgejax.solution.equilibration import equilibrated
 from dsgejax.solution.qz import root_moduli
 
 LONGEST = 10_000  # periods of responses and forecasts
@@ -32,7 +36,11 @@ def steady(state: State, given: Given) -> Iterator[Block]:
         levels = _linearized(model).steady_state
     else:
         levels = model.solve().steady_state
-    values = _rounded(np.asarray(levels)[: len(model.variables)])
+    values = np.asarray(levels)
+    if (np.abs(values[values != 0]) < _ROUNDING).any():  # which is seldom, and worth a solution
+        solution = model.solve_at(np.zeros(0), ())
+        values = values if solution.status else _levels(solution)
+    values = values[: len(model.variables)] + 0.0
     frame = pd.DataFrame({"value": values}, _titled(model, model.variables))
     yield Table("steady_state", "The steady state.", frame, ".6g")
 
@@ -41,7 +49,8 @@ def check(state: State, given: Given) -> Iterator[Block]:
     model = state.model_at(given)
     if isinstance(model, StructuralModel):
         jacobians = _linearized(model).jacobians
-        moduli = _rounded(root_moduli(jacobians))
+        moduli = root_moduli(equilibrated(jacobians))
+        moduli[moduli < _ROUNDING] = 0
         moduli[moduli > _INFINITE_ROOT] = np.inf
         frame = pd.DataFrame({"modulus": moduli}, pd.RangeIndex(1, len(moduli) + 1, name="root"))
         yield Details("The roots", [Table("roots", "The roots of the model.", frame, ".6g")])
@@ -128,8 +137,8 @@ def _policy(scope: Scope) -> Block:
     model, solution = scope.solved.model, scope.solved.first
     rows = [model.variables.index(name) for name in scope.variables]
     terms = ["constant", *(f"{name}(-1)" for name in model.states), *model.shocks]
-    matrix = np.column_stack([solution.steady_state, solution.transition, solution.impact])[rows]
-    frame = pd.DataFrame(_rounded(matrix.T), pd.Index(terms, name="term"), list(scope.variables))
+    matrix = np.column_stack([_levels(solution), solution.transition, solution.impact])[rows]
+    frame = pd.DataFrame(matrix.T + 0.0, pd.Index(terms, name="term"), list(scope.variables))
     caption = "Policy and transition functions, in the deviations of lags from the steady state."
     table = Table("policy", caption, frame, ".6f", shown=len(rows) <= dynamics.MOST_VARIABLES)
     return Details("Policy and transition functions", [table]) if table.shown else table
@@ -167,5 +176,9 @@ def _titled(model: Model, names: Sequence[str]) -> pd.Index:
     )
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(values) < _ROUNDING, 0.0, values)
+def _levels(solution: Solution) -> Float[np.ndarray, " row"]:
+    """Return the steady state, with zero for what is rounding error beside its own responses."""
+    levels, sd = np.asarray(solution.steady_state), np.linalg.norm(solution.shock_factor, axis=1)
+    impact = np.asarray(solution.impact) * (sd if sd.any() else 1.0)  # the shocks may be set later
+    sizes = sizes_after(solution, impact).observables
+    return np.where(np.abs(levels) < _ROUNDING * sizes, 0.0, levels)

@@ -9,10 +9,10 @@ This is NumPy: it needs Schur forms and ranks, and is never on the estimation pa
 
 import numpy as np
 import scipy.linalg
-from jaxtyping import Float
 
 from dsgejax.errors import DsgeError
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.statespace.sizes import in_own_units, reciprocal
 from dsgejax.statespace.system import StateSpace
 from dsgejax.types import Matrix
 
@@ -20,8 +20,6 @@ _MAX_STEPS = 200
 _SETTLED = 1e-10  # change in the log determinant of the forecast errors' factor
 # Beside the typical surprise in a series, a smaller forecast error is rounding.
 _PREDICTABLE = 1e-7
-# Beside the most variable series or state, a series that moves less is constant.
-_CONSTANT = 1e-12
 # Rounding can split a repeated unit root by this much.
 _EXPLOSIVE = 1 + 1e-3
 
@@ -43,7 +41,8 @@ def forecast_errors(system: StateSpace) -> StateSpace:
         cause = f"The system is explosive: it has a root of modulus {radius:.6g}."
         raise DsgeError(cause, "A steady state needs roots on or inside the unit circle.")
     discount = 1 / (radius + UNIT_ROOT_TOLERANCE)
-    scale = _inverse_scales(A, B, C, D)[:, None]
+    (A, B, C, D, _), sizes = in_own_units(StateSpace(A, B, C, D, np.zeros(len(C))))
+    scale = reciprocal(sizes.observables)[:, None]
     A, C, D = discount * A, discount * scale * C, scale * D
     A, B, whitening = _optimal_filter(A, B, C, D)
     return StateSpace(A, B, whitening @ C, whitening @ D, np.zeros(len(whitening)))
@@ -71,16 +70,6 @@ def lyapunov_factor(A: Matrix, B: Matrix) -> Matrix | None:
         inputs = np.column_stack([inputs, moved]) - np.outer(column, direction)
     factor = basis @ factor
     return np.hstack([factor.real, factor.imag])
-
-
-def _inverse_scales(A: Matrix, B: Matrix, C: Matrix, D: Matrix) -> Float[np.ndarray, " observable"]:
-    """Return one over the largest early response of each observable, or zero for a constant."""
-    sizes, response = np.abs(D).max(axis=1, initial=0.0), B
-    for _ in A:
-        sizes = np.maximum(sizes, np.abs(C @ response).max(axis=1, initial=0.0))
-        response = 0.9 * A @ response
-    floor = _CONSTANT * max(sizes.max(initial=0.0), np.abs(B).max(initial=0.0))
-    return 1 / np.where(sizes > floor, sizes, np.inf)
 
 
 def _optimal_filter(A: Matrix, B: Matrix, C: Matrix, D: Matrix) -> tuple[Matrix, Matrix, Matrix]:

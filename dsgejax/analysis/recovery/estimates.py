@@ -18,7 +18,9 @@ from dsgejax.likelihood.states import filter_states, smooth_states
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.shown import Shown
 from dsgejax.solution import Solution
+from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances
+from dsgejax.statespace.sizes import in_own_units
 from dsgejax.statespace.wold import forecast_errors, lyapunov_factor
 from dsgejax.status import Status
 from dsgejax.types import Matrix, Observations
@@ -207,6 +209,7 @@ def implied_shortfall(system: ShockSystem) -> Float[np.ndarray, " observable"]:
 
 
 def _variance(A: Matrix, B: Matrix, C: Matrix, D: Matrix) -> Float[np.ndarray, " observable"]:
+    (A, B, C, D, _), _ = in_own_units(StateSpace(A, B, C, D, np.zeros(len(C))))
     factor = lyapunov_factor(A, B)
     if factor is None:
         return np.full(len(C), np.nan)

@@ -13,6 +13,7 @@ from dsgejax.linalg import UNIT_ROOT_TOLERANCE
 from dsgejax.statespace import Gaussian, StateSpace, smoothing
 from dsgejax.statespace.recoverability import error_covariances_by_period
 from dsgejax.statespace.sequential import kalman_steps
+from dsgejax.statespace.sizes import in_own_units, reciprocal
 from dsgejax.statespace.wold import lyapunov_factor
 from dsgejax.status import Status, require_float64
 
@@ -120,10 +121,7 @@ def _initial_covariance(A: np.ndarray, B: np.ndarray, given: ArrayLike | None) -
     size = A.shape[-1]
     if given is not None:
         P = np.atleast_2d(np.asarray(given, dtype=float))
-        valid = P.shape == (size, size) and np.isfinite(P).all() and np.allclose(P, P.T)
-        if not valid or np.linalg.eigvalsh(P).min(initial=0.0) < -1e-10 * np.abs(P).max(
-            initial=0.0
-        ):
+        if P.shape != (size, size) or not _is_covariance(P):
             cause = f"initial_covariance is not a covariance matrix of {size} states."
             raise DsgeError(cause, "Give a symmetric, positive semidefinite matrix.")
         return P
@@ -133,8 +131,18 @@ def _initial_covariance(A: np.ndarray, B: np.ndarray, given: ArrayLike | None) -
         or np.abs(np.linalg.eigvals(A)).max(initial=0.0) > 1 - UNIT_ROOT_TOLERANCE
     ):
         raise DsgeError("The state has no stationary distribution.", "Give initial_covariance.")
-    factor = np.asarray(lyapunov_factor(A, B))
+    scaled, sizes = in_own_units(StateSpace(A, B, A[:0], B[:0], np.zeros(0)))
+    factor = sizes.states[:, None] * np.asarray(lyapunov_factor(scaled.A, scaled.B))
     return factor @ factor.T
+
+
+def _is_covariance(P: np.ndarray) -> bool:
+    """Judge by the correlations. A state without variance can have no covariance."""
+    if not np.isfinite(P).all() or P[np.diagonal(P) <= 0].any():
+        return False
+    weights = reciprocal(np.sqrt(np.diagonal(P)))
+    scaled = weights[:, None] * P * weights
+    return np.allclose(scaled, scaled.T) and np.linalg.eigvalsh(scaled).min(initial=0.0) > -1e-10
 
 
 def _conforming(

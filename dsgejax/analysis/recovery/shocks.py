@@ -14,11 +14,13 @@ from dsgejax.model import Model
 from dsgejax.solution import Solution
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.recoverability import ErrorCovariances, error_covariances
+from dsgejax.statespace.sizes import product, sizes_of
 from dsgejax.types import Matrix
 
 # A shock counts as known when no more than this share of its variance is left.
 TOLERANCE = 1e-4
 _MOST_NAMED = 6
+_NO_EFFECT = 1e-12  # of a shock on a variable, beside the other shocks' on the same variable
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,14 @@ class ShockSystem:
         rows, states = [*solution.observed, *range(len(model.variables))], list(solution.states)
         D = impact[rows]
         D[measured, len(model.shocks) + np.arange(len(measured))] = 1
+        A, B, C = solution.transition[states], impact[states] * sizes, solution.transition[rows]
+        system = StateSpace(A, B, C, D * sizes, solution.steady_state[rows])
+        moves = sizes_of(system).observables[:, None] > 0
         return cls(
-            A=np.asarray(solution.transition[states]),
-            B=impact[states] * sizes,
-            C=np.asarray(solution.transition[rows]),
-            D=D * sizes,
+            A=A,
+            B=B,
+            C=moves * C,
+            D=moves * system.D,
             mixing=factor / np.where(sizes > 0, sizes, 1)[:, None],
             shocks=(*model.shocks, *(f"error {name}" for name in model.measurement_errors)),
             observables=model.observables,
@@ -68,14 +73,14 @@ class ShockSystem:
     @property
     def active(self) -> Bool[np.ndarray, " shock"]:
         """Which shocks have a variance and move something. A sunspot under determinacy does not."""
-        effects = np.abs(np.vstack([self.B, self.D])).max(axis=0, initial=0.0)
-        return effects > 1e-12 * effects.max(initial=0.0)
+        effects = np.abs(np.vstack([self.B, self.D]))
+        return (effects > _NO_EFFECT * effects.max(axis=1, keepdims=True, initial=0.0)).any(axis=0)
 
     def observed(self) -> StateSpace:
         """Return the system from the innovations e to the observables."""
         C, D = self.C[: len(self.observables)], self.D[: len(self.observables)]
-        matrices = (self.A, self.B @ self.mixing, C, D @ self.mixing, np.zeros(len(C)))
-        return StateSpace(*matrices)
+        B, D = product(self.B, self.mixing), product(D, self.mixing)
+        return StateSpace(self.A, B, C, D, np.zeros(len(C)))
 
     def errors(self, lags: int = 0) -> ErrorCovariances:
         """Return `error_covariances` for s. Rows and columns of inactive shocks are NaN."""

@@ -29,16 +29,17 @@ def solve(
 
     from dsgejax.model.sunspots import SunspotModel
     from dsgejax.report.views.solution import SolvedModel
+    from dsgejax.statespace.sizes import product
 
     model = source.load_calibrated()
     solution = jax.device_get(model.solve())
     count = len(model.variables)
     # Stepping in NumPy takes less time than compiling a loop.
     paths = np.empty((irf, count, len(model.shocks)))
-    response = solution.impact if unit_shocks else solution.impact @ solution.shock_factor
+    response = solution.impact if unit_shocks else product(solution.impact, solution.shock_factor)
     for horizon in range(irf):
         paths[horizon] = response[:count]
-        response = solution.transition @ response[list(solution.states)]
+        response = product(solution.transition, response[list(solution.states)])
 
     output = Output(as_json)
     steady_state = dict(zip(model.variables, solution.steady_state[:count].tolist(), strict=True))

@@ -72,9 +72,14 @@ def _given(moments: Moments, n: int, lags: int | None) -> Moments:
             f"They must be {(n, n)}, {(k, n)} and {(k, k)}, for x = [1, y(-1), ...] with y in the "
             "order of the observables, so that xx begins with 1.",
         )
-    if not (np.allclose(yy, yy.T) and np.allclose(xx, xx.T)):
+    if not (_is_symmetric(yy) and _is_symmetric(xx)):
         raise DsgeError("The moments yy and xx are not symmetric.", "Check their entries.")
     return Moments(yy, xy, xx)
+
+
+def _is_symmetric(moments: np.ndarray) -> bool:
+    sizes = np.sqrt(np.abs(np.diagonal(moments)))
+    return np.allclose(moments, moments.T, atol=1e-8 * np.outer(sizes, sizes))
 
 
 def _of_model(posterior: Posterior, model: Model, lags: int) -> Moments:

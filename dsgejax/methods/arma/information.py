@@ -21,6 +21,7 @@ from dsgejax.sampling.reversible_jump.state import Position
 from dsgejax.solution.forcing import OpenSolution, force
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.arma import arma_system, from_partial_autocorrelations
+from dsgejax.statespace.sizes import reciprocal
 from dsgejax.types import Theta
 
 Response = Complex[np.ndarray, "*batch frequency observable innovation"]
@@ -71,9 +72,12 @@ def _scores(
 
     centre = solve(position.parameters)
     response, periods = _response(*centre.system[:4]), len(target.observations)
-    variances, axes = np.linalg.eigh(response @ _adjoint(response))
+    weights = reciprocal(np.linalg.norm(response, axis=-1))[..., None]
+    variances, axes = np.linalg.eigh(weights * response @ _adjoint(weights * response))
     regular = variances > 1e-13 * variances.max(axis=1, keepdims=True)
-    whiten = _adjoint(axes) * (regular / np.sqrt(np.where(regular, variances, 1)))[..., None]
+    whiten = (
+        _adjoint(weights * axes) * (regular / np.sqrt(np.where(regular, variances, 1)))[..., None]
+    )
 
     def score(change: Response) -> Float[np.ndarray, "*batch n"]:
         half = whiten @ change @ _adjoint(whiten @ response)

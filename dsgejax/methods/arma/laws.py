@@ -9,9 +9,11 @@ from jaxtyping import Bool, Float
 
 from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.model import Model, StructuralModel
+from dsgejax.model.processes import FAINT, changes
 from dsgejax.solution.forcing import Laws
+from dsgejax.statespace.sizes import product
 
-_NUDGE, _UNCHANGED = 1e-3, 1e-9
+_NUDGE = 1e-3
 
 
 class Findings(NamedTuple):
@@ -49,7 +51,11 @@ def find_laws(model: Model, processes: Sequence[str]) -> Findings:
 
     laws = _locate(model, processes, pattern)
     own = [_own_shock(model, laws, pattern, points[:2], index) for index in range(laws.processes)]
-    effects = {name: _effect(point, base, laws) for name, point in nudged.items()}
+    faint = {k: values[k] + FAINT * (v - values[k]) for k, v in nudges.items()}
+    effects = {
+        k: _effect((base, nudged[k], _point(model.with_values({k: v}))), laws)
+        for k, v in faint.items()
+    }
     inside = {name: each for name, each in effects.items() if not (each.elsewhere or each.mean)}
     return Findings(
         laws=laws,
@@ -72,13 +78,14 @@ class _Effect(NamedTuple):
     mean: bool
 
 
-def _effect(point: _Point, base: _Point, laws: Laws) -> _Effect:
+def _effect(points: Sequence[_Point], laws: Laws) -> _Effect:
+    """Tell it from the points without a nudge, with a full one and with a faint one."""
     rows, columns = list(laws.equations[: laws.processes]), list(laws.variables[: laws.processes])
-    lags = (each.lag[rows] / each.current[rows, columns][:, None] for each in (point, base))
-    moved = _Point(*map(_differs, point, base))
+    lags = (each.lag[rows] / each.current[rows, columns][:, None] for each in points)
+    moved = _Point(*map(changes, *points))
     return _Effect(
-        lags=bool(_differs(*lags).any()),
-        loading=_differs(_loading(point, laws), _loading(base, laws)),
+        lags=bool(changes(*lags).any()),
+        loading=changes(*(_loading(point, laws) for point in points)),
         elsewhere=bool(np.delete(np.hstack(moved[:4]), rows, axis=0).any()),
         mean=bool(moved.mean.any()),
     )
@@ -113,13 +120,15 @@ def _point(model: StructuralModel) -> _Point:
     )
 
 
-def _differs(a: np.ndarray, b: np.ndarray) -> Bool[np.ndarray, "..."]:
-    return ~np.isclose(a, b, rtol=_UNCHANGED, atol=_UNCHANGED / 100)
-
-
 def _loading(point: _Point, laws: Laws) -> Float[np.ndarray, "process shock"]:
     block = point.current[np.ix_(laws.equations, laws.variables)]
-    return -np.linalg.solve(block, point.shock[list(laws.equations)])[: laws.processes]
+    own, shocks = np.diagonal(block), np.eye(point.shock.shape[1])
+    terms = -np.hstack([block - np.diag(own), point.shock[list(laws.equations)]]) / own[:, None]
+    # The block is triangular in some order, and substitution keeps its zeros exact in any units.
+    loading = np.zeros((len(block), len(shocks)))
+    for _ in block:
+        loading = product(terms, np.vstack([loading, shocks]))
+    return loading[: laws.processes]
 
 
 class _Law(NamedTuple):
@@ -187,7 +196,7 @@ def _locate(model: StructuralModel, processes: Sequence[str], pattern: _Point) -
 def _own_shock(model: Model, laws: Laws, pattern: _Point, points: list[_Point], index: int) -> int:
     """Return the shock that moves this process on impact and as few other equations as any."""
     name = model.variables[laws.variables[index]]
-    moves = np.abs([_loading(point, laws)[index] for point in points]).max(axis=0) > 1e-14
+    moves = np.abs([_loading(point, laws)[index] for point in points]).max(axis=0) > 0
     rows = [laws.equations[index]]
     for row in rows:  # grows by the equations of its inputs
         used = np.flatnonzero(pattern.current[row] | pattern.lag[row])

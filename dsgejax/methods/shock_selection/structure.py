@@ -8,10 +8,9 @@ from jaxtyping import Complex
 from dsgejax.inference import checks
 from dsgejax.inference.posterior import Posterior
 from dsgejax.keys import Key, stderr_key
+from dsgejax.statespace.sizes import generic_response, reciprocal
 from dsgejax.types import Vector
 
-# An arbitrary point off the unit circle, where a transfer function shows all that it depends on.
-_PROBE = 1.1 * np.exp(0.7j)
 _TOLERANCE = 1e-9
 _NUDGE = 1e-2
 
@@ -34,7 +33,7 @@ def scale_parameters(posterior: Posterior) -> dict[str, str]:
         after = before if Key.of(name).members else _responses(posterior, halved)
         for j in fixed:
             factors = np.where(np.arange(before.shape[1]) == j, 0.5, 1.0)
-            if before[:, j].any() and _same(before * factors, after):
+            if before[:, j].any() and _same(before * factors, after, before):
                 found[shocks[j]] = name
     return found
 
@@ -58,8 +57,8 @@ def unidentified(posterior: Posterior, theta: Vector, absent: Iterable[str]) -> 
     for index in np.flatnonzero(~off):
         nudged = theta.copy()
         nudged[index] -= _NUDGE * (theta[index] or 1.0)
-        idle = _same(without, _spectrum(posterior, nudged * ~off))
-        if idle and not _same(with_them, _responses(posterior, nudged)):
+        idle = _same(without, _spectrum(posterior, nudged * ~off), with_them)
+        if idle and not _same(with_them, _responses(posterior, nudged), with_them):
             names.append(posterior.names[index])
     return tuple(names)
 
@@ -72,12 +71,17 @@ def _spectrum(posterior: Posterior, theta: Vector) -> Complex[np.ndarray, "obser
 def _responses(posterior: Posterior, theta: Vector) -> Complex[np.ndarray, "observable column"]:
     """Return the transfer function of the innovations, and last the data's constant and trend."""
     solution = posterior.likelihood.solve(theta)
-    A, B, C, D, mean = map(np.asarray, solution.state_space())
+    system = solution.state_space()
+    D, mean = system.D, np.asarray(system.mean)
     if int(solution.status):
         return np.full((len(D), D.shape[1] + 1), np.nan, dtype=complex)
     level = mean * (not posterior.likelihood.prefilter) + 1j * np.asarray(solution.trend)
-    return np.column_stack([D + C @ np.linalg.solve(_PROBE * np.eye(len(A)) - A, B), level])
+    return np.column_stack([generic_response(system), level])
 
 
-def _same(one: np.ndarray, other: np.ndarray) -> bool:
-    return bool((np.abs(one - other) <= _TOLERANCE * np.abs(one).max(axis=0)).all())
+def _same(one: np.ndarray, other: np.ndarray, responses: np.ndarray) -> bool:
+    """Compare each column at its own size, with each observable in units of its `responses`."""
+    units = np.linalg.norm(responses[:, :-1], axis=1, keepdims=True)
+    scale = units * (np.abs(one) * reciprocal(units)).max(axis=0)
+    scale[:, -1:] = units + np.abs(one[:, -1:])
+    return bool((np.abs(one - other) <= _TOLERANCE * scale).all())

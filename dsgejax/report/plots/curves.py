@@ -14,12 +14,12 @@ from matplotlib.patches import Patch
 
 from dsgejax.report.figures import BLUE, GREY, INK, PALETTE, grid, legend
 from dsgejax.report.labels import titles
-from dsgejax.report.plots.labelled import Names, choose, time_axis
+from dsgejax.report.plots.labelled import Names, choose, time_axis, with_dimension
+from dsgejax.statespace.sizes import without_rounding
 
 Entries = dict[str, Artist]
 
 _SHADE = 0.2
-_ROUNDING = 1e-11  # relative to a shock's largest response
 _MOST_SHOCKS_WITH_BANDS = 3
 _LEVELS = {"q05": 0.05, "q16": 0.16, "median": 0.5, "q84": 0.84, "q95": 0.95}
 
@@ -62,9 +62,9 @@ def draw_zero(panel: Axes) -> None:
 
 def responses(array: xr.DataArray, *, variables: Names = None, shocks: Names = None) -> Figure:
     """A panel per variable and a colour per shock; for one variable, a panel per shock."""
-    array = choose(choose(array, "variable", variables), "shock", shocks, len(PALETTE))
-    size = abs(array).max([name for name in array.dims if name != "shock"])
-    array = array.where(~(abs(array) < _ROUNDING * size), 0.0)
+    array = choose(with_dimension(array, "shock"), "variable", variables)
+    array = array.transpose(..., "variable", "shock")
+    array = choose(array.copy(data=without_rounding(array.values)), "shock", shocks, len(PALETTE))
     across, within = "variable", "shock"
     if array.sizes["variable"] == 1 < array.sizes["shock"]:
         across, within = within, across

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from dsgejax.report.blocks import Block, Section, Verdict, View
 from dsgejax.report.tables import Rows, Table
+from dsgejax.statespace.sizes import without_rounding
 
 
 class SolvedModel(NamedTuple):
@@ -30,8 +31,9 @@ def _blocks(solved: SolvedModel) -> Iterator[Block]:
     yield Table(
         "steady_state", "Steady state", Rows(["variable", "value"], [*steady_state.items()])
     )
-    for shock, paths in responses.items():
-        rounded = np.where(np.abs(paths) < 1e-11 * np.abs(paths).max(), 0.0, paths).tolist()
+    shown = without_rounding(np.array([*responses.values()]).T).T if responses else ()
+    for shock, paths in zip(responses, shown, strict=True):
+        rounded = paths.tolist()
         rows = [[variable, *path] for variable, path in zip(steady_state, rounded, strict=True)]
         header = ["variable", *map(str, range(paths.shape[1]))]
         yield Table(f"responses_{shock}", f"Responses to {shock}", Rows(header, rows))
