@@ -94,7 +94,8 @@ def identification(
         lags = max(min(2 * len(model.states), _MOST_LAGS), enough)
     names = (*chosen, *(name for name in solved.names if name not in chosen))
     moments, jacobian_at = moment_jacobian(solved, names, len(chosen), whole(lags, "lags", 0))
-    worst, ranks = None, []
+    worst: _Columns | None = None
+    ranks: list[int] = []
     for point in solved.points:
         settings = {**model.calibration, **dict(zip(solved.names, point, strict=False))}
         theta = np.array([settings.get(name, 0.0) for name in names], dtype=float)

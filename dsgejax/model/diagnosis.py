@@ -61,7 +61,7 @@ def describe_persistence(solution: Solution, variables: Sequence[str]) -> str:
     if not lasting.any():
         return ""
     loadings = np.abs(C @ vectors[:, lasting]).max(axis=1)
-    moved = np.flatnonzero(loadings > 1e-6 * np.abs(C).max(axis=1))
+    moved = np.flatnonzero(loadings > 1e-6 * np.abs(C).max(axis=1)).tolist()
     names = listing(variables[row] for row in moved)
     return f"Its largest root has modulus {np.abs(roots).max():.6g} and moves {names}."
 

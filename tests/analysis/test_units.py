@@ -226,6 +226,7 @@ def test_identification_is_the_same_in_any_units(kind, monkeypatch):
     plain = found(None)
     assert (plain.unidentified, plain.rank) == (idle, 6)
     for seed in range(SEEDS):
-        assert str(got := found(seed)) == str(plain)
+        got = found(seed)
+        assert str(got) == str(plain)
         columns = ["sensitivity", "collinearity", "closest_correlation"]
         assert_allclose(got.table[columns], plain.table[columns], rtol=1e-7, atol=1e-9)
