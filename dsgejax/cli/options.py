@@ -2,6 +2,9 @@
 
 import itertools
 import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from dsgejax.cli.output import note
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 
 if TYPE_CHECKING:
     from dsgejax.inference.posterior import Posterior
@@ -83,6 +86,16 @@ class ModelOptions:
     list_skipped: Annotated[
         bool, Option("--list-skipped", help="List the MATLAB lines that were passed over.")
     ] = False
+    calibrated: Annotated[
+        bool,
+        Option("--calibrated", help="Use the file's calibration, and not the initial values."),
+    ] = False
+
+    @property
+    def name(self) -> str:
+        """The model's name, before the file is read. Its extension may have been left out."""
+        path = Path(self.model)
+        return path.stem if os.path.isfile(os.path.expanduser(path)) else path.name
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -92,24 +105,32 @@ class ModelOptions:
             from dsgejax.data import read_parameters
 
             values = read_parameters(self.params)
-        return values | dict(map(_assignment, self.assignments or []))
+        assigned: dict[str, float] = {}
+        for name, value in map(_assignment, self.assignments or []):
+            if assigned.get(name, value) != value:
+                warn(f"--set gives '{name}' several values, of which the last counts.")
+            assigned[name] = value
+        return values | assigned
 
     def load(self) -> "Model":
         """Read the model, with the assigned values as its calibration and initial values."""
+        from dsgejax.model.formulas import quietly
         from dsgejax.model.sunspots import with_sunspots
         from dsgejax.modfile import load_model
 
         late = {k: v for k, v in self.values.items() if self.sunspots and "sunspot_" in k}
         definitions = (text.partition("=") for text in self.defines or [])
-        model: Model = load_model(
-            self.model,
-            defines={name.strip(): value or "true" for name, _, value in definitions},
-            parameters={k: v for k, v in self.values.items() if k not in late},
-            include_paths=self.includes or (),
-        )
+        with quietly():  # the notes are printed below
+            model: Model = load_model(
+                self.model,
+                defines={name.strip(): value or "true" for name, _, value in definitions},
+                parameters={k: v for k, v in self.values.items() if k not in late},
+                include_paths=self.includes or (),
+                calibrated=self.calibrated,
+            )
         if self.sunspots:
             model = with_sunspots(model, split_names(self.sunspots)).with_values(late)
-        for message in model.source.notes:
+        for message in model.source.general_notes:
             note(f"Note: {message}")
         for location, text in model.source.passed_over if self.list_skipped else ():
             note(f"Passed over {location}: {text}")
@@ -161,7 +182,7 @@ class DataOptions:
     lik_init: LikInit = None
     hp_filter: Annotated[
         float | None,
-        Option(metavar="LAMBDA", help="The data are HP cycles with this λ: filter the model too."),
+        Option(metavar="LAMBDA", help="The data are HP cycles: filter the model alike."),
     ] = None
     xls_sheet: Annotated[
         str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")
@@ -198,12 +219,23 @@ class FolderOptions:
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted run.")] = False
     overwrite: Overwrite = False
 
-    def folder(self, name: str) -> Path:
-        """Return --out; else a new numbered folder or, to resume or overwrite, the latest."""
-        if self.out:
-            return self.out
-        latest = folder = Path(f"{name}_results")
-        numbers = itertools.count(2)
-        while folder.exists():
-            latest, folder = folder, Path(f"{name}_{next(numbers)}_results")
-        return latest if self.resume or self.overwrite else folder
+    @contextmanager
+    def claim(self, name: str) -> Iterator[Path]:
+        """Hold --out; else a new numbered folder or, to resume or overwrite, the latest.
+
+        A command does so before all else, even its imports: a result that another run finished in
+        the meantime would otherwise be replaced.
+        """
+        from dsgejax.runs.claims import claim, claim_new
+
+        later = (Path(f"{name}_{number}_results") for number in itertools.count(2))
+        numbered = itertools.chain([first := Path(f"{name}_results")], later)
+        folder = self.out
+        if folder is None and (self.resume or self.overwrite) and first.exists():
+            *_, folder = itertools.takewhile(Path.exists, numbered)
+        if folder is None:
+            with claim_new(numbered) as folder:
+                yield folder
+        else:
+            with claim(folder, self.resume):
+                yield folder

@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 from numpyro.distributions import Distribution
 
-from dsgejax.arguments import whole
+from dsgejax.arguments import unused, whole
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import inputs
 from dsgejax.inference.checks import preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.priors import Prior
-from dsgejax.runs.folders import Folder, RunContext, run_into
+from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling.batched.member import Member, size, stack, take
 from dsgejax.studies.estimators import Estimator, Method, to_records
@@ -32,6 +32,7 @@ Change = Prior | Mapping[str, Distribution | None]
 STORE: Store[xr.Dataset] = Store("batch.nc", 1, xr.DataTree, xr.DataTree.to_dataset, grows=True)
 
 
+@holding_out
 def estimate_batch(
     posterior: Posterior,
     data: Any = None,
@@ -136,6 +137,7 @@ def _samples(
     if sum(each is not None for each in (data, rolling, expanding)) > 1:
         remedy = "Give one of them; windows are those of the posterior's own sample."
         raise DsgeError("data, rolling and expanding exclude each other.", remedy)
+    unused("There are no windows", step=step != 1 and rolling is expanding is None)
     if data is not None:
         return load_samples(data, posterior.model.observables)
     if (length := expanding if rolling is None else rolling) is not None:

@@ -1,5 +1,6 @@
 """`dsgejax recover`."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typer import Option
 
 from dsgejax.cli.options import DataOptions, Json, ModelOptions, split_names
 from dsgejax.cli.output import Output, note
-from dsgejax.errors import DsgeError
+from dsgejax.errors import DsgeError, warn
 from dsgejax.report.views import view
 
 if TYPE_CHECKING:
@@ -62,9 +63,31 @@ def recover(
     as_json: Json = False,
 ) -> None:
     """Say which shocks the data can recover. MODEL may also be the folder of an estimation."""
+    from dsgejax.runs.claims import claim
+
+    with claim(out) if out else nullcontext():
+        _recover(source, sample, choices, out, overwrite, Output(as_json))
+
+
+def _recover(
+    source: ModelOptions,
+    sample: DataOptions,
+    choices: RecoveryOptions,
+    out: Path | None,
+    overwrite: bool,
+    output: Output,
+) -> None:
     from dsgejax.analysis.recovery import recovery as analysis
+    from dsgejax.arguments import unused
 
     subject, model, values = _subject(source, sample, choices)
+    if not choices.use_data and sample != DataOptions():
+        warn("With --no-data, the flags for the data have no effect.")
+    if not out and choices.package is None:
+        idle = {"--irf": choices.irf != RecoveryOptions.irf}
+        unused("There are responses only with --package or --out", **idle)
+    if values or not hasattr(subject, "draws"):
+        unused("This is one point", **{"--draws": choices.draws != RecoveryOptions.draws})
     recovery = analysis.recover(subject, values, draws=choices.draws, tolerance=choices.tolerance)
     package = None
     if choices.package is not None:
@@ -81,7 +104,6 @@ def recover(
         remedies=remedies,
         package=package,
     )
-    output = Output(as_json)
     output.show(show())
     if out:
         from dsgejax.report.page import write_page
@@ -107,7 +129,8 @@ def _subject(
 
     path = Path(source.model)
     if path.suffix == ".nc" or (path / STORE.file_name).is_file():
-        if choices.observe or source.sunspots or source.defines or sample != DataOptions():
+        of_a_file = source.sunspots or source.defines or source.calibrated
+        if choices.observe or of_a_file or sample != DataOptions():
             cause = "A result has its own model, observables and data."
             raise DsgeError(cause, "To change them, name the .mod file, and give --params.")
         result = load_result(path)
