@@ -43,6 +43,8 @@ _ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
 # Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
 _DISPARITY = 1e6
 _ILL_CONDITIONED = 1e12
+# A response below this share of the largest to its cause may be left over from the first guess.
+_LEFT_OVER = 1e-20
 # Newton steps: those that make small responses right, and the most that are tried.
 _CAREFUL_STEPS, _MOST_STEPS = 2, 3
 
@@ -151,6 +153,8 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Att
     own = NOISE * jnp.abs(last.resolvent) @ jnp.abs(causes)
     noise = jnp.where(careful, own, 10 * _ACCURATE * largest[None])
     policy = jnp.where(jnp.abs(policy) <= noise, 0, policy)
+    clear = partial(_without_left_overs, scaled, last.resolvent)
+    policy = lax.fori_loop(0, careful.astype(int), lambda _, each: clear(each), policy)
     strict, lenient = _errors(scaled, last.resolvent, policy, largest)
 
     impacts = largest[count:] * shock_sizes
@@ -166,6 +170,16 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Att
     return _Attempt(
         units, last._replace(guess=guess), policy, acceptable, rescale | again, steps, done
     )
+
+
+def _without_left_overs(jacobians: Jacobians, resolvent: Matrix, policy: Matrix) -> Matrix:
+    """Clear the tiny responses that their equations do not bear out, where the true one is zero."""
+    forward, states = selectors(jacobians)
+    ahead = forward @ policy[:, : len(states)] @ (states @ policy)
+    given = jnp.hstack([jacobians.lag, jacobians.shock])
+    doubt = jnp.abs(resolvent @ (jacobians.lead @ ahead + jacobians.current @ policy + given))
+    tiny = _LEFT_OVER * jnp.abs(policy).max(axis=0, keepdims=True)
+    return jnp.where(jnp.abs(policy) < jnp.minimum(tiny, _DISPARITY * doubt), 0, policy)
 
 
 def _errors(
