@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
@@ -29,6 +30,11 @@ def redo_if(
     # Without the checkpoint, every gradient would clear the room for the method's history.
     redo = jax.checkpoint(method, prevent_cse=False)
     return lax.cond(_anywhere(needed), lambda: redo(*operands), lambda: outcome)
+
+
+def only_if(needed: Bool[Array, ""], usual: Array, method: Callable[[], Array]) -> Array:
+    """Return `method()` for the members of a batch that need it, at no cost if none does."""
+    return lax.cond(_anywhere(needed), lambda: jnp.where(needed, method(), usual), lambda: usual)
 
 
 @jax.custom_batching.custom_vmap

@@ -114,6 +114,9 @@ class SunspotModel(StructuralModel):
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         return lambda theta: self._call(self._with_degree, theta, names)[0]
 
+    def _doubts(self, *, initially: bool = False) -> list[str]:
+        return self._fundamental._doubts(initially=initially)
+
     def _describe(self) -> object:
         return self.original._describe(), self.sunspots
 

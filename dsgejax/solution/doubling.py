@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse, solve_stein
+from dsgejax.linalg.fallback import only_if
 from dsgejax.linalg.stability import squared_norm
 from dsgejax.solution.types import Jacobians
 from dsgejax.types import Matrix
@@ -95,9 +96,9 @@ def iterate(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pa
     return lax.while_loop(unfinished, improve, (start, jnp.int32(0)))[0]
 
 
-def newton_step(last: Pass, needed: Bool[Array, ""]) -> Float[Array, "forward state"]:
-    """Return a better guess of X, at a quarter of the cost of a pass, or none unless `needed`."""
-    E, residual, F = _blocks(jnp.where(needed, last.span, 0), last.guess.shape[1])
+def newton_step(last: Pass) -> Float[Array, "forward state"]:
+    """Return a better guess of X, at a quarter of the cost of a pass."""
+    E, residual, F = _blocks(jnp.where(last.converged, last.span, 0), last.guess.shape[1])
     better = last.guess + solve_stein(F, E, residual)
     return jnp.where(jnp.abs(better) < _SHRUNK * jnp.abs(last.guess), 0, better)
 
@@ -118,7 +119,8 @@ def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> 
             jnp.abs(better) < jnp.where(step, cancelled, _SHRUNK * jnp.abs(R)), 0, better
         )
 
-    resolvent = lax.fori_loop(0, jnp.where(careful, 2, 0), improve, -inverse(N))
+    plain = -inverse(N)
+    resolvent = only_if(careful, plain, lambda: lax.fori_loop(0, 2, improve, plain))
     span = jnp.vstack([states, forward]) @ resolvent @ jnp.hstack([jacobians.lag, jacobians.lead])
     span -= jnp.pad(guess, ((count, 0), (0, rows)))
     error = jnp.abs(_blocks(span, count)[1]).max(initial=0) / (1 + jnp.abs(guess).max(initial=0))

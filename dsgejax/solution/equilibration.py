@@ -20,7 +20,7 @@ from dsgejax.linalg import inverse
 from dsgejax.solution.types import Jacobians
 from dsgejax.types import Square, Vector
 
-# A coefficient below this share of the largest in its equation is a sign of odd units.
+# A coefficient below this share of all in its equation is a sign of odd units.
 _SMALL_COEFFICIENT = 1e-7
 _LARGEST_RESPONSE, _MOST_STEPS = 1e5, 6
 # Fixes the common unit, which the coefficients leave open.
@@ -28,18 +28,20 @@ _RIDGE = 1e-9
 
 
 def has_odd_units(jacobians: Jacobians) -> Bool[Array, ""]:
-    sizes = jnp.abs(jnp.hstack([jacobians.lead, jacobians.current, jacobians.lag]))
-    smallest = jnp.where(sizes > 0, sizes, jnp.inf).min(axis=1)
-    return (smallest < _SMALL_COEFFICIENT * sizes.max(axis=1)).any()
+    parts = [jnp.abs(each) for each in (jacobians.lead, jacobians.current, jacobians.lag)]
+    # Sums by products, since XLA reduces one number at a time.
+    least = sum(each @ jnp.full(each.shape[1], _SMALL_COEFFICIENT) for each in parts)
+    small = (((each > 0) & (each < least[:, None])).astype(float) for each in parts)
+    return jnp.sum(sum(each @ jnp.ones(each.shape[1]) for each in small)) > 0
 
 
-def natural_units(jacobians: Jacobians, needed: Bool[Array, ""]) -> Vector:
-    """Return a power of two for each variable; unless `needed`, ones, at no cost."""
+def natural_units(jacobians: Jacobians) -> Vector:
+    """Return a power of two for each variable."""
+    sizes = _summed(jax.tree.map(jnp.abs, jacobians), 1.0, 1.0)
+    normal, logs = _normal_equations(sizes)
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         units, _, step = state
-        sizes = _summed(jax.tree.map(jnp.abs, jacobians), 1.0, 1.0)
-        normal, logs = _normal_equations(sizes)
         # One call serves both kinds of step, since each costs a compilation.
         first, generic = step == 0, _summed(jacobians, -0.61, -1.37) * units[None]
         inverted = inverse(jnp.where(first, normal, generic))
@@ -48,7 +50,7 @@ def natural_units(jacobians: Jacobians, needed: Bool[Array, ""]) -> Vector:
         powers = jnp.where(first, -inverted @ logs, jnp.where(grows, jnp.log2(bound), 0))
         return jnp.ldexp(units, jnp.round(powers).astype(int)), first | grows, step + 1
 
-    start = (jnp.ones(len(jacobians.current)), needed, jnp.int32(0))
+    start = (jnp.ones(len(jacobians.current)), jnp.array(True), jnp.int32(0))
     return lax.while_loop(lambda state: state[1] & (state[2] < _MOST_STEPS), improve, start)[0]
 
 
@@ -65,7 +67,7 @@ def in_units(jacobians: Jacobians, units: Vector) -> Jacobians:
 @jax.jit
 def equilibrated(jacobians: Jacobians) -> Jacobians:
     """Return the model in natural units, with each equation's largest coefficient at one."""
-    scaled = in_units(jacobians, natural_units(jacobians, jnp.array(True)))
+    scaled = in_units(jacobians, natural_units(jacobians))
     sizes = jnp.abs(jnp.hstack([scaled.lead, scaled.current, scaled.lag])).max(1, keepdims=True)
     return jax.tree.map(lambda matrix: matrix / jnp.where(sizes > 0, sizes, 1), scaled)
 

@@ -22,6 +22,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable, solve_stein
+from dsgejax.linalg.fallback import only_if
 from dsgejax.linalg.stability import powers_vanish
 from dsgejax.solution.doubling import (
     NOISE,
@@ -142,65 +143,62 @@ def _solve_jvp(
 def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Attempt:
     """Solve, and decide whether to refine, to start again in natural units, or to stop."""
     rescale, steps, count = before.rescale, before.steps, len(jacobians.states)
-    units = jnp.where(steps > 0, before.units, natural_units(jacobians, rescale & (steps == 0)))
+    units = only_if(rescale & (steps == 0), before.units, lambda: natural_units(jacobians))
     scaled, careful = in_units(jacobians, units), rescale | (steps > 0)
     last = iterate(scaled, before.last.guess, careful)
-    causes = jnp.hstack([scaled.lag, scaled.shock])
-    policy = last.resolvent @ causes
-    largest = jnp.abs(policy).max(axis=0)
+    raw = last.resolvent @ jnp.hstack([scaled.lag, scaled.shock])
+    effects = jnp.ones(len(raw)) @ jnp.abs(raw)
     # Unless each entry of the resolvent is right, all have the rounding errors of the largest.
     # If a true response is cleared with them, its equation fails the check and is refined.
-    own = NOISE * jnp.abs(last.resolvent) @ jnp.abs(causes)
-    noise = jnp.where(careful, own, 10 * _ACCURATE * largest[None])
-    policy = jnp.where(jnp.abs(policy) <= noise, 0, policy)
-    clear = partial(_without_left_overs, scaled, last.resolvent)
-    policy = lax.fori_loop(0, careful.astype(int), lambda _, each: clear(each), policy)
-    strict, lenient = _errors(scaled, last.resolvent, policy, largest)
+    policy = jnp.where(jnp.abs(raw) <= 3 * _ACCURATE * effects[None], 0, raw)
+    policy = only_if(careful, policy, lambda: _cleared(scaled, last, raw))
+    strict, lenient = _errors(scaled, last.resolvent, policy, effects)
 
-    impacts = largest[count:] * shock_sizes
+    impacts = effects[count:] * shock_sizes
     uneven = ((impacts > 0) & (_DISPARITY * impacts < impacts.max(initial=0))).any()
     rough = (jnp.maximum(last.error, strict) > _ACCURATE) | (
         (rescale | uneven) & (steps < _CAREFUL_STEPS)
     )
     acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
     refine = rough & last.converged & (last.error < 1) & (steps < _MOST_STEPS)
-    again = ~rescale & ((~acceptable & ~refine) | (largest.max(initial=0) > _DISPARITY))
-    guess = jnp.where(again, first_guess(jacobians), newton_step(last, refine))
+    again = ~rescale & ((~acceptable & ~refine) | (effects.max(initial=0) > _DISPARITY))
+    guess = only_if(refine & ~again, first_guess(jacobians), lambda: newton_step(last))
     steps, done = jnp.where(again, 0, steps + 1), ~(refine | again)
     return _Attempt(
         units, last._replace(guess=guess), policy, acceptable, rescale | again, steps, done
     )
 
 
-def _without_left_overs(jacobians: Jacobians, resolvent: Matrix, policy: Matrix) -> Matrix:
-    """Clear the tiny responses that their equations do not bear out, where the true one is zero."""
-    forward, states = selectors(jacobians)
-    ahead = forward @ policy[:, : len(states)] @ (states @ policy)
+def _cleared(jacobians: Jacobians, last: Pass, policy: Matrix) -> Matrix:
+    """Clear responses whose terms cancel, and tiny ones that their equations do not bear out."""
+    (forward, states), resolvent = selectors(jacobians), last.resolvent
     given = jnp.hstack([jacobians.lag, jacobians.shock])
+    policy = jnp.where(jnp.abs(policy) <= NOISE * jnp.abs(resolvent) @ jnp.abs(given), 0, policy)
+    ahead = forward @ policy[:, : len(states)] @ (states @ policy)
     doubt = jnp.abs(resolvent @ (jacobians.lead @ ahead + jacobians.current @ policy + given))
     tiny = _LEFT_OVER * jnp.abs(policy).max(axis=0, keepdims=True)
     return jnp.where(jnp.abs(policy) < jnp.minimum(tiny, _DISPARITY * doubt), 0, policy)
 
 
 def _errors(
-    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, largest: Float[Array, " cause"]
+    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, effects: Float[Array, " cause"]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """Return the largest residual of an equation, relative to that equation's own terms.
 
-    They are taken at arbitrary lagged states and shocks whose `largest` effects are about one.
-    The second number spares an equation whose variables never move, so that its terms are noise.
-    It is infinite for a model so nearly singular that rounding decides its responses.
+    They are taken at arbitrary lagged states and shocks whose `effects` are about one. The second
+    number spares an equation whose variables never move, so that its terms are noise. It is
+    infinite for a model so nearly singular that rounding decides its responses.
     """
     forward, states = (np.array(each, dtype=int) for each in (jacobians.forward, jacobians.states))
-    weights = np.random.default_rng(0).uniform(0.5, 1, len(largest))
-    causes = jnp.where(largest > 0, weights / largest, 0)
-    now = (policy * causes[None]).sum(axis=1)
-    ahead = (policy[forward, : len(states)] * now[None, states]).sum(axis=1)
-    slopes = jnp.hstack([jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock])
-    terms = slopes * jnp.concatenate([ahead, now, causes])[None]
-    residuals, sizes = jnp.abs(terms.sum(axis=1)), jnp.abs(terms).sum(axis=1)
-    floor = jnp.abs(slopes[:, : len(forward) + len(now)]).sum(axis=1) / _DISPARITY
-    ratios = jnp.where(residuals[None] == 0, 0, residuals[None] / jnp.stack([sizes, sizes + floor]))
-    strict, lenient = ratios.max(axis=1)
-    condition = (jnp.abs(resolvent) * sizes[None]).sum(axis=1).max()
-    return strict, jnp.where(condition < _ILL_CONDITIONED, lenient, jnp.inf)
+    weights = np.random.default_rng(0).uniform(0.5, 1, len(effects))
+    causes = weights / jnp.where(effects > 0, effects, 1)
+    now = policy @ causes
+    ahead = policy @ jnp.pad(now[states], (0, len(causes) - len(states)))
+    slopes = (jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock)
+    terms = list(zip(slopes, (ahead[forward], now, *jnp.split(causes, [len(states)])), strict=True))
+    residuals = jnp.abs(sum(slope @ value for slope, value in terms))
+    sizes = sum(jnp.abs(slope) @ jnp.abs(value) for slope, value in terms)
+    floors = sum(jnp.abs(slope) @ jnp.full(slope.shape[1], 1 / _DISPARITY) for slope in slopes[:2])
+    regular = jnp.abs(resolvent) @ sizes < _ILL_CONDITIONED
+    strict = jnp.where(residuals == 0, 0, residuals / sizes)
+    return strict.max(), jnp.where(regular, residuals / (sizes + floors), jnp.inf).max()

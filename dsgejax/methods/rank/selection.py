@@ -132,7 +132,8 @@ class RankProblem:
         with quietly():
             rest = priors.with_errors(posterior, "all", error_mean).replace(fixed=fixed)
         require_proper(rest)
-        preflight(rest, data=False)
+        for message in preflight(rest, data=False):
+            warn(message)
         return cls(rest, tuple(scales), units)
 
     def target(self, rank: int, order: Sequence[int]) -> Target[FactorData]:
