@@ -11,6 +11,7 @@ from dsgejax.linalg.lapack import THREADED_WORK, in_turn
 UNIT_ROOT_TOLERANCE = 1e-6
 
 _MAX_SQUARINGS = 36
+_AT_A_TIME = 4  # since deciding whether to go on costs more than a squaring
 _EXPLODED = 1e60  # a squared norm
 # Rounding splits a repeated unit root, and after this many squarings can make it explode.
 _TRUSTED_SQUARINGS = 16
@@ -43,8 +44,9 @@ def powers_vanish(matrix: Float[Array, "n n"]) -> tuple[Bool[Array, ""], Int[Arr
 
     def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         power, _, squarings = state
-        power = power @ power
-        return power, squared_norm(power), squarings + 1
+        for _ in range(_AT_A_TIME):
+            power = power @ power
+        return power, squared_norm(power), squarings + _AT_A_TIME
 
     _, size, squarings = lax.while_loop(undecided, square, (matrix, jnp.ones(()), jnp.int32(0)))
     return size < 1, squarings

@@ -60,14 +60,16 @@ def _solve_lyapunov_jvp(
 def _repeat(double: Callable[[_State], _State], *matrices: Array) -> _State:
     # A norm bounds the roots in any units, but not the links of a chain of lags, which may be small
     # only because of their units. So the sum has a few terms for each link, unless they are zero.
-    fewest = math.log2(4 * max(matrices[0].shape))
+    fewest = math.log2(4 * max(*matrices[0].shape, 1))
 
     def unfinished(state: _State) -> Bool[Array, ""]:
         *_, size, doublings = state
         matters = (size > _NEGLIGIBLE) | ((size > 0) & (doublings < fewest))
         return matters & (size < _DIVERGED) & (doublings < _MAX_DOUBLINGS)
 
-    return lax.while_loop(unfinished, double, (*matrices, jnp.ones(()), jnp.zeros(())))
+    # Two doublings at a time, since deciding whether to go on costs half as much as one.
+    start = (*matrices, jnp.ones(()), jnp.zeros(()))
+    return lax.while_loop(unfinished, lambda state: double(double(state)), start)
 
 
 def _sum_stein(

@@ -180,7 +180,7 @@ def _typical_surprise(model: StructuralModel, variable: str) -> float:
     current, pushes = np.asarray(jacobians.current), np.asarray(jacobians.shock) @ factor
     if not (np.isfinite(current).all() and np.isfinite(pushes).all()):
         return 1.0  # solving will say what is wrong
-    units = np.asarray(jax.jit(natural_units)(jacobians, jnp.array(True)))
+    units = np.asarray(jax.jit(natural_units)(jacobians))
     weights = reciprocal(np.abs(current * units).max(axis=1, keepdims=True))
     sizes = np.linalg.norm(np.linalg.lstsq(weights * current * units, weights * pushes)[0], axis=1)
     row = model.variables.index(variable)

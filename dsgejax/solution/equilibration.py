@@ -30,7 +30,7 @@ _RIDGE = 1e-9
 def has_odd_units(jacobians: Jacobians) -> Bool[Array, ""]:
     parts = [jnp.abs(each) for each in (jacobians.lead, jacobians.current, jacobians.lag)]
     # Sums by products, since XLA reduces one number at a time.
-    least = sum(each @ jnp.full(each.shape[1], _SMALL_COEFFICIENT) for each in parts)
+    least = jnp.asarray(sum(each @ jnp.full(each.shape[1], _SMALL_COEFFICIENT) for each in parts))
     small = (((each > 0) & (each < least[:, None])).astype(float) for each in parts)
     return jnp.sum(sum(each @ jnp.ones(each.shape[1]) for each in small)) > 0
 

@@ -33,8 +33,9 @@ def test_linear_logit_inverts_and_knows_its_derivative():
     positions = np.linspace(-12, 12, 9)[:, None] + np.zeros(4)
 
     @jax.jit
-    def round_trip(positions):
-        u = change.inverse(positions)
+    @jax.vmap
+    def round_trip(position):
+        u = change.inverse(position)
         return jax.jvp(change.position, (u,), (0 * u + 1,))
 
     (back, log_slope), (slope, _) = round_trip(positions)

@@ -98,8 +98,8 @@ class Start(NamedTuple):
         with np.errstate(all="ignore"):
             accepted = (root.error < ROUNDING) & (np.abs(root.residuals) <= DYNARE_TOLERANCE)
             slack = np.where(accepted & ~root.balanced, 2 * np.abs(root.residuals), 0.0)
-            parts = root.point, root.units, root.metric, root.slope_sizes.any(axis=1), slack
-        return cls(theta, *map(jnp.asarray, parts))
+            binding = root.slope_sizes.any(axis=1)
+            return cls(theta, root.point, root.units, root.metric, binding, slack)
 
     def invert(self, jacobian: Square, reach: Vector) -> Square:
         """Invert in the start's metric, but for variables that have left their scale there."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -80,7 +81,8 @@ class StaticProblem:
         inputs, values = [*free, *self.unknowns], nodes(self.equations)
         both = Program(self.graph, inputs, [values, self._matrix], self._sizes)
         alone = Program(self.graph, inputs, [values])
-        start = Start.at(jnp.asarray(origin), root)
+        # In NumPy: a JAX array made under one trace must not be kept for another.
+        start = Start.at(np.asarray(origin), root)
 
         def equations(theta: Array, point: Array) -> Local:
             return Local.at(point, *both(jnp.concatenate([theta, point])))
@@ -90,14 +92,19 @@ class StaticProblem:
 
         def linear(theta: Array) -> Array:
             constants, jacobian, _, _ = equations(theta, jnp.zeros(len(guess)))
-            inverted, point = scaled_inverse(jacobian, start.metric), jnp.asarray(guess)
+            inverted, point = (
+                scaled_inverse(jacobian, jnp.asarray(start.metric)),
+                jnp.asarray(guess),
+            )
             for _ in range(3):  # later steps restore the digits of variables that are small
                 point -= inverted @ (constants + jacobian @ point)
             return point
 
         if self.is_linear:
             return linear
-        return lambda theta: find_root(equations, residuals, theta, start)
+        return lambda theta: find_root(
+            equations, residuals, theta, jax.tree.map(jnp.asarray, start)
+        )
 
     def without_solving(self, guess: Vector) -> list[Node] | None:
         """Return the root of linear equations in closed form, if that is easy.

@@ -7,6 +7,7 @@ or where it has stalled. The Hessian tells which, and the gradient leads the res
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from dsgejax.sampling.search.curvature import (
     FLAT,
@@ -105,7 +106,7 @@ def _newton(
     weights = 1 / np.maximum(np.abs(values), RIDGE)
     peaked = weights * (values > RIDGE)
 
-    def look(point: Vector) -> tuple[float, Vector]:
+    def look(point: Vector) -> tuple[float, Float[np.ndarray, " axis"]]:
         value, gradient = density(point)
         return float(value), np.where(moving, gradient, 0.0) @ axes
 
