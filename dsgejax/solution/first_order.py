@@ -101,11 +101,18 @@ def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
     attempt = partial(_attempt, jacobians, shock_sizes)
     units, last, policy, acceptable, *_ = lax.while_loop(lambda each: ~each.done, attempt, start)
     E, _, F = last.blocks
-    finite = jnp.isfinite(sum(matrix.sum() for matrix in jax.tree.leaves(jacobians)))
+
+    def numerical_fault() -> Int[Array, ""]:
+        finite = jnp.isfinite(sum(matrix.sum() for matrix in jax.tree.leaves(jacobians)))
+        regular = ~last.converged | jnp.isfinite(last.resolvent).all()
+        return first_failure(
+            failure_unless(finite, Status.JACOBIAN_NOT_FINITE),
+            failure_unless(regular, Status.SINGULAR_MODEL),
+            failure_unless(~last.converged, Status.INACCURATE),
+        )
+
     status = first_failure(
-        failure_unless(finite, Status.JACOBIAN_NOT_FINITE),
-        failure_unless(~last.converged | jnp.isfinite(last.resolvent).all(), Status.SINGULAR_MODEL),
-        failure_unless(~last.converged | acceptable, Status.INACCURATE),
+        only_if(~acceptable, failure_unless(acceptable, Status.INACCURATE), numerical_fault),
         failure_unless(is_stable(E, _BOUND), Status.EXPLOSIVE),
         failure_unless(last.converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
     )
