@@ -9,10 +9,16 @@ from hypothesis import settings
 from jaxtyping import install_import_hook
 
 import dsgejax  # noqa: F401  (switches JAX to float64)
+from dsgejax.cli.compiler import save_memory
 from tests import shapes
 
+save_memory()  # as the command does; it also compiles in two thirds of the time
+
 # The packages that compute on arrays have their shape annotations checked at every call.
-_CHECKED = "linalg statespace solution priors model.steady_state likelihood sampling methods"
+_CHECKED = "linalg statespace solution priors likelihood sampling methods"
+_CHECKED += (
+    " model.steady_state.newton"  # the search's many small steps would take five times as long
+)
 install_import_hook([f"dsgejax.{name}" for name in _CHECKED.split()], f"{shapes.__name__}.check")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 

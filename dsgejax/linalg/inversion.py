@@ -63,9 +63,9 @@ def invert_covariance(covariance: Square) -> tuple[Square, Float[Array, ""]]:
 
 @jax.custom_batching.custom_vmap
 def _invert(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    if matrices.ndim == 2 or matrices.size * matrices.shape[-1] < THREADED_WORK:
-        return _invert_at_once(matrices)
-    return lax.platform_dependent(matrices, cpu=_invert_in_chunks, default=_invert_at_once)
+    small = matrices.ndim == 2 or 2 * matrices.size * matrices.shape[-1] < THREADED_WORK
+    on_cpu = _invert_beside_identity if small else _invert_in_chunks
+    return lax.platform_dependent(matrices, cpu=on_cpu, default=_invert_at_once)
 
 
 @_invert.def_vmap
@@ -90,8 +90,8 @@ def _invert_in_chunks(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
 
 
 def _invert_beside_identity(matrices: Stack) -> tuple[Stack, Float[Array, "*batch"]]:
-    # Factoring [matrix I] permutes and forward-solves I, which spares each chunk a slow loop over
-    # the pivots. A GPU factors batches of square matrices only.
+    # Factoring [matrix I] permutes and forward-solves I, which spares a slow loop over the pivots.
+    # A GPU factors batches of square matrices only.
     identity = jnp.broadcast_to(jnp.eye(matrices.shape[-1]), matrices.shape)
     factors = lax.linalg.lu(jnp.concatenate([matrices.mT, identity], axis=-1))[0]
     upper, half = jnp.split(factors, 2, axis=-1)

@@ -116,7 +116,8 @@ def test_work_is_limited(run, monkeypatch):
         run("for i = 1:999, for j = 1:999, y = 1; end, end")
 
 
-def test_mutated_scripts_are_read_or_refused(run):
+def test_mutated_scripts_are_read_or_refused(run, monkeypatch):
+    monkeypatch.setattr(expressions, "_BUDGET", 3_000_000)  # some mutants loop for ever
     generator, read = random.Random(0), 0
     pieces = [
         *"()[]{}'\",;:=\n .+-*/^~y0",

@@ -46,6 +46,7 @@ def in_standard_units(values, unit):
     return np.asarray(values) / [unit, unit, 1]
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_is_the_same_in_any_units_and_is_stored_with_its_reach(tmp_path):
     def misfit(theta):
         return -ar.log_likelihood(theta[0], theta[2], Y - theta[1])

@@ -59,7 +59,7 @@ def assert_same(got, plain):
     np.testing.assert_allclose(got[1], plain[1], rtol=1e-7, atol=1e-8)
 
 
-QUICK = ("inversion", "diffuse")
+QUICK = ("inversion",)
 
 
 @pytest.mark.parametrize(

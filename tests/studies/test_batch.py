@@ -77,6 +77,7 @@ def test_modes_errors_and_laplace_evidence_are_those_of_the_closed_form():
         np.testing.assert_allclose(own["laplace"], laplace, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_posteriors_under_a_grid_of_priors_match_quadrature():
     grid = np.stack(np.meshgrid(np.linspace(0.05, 4, 400), np.linspace(1e-4, 1 - 1e-4, 400)))
     found = posteriors()
