@@ -44,7 +44,7 @@ def build_kernel(decay: float = 2.2, sd: float = 0.04) -> Kernel:
         process = (levels[0, -1] * count).astype(int)
 
         def order_probabilities(origin: Position) -> Float[Array, "2 order"]:
-            options = jnp.arange(lags + 1)
+            options = jnp.arange(lags + 1)[None]
             weights = jnp.exp(-decay * abs(options - origin.orders[process][:, None]))
             weights *= options <= jnp.asarray(prior.max_orders)[process][:, None]
             return weights / weights.sum(axis=1, keepdims=True)
