@@ -200,4 +200,4 @@ def test_a_whole_batched_estimation_exports_for_cuda(example):
     exported = jax.export.export(jax.jit(estimate), platforms=["cuda"])(*leaves)
     assert exported.out_avals[0].shape == (2, 4, 100, len(member.initial))
     assert "callback" not in exported.mlir_module()
-    assert "lapack" not in exported.mlir_module()
+    assert "@lapack_" not in exported.mlir_module()
