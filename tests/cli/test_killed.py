@@ -16,6 +16,11 @@ COMMAND = [
 ]
 
 
+def heed_interrupts():
+    """A shell starts background jobs with Ctrl-C ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.slow
 def test_a_run_that_is_killed_and_resumed_gives_the_same_draws(tmp_path):
     (tmp_path / "ar.mod").write_text(ar.TEXT)
@@ -24,7 +29,7 @@ def test_a_run_that_is_killed_and_resumed_gives_the_same_draws(tmp_path):
 
     resume, moments = [*COMMAND, "--out", "killed", "--resume"], random.Random(0)
     for stop, pieces in ((signal.SIGKILL, 3), (signal.SIGINT, 40), (signal.SIGKILL, 80)):
-        with subprocess.Popen(resume, cwd=tmp_path) as process:
+        with subprocess.Popen(resume, cwd=tmp_path, preexec_fn=heed_interrupts) as process:
             while len(list(tmp_path.glob("killed/chains/piece_*"))) < pieces:
                 assert process.poll() is None
                 time.sleep(0.005)
