@@ -16,20 +16,17 @@ COMMAND = [
 ]
 
 
-def heed_interrupts():
-    """A shell starts background jobs with Ctrl-C ignored, and their children inherit that."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 @pytest.mark.slow
 def test_a_run_that_is_killed_and_resumed_gives_the_same_draws(tmp_path):
     (tmp_path / "ar.mod").write_text(ar.TEXT)
     (tmp_path / "y.csv").write_text("\n".join(["y", *map(repr, ar.simulate().tolist())]))
     subprocess.run([*COMMAND, "--out", "alone"], cwd=tmp_path, check=True)
 
+    # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     resume, moments = [*COMMAND, "--out", "killed", "--resume"], random.Random(0)
     for stop, pieces in ((signal.SIGKILL, 3), (signal.SIGINT, 40), (signal.SIGKILL, 80)):
-        with subprocess.Popen(resume, cwd=tmp_path, preexec_fn=heed_interrupts) as process:
+        with subprocess.Popen(resume, cwd=tmp_path) as process:
             while len(list(tmp_path.glob("killed/chains/piece_*"))) < pieces:
                 assert process.poll() is None
                 time.sleep(0.005)
