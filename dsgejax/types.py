@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import jax
+import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Bool, Float, Int
 
 # NumPy's on the host and JAX's in compiled code. No static type covers both.
@@ -22,3 +25,8 @@ Observations = Float[AnyArray, "period observable"]
 LogDensity = Callable[[Vector], Scalar]
 ValueAndGradient = Callable[[Vector], tuple[Scalar, Vector]]
 ValueAndStatus = tuple[Scalar, Int[AnyArray, ""]]  # a log density and its `Status`
+
+
+def namespace(*arrays: Any) -> Any:
+    """Return `jnp` if any of `arrays` is JAX's, and otherwise `np`."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from dsgejax.statespace.system import StateSpace
-from dsgejax.types import Matrix
+from dsgejax.types import AnyArray, Matrix, namespace
 
 # Rounding error, as a share of the terms of a computed response, of a sum, and of a level.
 CANCELLED, _SUMMED, UNRESOLVED = 1e-11, 1e-13, 1e-15
@@ -80,9 +80,9 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     return np.where(np.abs(result) < _SUMMED * (np.abs(left) @ np.abs(right)), 0.0, result)
 
 
-def reciprocal(sizes: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+def reciprocal(sizes: Float[AnyArray, "*shape"]) -> Float[AnyArray, "*shape"]:
     """Return one over each size, and zero for none."""
-    return 1 / np.where(sizes > 0, sizes, np.inf)
+    return 1 / namespace(sizes).where(sizes > 0, sizes, np.inf)
 
 
 def without_rounding(

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from dsgejax.statespace.sizes import reciprocal
 from dsgejax.statespace.system import Gaussian, StateSpace
 from dsgejax.types import Square, Vector
 
@@ -41,14 +42,10 @@ def balanced(system: StateSpace, boost: float = 1.0) -> tuple[StateSpace, Vector
     moved = reach(A, B)
     sizes = jnp.abs(jnp.hstack([C * moved[None], D])).max(axis=1, initial=0)
     sizes = jnp.where(sizes > 0, sizes, 1)[:, None]
-    felt = _reciprocal(reach(A.T, (C / sizes).T))
+    felt = reciprocal(reach(A.T, (C / sizes).T))
     units = jnp.where(moved > 0, jnp.clip(felt, moved, boost * moved), felt)
-    unseen = _reciprocal(reach(A.T, _reciprocal(units)[:, None]))
+    unseen = reciprocal(reach(A.T, reciprocal(units)[:, None]))
     units = jnp.where(units > 0, units, jnp.where(unseen > 0, unseen, 1))
     A, B, C, D, mean = system
     rows = units[:, None]
     return StateSpace(A * rows.T / rows, B / rows, C * rows.T / sizes, D / sizes, mean), units
-
-
-def _reciprocal(sizes: Vector) -> Vector:
-    return jnp.where(sizes > 0, 1 / sizes, 0)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from dsgejax.types import Mask, Scalar, Square, Vector
+from dsgejax.types import Mask, Scalar, Square, Vector, namespace
 
 DYNARE_TOLERANCE = 1e-5  # on each residual, in the user's units
 ROUNDING = 1e-10  # of an equation's size: what a long calculation may leave of a zero
@@ -103,10 +103,6 @@ def reciprocal(sizes: Vector) -> Vector:
     """Return one over `sizes`, or zero where there is none."""
     xp, some = namespace(sizes), sizes > 1e-300
     return xp.where(some, 1 / xp.where(some, sizes, 1.0), 0.0)
-
-
-def namespace(*arrays: Any) -> Any:
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 def _finite(sizes: Any) -> Any:
