@@ -42,6 +42,22 @@ class Status(IntEnum):
         return DsgeError(f"{cause} {detail}".rstrip(), remedy, location)
 
 
+class Effort(IntEnum):
+    """Which methods a compiled program holds. Those that few draws need take most compiling.
+
+    A program that cannot vouch for its answer returns minus the effort that it lacks as its status.
+    """
+
+    LEAST = 0  # the lean solver, with the quickest filter that may suit the model
+    DOUBLING = 1  # with a filter for any complete data
+    STEPWISE = 2  # with the sequential filter
+    FULL = 3  # the solver for any units, and all filters
+
+    def unless(self, decided: ArrayLike) -> Int[Array, ""]:
+        """Return OK where `decided` holds, else the status that asks for this effort."""
+        return jnp.where(decided, jnp.int32(Status.OK), jnp.int32(-self))
+
+
 _EXPLANATIONS = {
     Status.NO_STEADY_STATE: (
         "No steady state was found.",

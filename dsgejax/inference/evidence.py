@@ -9,19 +9,18 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import chdtri, expit, logsumexp
 
 from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.priors import Prior
 from dsgejax.sampling import diagnostics
-from dsgejax.sampling.mcmc.unimodal import Drawn
-from dsgejax.sampling.mixture import fit_mixture
+from dsgejax.sampling.mixture import Mixture, fit_mixture
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.sampling.target import Target, constrain_draws, evaluate_many
 from dsgejax.types import ByDraw, Draws
 
-_PROPOSALS = 1000
+_PROPOSALS, _PARTS = 1000, 5
 _MOST_DRAWS = 20_000
 _ELLIPSOID = 0.9  # the share of each normal in Geweke's weight function that is kept
 
@@ -41,18 +40,11 @@ class Evidence(NamedTuple):
 
 
 def gather(
-    target: Target,
-    mode: Mode,
-    draws: Drawn | None,
-    mass: PriorMass,
-    seed: int,
-    others: Mapping[str, Evidence],
+    prior: Prior, mode: Mode, mass: PriorMass, others: Mapping[str, Evidence]
 ) -> dict[str, Evidence]:
-    """Return all the estimates that can be made, and `others`, with their corrections."""
+    """Return Laplace's estimate, if there is one, and `others`, with their corrections."""
     found = {"laplace": approximation} if (approximation := laplace(mode)) else {}
-    if draws:
-        found |= from_draws(target, draws.positions, draws.log_density, seed)
-    return {k: corrected(each, mass, target.prior) for k, each in {**found, **others}.items()}
+    return {k: corrected(each, mass, prior) for k, each in {**found, **others}.items()}
 
 
 def corrected(estimate: Evidence, mass: PriorMass, prior: Prior) -> Evidence:
@@ -69,15 +61,22 @@ def problems(found: Mapping[str, Evidence]) -> Iterator[str]:
     """Yield a sentence for each reason to doubt the estimates."""
     if "laplace" not in found:
         yield "There is no Laplace approximation of the evidence, since the mode is no smooth peak."
-    bridge = found.get("bridge")
+    for method, gap in gaps(found).items():
+        yield (
+            f"The log marginal likelihoods by bridge and {method} differ by {gap:.1f}, more than "
+            "their errors allow. Take more draws."
+        )
+
+
+def gaps(found: Mapping[str, Evidence]) -> dict[str, float]:
+    """Return how far estimates are from that of bridge sampling, where errors cannot explain it."""
+    bridge, far = found.get("bridge"), {}
     for method in ("harmonic_mean", "smc"):
         if bridge and (other := found.get(method)):
             gap = abs(other.value - bridge.value)
             if gap > max(1.0, 4 * math.hypot(other.standard_error, bridge.standard_error)):
-                yield (
-                    f"The log marginal likelihoods by bridge and {method} differ by {gap:.1f}, "
-                    "more than their errors allow. Take more draws."
-                )
+                far[method] = gap
+    return far
 
 
 def laplace(mode: Mode) -> Evidence | None:
@@ -99,65 +98,84 @@ def from_draws(
     log_density: ByDraw,
     seed: int = 0,
     proposals: int = _PROPOSALS,
+    groups: Int[np.ndarray, "chain draw"] | None = None,
 ) -> dict[str, Evidence]:
     """Return "harmonic_mean" and "bridge" from unconstrained draws; nothing if they are too few.
 
-    Each half of the draws is weighed against a density fitted to the other, and the two results are
-    averaged. A fit to the same draws would bias both estimates downward, by about n²/2 over their
-    effective number.
+    The draws are cut into a ring of five parts, each weighed against a density fitted to the two
+    before it. A fit to the same draws would bias both estimates downward, by about n²/2 over
+    their effective number. And two parts that were each fitted to the other would err alike. The
+    density has its own components for each of the `groups`, such as modes.
     """
     chains, draws, size = positions.shape
-    if chains * draws < 10 * size + 40 or draws < 8:
+    if chains * draws < 10 * size + 40 or draws < 4 * _PARTS:
         return {}
     kept = np.arange(0, draws, math.ceil(chains * draws / _MOST_DRAWS))
-    first, second = np.array_split(kept, 2)
-    rng = np.random.default_rng(seed)
+    parts, rng = np.split(kept[len(kept) % _PARTS :], _PARTS), np.random.default_rng(seed)
+    groups = np.zeros((chains, draws), int) if groups is None else groups
     try:
-        halves = [
-            _half(rng, target, positions[:, fit], positions[:, use], log_density[:, use], proposals)
-            for fit, use in ((first, second), (second, first))
-        ]
+        guides = [np.append(parts[k - 2], parts[k - 1]) for k in range(_PARTS)]
+        densities = [_fit(positions[:, guide], groups[:, guide]) for guide in guides]
     except np.linalg.LinAlgError:  # the chains have hardly moved
         return {}
-    pooled = {
-        method: Evidence(
-            (a.value + b.value) / 2, math.hypot(a.standard_error, b.standard_error) / 2
-        )
-        for method, a, b in zip(("harmonic_mean", "bridge"), *halves, strict=True)
-    }
-    return {method: each for method, each in pooled.items() if math.isfinite(each.value)}
+    ratios = [
+        _ratios(rng, target, density, positions[:, use], log_density[:, use], proposals // _PARTS)
+        for density, use in zip(densities, parts, strict=True)
+    ]
+    weights, inside, at_draws, at_proposals = map(np.hstack, zip(*ratios, strict=True))
+    with np.errstate(all="ignore"):  # without overlap the estimates are NaN, and are dropped
+        found = {
+            "harmonic_mean": _harmonic_mean(weights, inside),
+            "bridge": _bridge(at_draws, at_proposals),
+        }
+    return {method: each for method, each in found.items() if math.isfinite(each.value)}
 
 
-def _half(
+def _fit(guide: Draws, groups: Int[np.ndarray, "chain draw"]) -> Mixture:
+    """Fit each group that has enough draws. The others' mass is then reached by the draws alone."""
+    size, (labels, counts) = guide.shape[2], np.unique(groups, return_counts=True)
+    usable = (counts > 2 * size + 4) | (counts == counts.max())
+    efficiency = np.median(np.nan_to_num(diagnostics.ess(guide, "mean"))) / groups.size
+    shares = counts[usable] / counts[usable].sum()
+    fits = [
+        fit_mixture(guide[groups == label], min(efficiency, 1) * count)
+        for label, count in zip(labels[usable], counts[usable], strict=True)
+    ]
+    fits = [
+        fit._replace(shares=share * fit.shares) for share, fit in zip(shares, fits, strict=True)
+    ]
+    return Mixture(*map(np.concatenate, zip(*fits, strict=True)))
+
+
+def _ratios(
     rng: np.random.Generator,
     target: Target,
-    guide: Draws,
+    proposal: Mixture,
     positions: Draws,
     log_density: ByDraw,
-    proposals: int,
-) -> tuple[Evidence, Evidence]:
-    size = guide.shape[-1]
-    effective = float(np.median(np.nan_to_num(diagnostics.ess(guide, "mean"))))
-    proposal = fit_mixture(guide.reshape(-1, size), min(effective, guide.size / size))
-    points = proposal.sample(rng, proposals // 2)
+    count: int,
+) -> tuple[np.ndarray, ...]:
+    """Return what `_harmonic_mean` takes, and then what `_bridge` takes."""
+    size, points = positions.shape[2], proposal.sample(rng, count)
     thetas, log_jacobian = constrain_draws(target.prior, points)
     log_proposal = proposal.log_density(points)
     at_proposals = evaluate_many(target, thetas)[0] + log_jacobian - log_proposal
-
     radius, draws = chdtri(size, 1 - _ELLIPSOID), positions.reshape(-1, size)
-    with np.errstate(all="ignore"):  # without overlap the estimates are NaN, and are dropped
+    with np.errstate(all="ignore"):
         # Geweke's weight function must integrate to one over where the model has a solution.
-        kept = np.exp(proposal.log_density(points, radius) - log_proposal)
-        mass = _ELLIPSOID * kept[np.isfinite(at_proposals)].sum() / kept.sum()
-        log_weight = proposal.log_density(draws, radius).reshape(log_density.shape) - np.log(mass)
-        at_draws = log_density - proposal.log_density(draws).reshape(log_density.shape)
-        return _harmonic_mean(log_weight - log_density), _bridge(at_draws, at_proposals)
+        lost = np.exp(proposal.log_density(points, radius) - log_proposal) * np.isinf(at_proposals)
+        cut, whole = (
+            proposal.log_density(draws, r).reshape(log_density.shape) for r in (radius, np.inf)
+        )
+    return cut - log_density, _ELLIPSOID - lost, log_density - whole, at_proposals
 
 
-def _harmonic_mean(log_ratios: ByDraw) -> Evidence:
-    """Geweke (1999), from logs of the weight function over the posterior kernel."""
+def _harmonic_mean(log_ratios: ByDraw, masses: Float[np.ndarray, " proposal"]) -> Evidence:
+    """Geweke (1999), from logs of a weight function over the kernel, and estimates of its mass."""
     log_mean = float(logsumexp(log_ratios)) - math.log(log_ratios.size)
-    return Evidence(-log_mean, math.sqrt(_relative_variance(np.exp(log_ratios - log_mean))))
+    variance = _relative_variance(np.exp(log_ratios - log_mean))
+    variance += masses.var() / masses.mean() ** 2 / len(masses)
+    return Evidence(float(np.log(masses.mean())) - log_mean, math.sqrt(variance))
 
 
 def _bridge(at_draws: ByDraw, at_proposals: Float[np.ndarray, " proposal"]) -> Evidence:

@@ -8,11 +8,14 @@ from jaxtyping import Int
 
 from dsgejax.priors.joint import Prior
 from dsgejax.sampling.target import Target, evaluate_many, prior_draws
-from dsgejax.status import Status
+from dsgejax.status import Effort, Status
+from dsgejax.types import Points
 
 _BLOCK, _MOST_BLOCKS = 512, 20
 # Drawing stops once the log of the share that is kept has this standard error.
 _PRECISION = 0.01
+# Draws that only the solver for any units can judge are left out, if they are this few.
+_SPARED = 0.005
 
 
 class PriorMass(NamedTuple):
@@ -66,8 +69,16 @@ def prior_mass(target: Target, seed: int = 0) -> PriorMass:
     """Solve the model at draws from a proper prior, more of them the more it loses."""
     rng, statuses = np.random.default_rng(seed), []
     for _ in range(_MOST_BLOCKS):
-        statuses.append(evaluate_many(target, prior_draws(rng, target.prior, _BLOCK))[1])
+        statuses.append(_statuses(target, prior_draws(rng, target.prior, _BLOCK)))
         mass = PriorMass.tally(target.prior, np.concatenate(statuses))
         if mass.standard_error <= _PRECISION:
             break
     return mass
+
+
+def _statuses(target: Target, draws: Points) -> Int[np.ndarray, " judged"]:
+    """A draw that asks for another filter has been solved, which is all that counts here."""
+    statuses = evaluate_many(target.within(Effort.LEAST, Effort.LEAST), draws)[1]
+    if (unsolved := statuses == -Effort.FULL).mean() > _SPARED:
+        statuses[unsolved] = evaluate_many(target, draws[unsolved])[1]
+    return np.maximum(statuses[statuses != -Effort.FULL], 0)

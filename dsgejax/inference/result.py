@@ -27,6 +27,7 @@ _NORMAL_95 = 1.6448536269514722
 _DRAW_DIMENSIONS = ("chain", "draw")
 _GROUPS = ("posterior", "sample_stats", "observed_data", "modes")
 _MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
+_MODE_NUMBERS += ("mass", "share", "share_error", "weighed")  # which a file may lack
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +44,7 @@ class Result(Shown):
     evidence: Mapping[str, Evidence]
     settings: Mapping[str, Any]  # sampler, seed, chains and so on
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # what the run did, and why
     inputs: Inputs  # the model's text and calibration, the options, priors and data
     extras: Mapping[str, Any] = field(default_factory=dict)  # xarray Datasets of later analyses
     get_posterior: Callable[[], Posterior]
@@ -85,17 +87,21 @@ class Result(Shown):
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every bulk ESS at least 400.
+        """Whether every R-hat is at most 1.01, every bulk ESS at least 400, every known mode with
+        over 1% of the mass weighed, and at most 5% of the trajectories divergent.
 
         Without draws, whether the search for the mode converged.
         """
         if not self.draws.size:
             return self.mode.converged
-        return not diagnostics.convergence_problems(self._summary, {})
+        unweighed = not all(mode.weighed for mode in self.modes)
+        slow = diagnostics.convergence_problems(self._summary, {})
+        return not (unweighed or slow or diagnostics.diverges_often(self.stats))
 
     def summary(self) -> pd.DataFrame:
         """Return mean, sd, median, 5% and 95% quantiles, bulk ESS and R-hat, by parameter.
 
+        `hpd_low` and `hpd_high` end the 90% interval of highest density, which Dynare reports.
         Without draws these are the mode, its standard errors and the normal interval around it,
         cut at the bounds.
         """
@@ -122,7 +128,7 @@ class Result(Shown):
         reach, nothing = _NORMAL_95 * errors, np.full(len(theta), np.nan)
         lower, upper = np.transpose([self.inputs["priors"][name]["bounds"] for name in self.names])
         low, high = np.maximum(theta - reach, lower), np.minimum(theta + reach, upper)
-        columns = (theta, errors, theta, low, high, nothing, nothing)
+        columns = (theta, errors, theta, low, high, nothing, nothing, low, high)
         return diagnostics.summary_table(columns, self.names)
 
 
@@ -155,6 +161,7 @@ def _to_tree(result: Result) -> xr.DataTree:
         settings=dict(result.settings),
         evidence={name: each._asdict() for name, each in result.evidence.items()},
         warnings=result.warnings,
+        notes=result.notes,
     )
     groups = {
         "posterior": _dataset({name: result[name] for name in result.names}, counters),
@@ -220,6 +227,7 @@ def _from_tree(tree: xr.DataTree) -> Result:
         evidence={k: Evidence(**v) for k, v in json.loads(tree.attrs["evidence"]).items()},
         settings=json.loads(tree.attrs["settings"]),
         warnings=tuple(json.loads(tree.attrs["warnings"])),
+        notes=tuple(json.loads(tree.attrs.get("notes", "[]"))),
         inputs=inputs,
         extras={k: v.to_dataset() for k, v in tree.children.items() if k not in _GROUPS},
         get_posterior=partial(rebuild, inputs),
@@ -233,7 +241,7 @@ def _read_mode(stored: xr.Dataset, names: tuple[str, ...]) -> Mode:
         hessian=stored["hessian"].values,
         at_bound=tuple(np.array(names)[stored["at_bound"].values].tolist()),
         reach=stored["reach"].values if "reach" in stored else None,
-        **{name: stored[name].item() for name in _MODE_NUMBERS},
+        **{name: stored[name].item() for name in _MODE_NUMBERS if name in stored},
     )
 
 

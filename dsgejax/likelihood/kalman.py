@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -12,19 +13,28 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, Location
+from dsgejax.likelihood.stretches import Cycles, longest_complete, longest_cycles, runs
 from dsgejax.linalg import solve_lyapunov
+from dsgejax.linalg.fallback import redo_if
 from dsgejax.model import EstimationOptions, Model
+from dsgejax.model.base import Needs
 from dsgejax.solution import Solution
 from dsgejax.statespace import Gaussian, StateSpace
+from dsgejax.statespace.chandrasekhar import chandrasekhar_log_likelihood, has_many_states
 from dsgejax.statespace.diffuse import Diffuse, diffuse_start, filter_augmented, hidden_roots
-from dsgejax.statespace.doubling import filter_by_doubling
+from dsgejax.statespace.doubling import double_if_accurate, filter_by_doubling
+from dsgejax.statespace.inversion import filter_by_inversion, is_square
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, kalman_steps
-from dsgejax.status import Status, failure_unless, first_failure, guarded
+from dsgejax.statespace.stacking import stacked
+from dsgejax.statespace.system import Stationary
+from dsgejax.status import Effort, Method, Status, failure_unless, first_failure, guarded
 from dsgejax.types import Observations, Theta, ValueAndStatus
 
 STATIONARY, WIDE, DIFFUSE = 1, 2, 3
 _WIDE_VARIANCE = 10.0
 _NUDGE = 0.01
+# With fewer variables, the lean methods save too little time to be compiled beside the full ones.
+_WORTH_TWO_PROGRAMS = 20
 
 
 class Setup(NamedTuple):
@@ -69,6 +79,7 @@ class KalmanLikelihood:
     first_row: int = 1
     hp_filter: float | None = None  # the λ of data that are HP cycles, for the spectral method
     hidden_roots: tuple[int, ...] | None = None  # under the diffuse start; see `with_structure`
+    cycles: Cycles | None = None  # what a lean filter takes in place of `fast`
 
     @classmethod
     def build(
@@ -76,19 +87,19 @@ class KalmanLikelihood:
     ) -> Self:
         """Plan the filter for the length of `sample` and for where its values are missing."""
         _check(model, sample, options)
-        complete = np.isfinite(sample.values).all(axis=1)
+        seen = np.isfinite(sample.values)
         earliest = max(options.presample, int(options.lik_init == WIDE))
         if options.lik_init == DIFFUSE:
             # As many complete periods as there are states reveal all that any data can.
-            enough = [run for run in _runs(complete) if len(run) >= len(model.states)]
+            enough = [run for run in runs(seen.all(axis=1)) if len(run) >= len(model.states)]
             revealed = enough[0].start + len(model.states) if enough else len(sample)
             earliest = max(earliest, revealed, 1)
-        complete[:earliest] = False
         return cls(
             model=model,
             names=tuple(names),
             periods=len(sample),
-            fast=max(_runs(complete), key=len, default=range(0)),
+            fast=longest_complete(seen, earliest),
+            cycles=longest_cycles(seen, earliest),
             presample=options.presample,
             lik_init=options.lik_init,
             prefilter=bool(options.prefilter),
@@ -150,7 +161,29 @@ class KalmanLikelihood:
     def __call__(self, theta: Theta, observations: Observations) -> ValueAndStatus:
         """Return minus infinity, with a zero gradient, unless the status is OK."""
         theta, observations = jnp.asarray(theta, dtype=float), jnp.asarray(observations)
-        return guarded(lambda theta, data: self.at(self.solve(theta), data), theta, observations)
+        if not self.names or (len(self.model.rows) < _WORTH_TWO_PROGRAMS and not self.cycles):
+            return self.using(Effort.FULL, theta, observations)
+
+        def attempt(effort: Effort, theta: Theta, data: Observations) -> tuple[Array, Array, Array]:
+            value, status = self.using(effort, theta, data)
+            return value, status, status >= 0
+
+        lean = attempt(Effort.LEAST, theta, observations)
+        return redo_if(~lean[2], lean, partial(attempt, Effort.FULL), theta, observations)[:2]
+
+    def using(self, effort: Effort, theta: Theta, observations: Observations) -> ValueAndStatus:
+        """Return the same from fewer methods, or a status that asks for more `Effort`."""
+        if effort == Effort.FULL or not self.names:
+            return guarded(lambda x, data: self.at(self.solve(x), data), theta, observations)
+        at = partial(self._lean_at, effort)
+        return guarded(lambda x, data: at(self.solve_lean(x), data), theta, observations)
+
+    def solve_lean(self, theta: Theta, needs: Needs | None = None) -> Solution:
+        """Return a solution with what the filter `needs`. Its status may ask for `solve`."""
+        needs = needs or (Needs.OBSERVABLES if self.lik_init == STATIONARY else Needs.STATES)
+        needs = Needs.VARIABLES if self.loglinear else needs
+        solution = self.model._call(self.model._solve_lean, theta, self.names, needs)
+        return solution.in_logs(len(self.model.variables)) if self.loglinear else solution
 
     def at(self, solution: Solution, observations: Observations) -> ValueAndStatus:
         """Return the same for any solution. After a failure its gradient may be NaN."""
@@ -172,16 +205,46 @@ class KalmanLikelihood:
             state, stable = diffuse_start(system, self.hidden_roots)
         else:
             P, stable = solve_lyapunov(system.A, system.B @ system.B.T)
-            state = Gaussian(origin, P)
+            state = Stationary(origin, P)
         status = first_failure(solution.status, failure_unless(stable, Status.NOT_STATIONARY))
         return Setup(system, state, status)
 
     def filter(self, setup: Setup, deviations: Observations) -> Filtered:
         """Return the log likelihood, the state at the end, and whether the filter succeeded."""
-        first, last = (self.fast.start, self.fast.stop) if self.fast else (len(deviations),) * 2
+        return self._filter(setup, deviations, self.fast, filter_by_doubling)
+
+    def _lean_at(self, effort: Effort, solution: Solution, data: Observations) -> ValueAndStatus:
+        """Return what `at` does from one filter, or the status that asks for the next."""
+        setup, deviations = self.setup(solution), data - self.mean_at(solution, len(data))
+        system, start, least = setup.system, setup.start, effort == Effort.LEAST
+        whole = self.fast == range(self.presample, len(data))
+        lacking = Effort.STEPWISE
+        if effort == Effort.STEPWISE:
+            value, _, regular = self._filter(setup, deviations, range(0), filter_sequentially)
+            filtered = failure_unless(regular & jnp.isfinite(value), Status.SINGULAR_FORECAST)
+            return value, first_failure(setup.status, filtered)
+        if self.cycles:
+            cyclic = partial(_filter_cycles, np.array(self.cycles.pattern))
+            value, _, accurate = self._filter(setup, deviations, self.cycles.periods, cyclic)
+        elif least and is_square(system):
+            value, _, accurate = self._filter(setup, deviations, self.fast, filter_by_inversion)
+            lacking = Effort.DOUBLING
+        elif least and whole and isinstance(start, Stationary) and has_many_states(system):
+            value, accurate = chandrasekhar_log_likelihood(
+                system, deviations, start, self.presample
+            )
+            lacking = Effort.DOUBLING
+        else:
+            value, _, accurate = self._filter(setup, deviations, self.fast, double_if_accurate)
+        return value, first_failure(setup.status, lacking.unless(accurate & jnp.isfinite(value)))
+
+    def _filter(
+        self, setup: Setup, deviations: Observations, fast: range, fast_method: Method
+    ) -> Filtered:
+        first, last = (fast.start, fast.stop) if fast else (len(deviations),) * 2
         total, state, regular = self._filter_head(setup, deviations[:first])
         for method, part in (
-            (filter_by_doubling, deviations[first:last]),
+            (fast_method, deviations[first:last]),
             (filter_sequentially, deviations[last:]),
         ):
             if len(part):
@@ -220,9 +283,16 @@ def _opening(solution: Solution, system: StateSpace) -> StateSpace:
     )
 
 
-def _runs(flags: Bool[np.ndarray, " period"]) -> list[range]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return [range(*pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+def _filter_cycles(
+    seen: Bool[np.ndarray, "cycle observable"],
+    system: StateSpace,
+    deviations: Observations,
+    start: Gaussian,
+) -> Filtered:
+    value, end, accurate = double_if_accurate(*stacked(system, deviations, seen), start)
+    # Other data than those that were planned for may have values in the gaps.
+    as_planned = (jnp.isnan(deviations).reshape(-1, *seen.shape) != seen[None]).all()
+    return value, end, accurate & as_planned
 
 
 def _check(model: Model, sample: Sample, options: EstimationOptions) -> None:

@@ -18,7 +18,7 @@ from dsgejax.statespace.moments import stationary_part
 from dsgejax.statespace.sequential import kalman_steps
 from dsgejax.statespace.spectra import hp_filtered
 from dsgejax.statespace.toeplitz import sample_autocovariances, toeplitz_log_likelihood
-from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.status import Effort, Status, failure_unless, first_failure
 from dsgejax.types import Observations, ValueAndStatus
 
 
@@ -58,6 +58,9 @@ class SpectralLikelihood(KalmanLikelihood):
             failure_unless(regular & jnp.isfinite(value), Status.SINGULAR_FORECAST),
         )
         return jnp.where(status == 0, value, -jnp.inf), status
+
+    def _lean_at(self, effort: Effort, solution: Solution, data: Observations) -> ValueAndStatus:
+        return self.at(solution, data)
 
     def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
         """Return a system with the spectrum of the data, and whether no unit root is left in it."""

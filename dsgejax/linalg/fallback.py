@@ -32,8 +32,10 @@ def redo_if(
     return lax.cond(_anywhere(needed), lambda: redo(*operands), lambda: outcome)
 
 
-def only_if(needed: Bool[Array, ""], usual: Array, method: Callable[[], Array]) -> Array:
+def only_if(needed: Bool[Array, ""] | bool, usual: Array, method: Callable[[], Array]) -> Array:
     """Return `method()` for the members of a batch that need it, at no cost if none does."""
+    if needed is False:
+        return usual
     return lax.cond(_anywhere(needed), lambda: jnp.where(needed, method(), usual), lambda: usual)
 
 

@@ -2,10 +2,11 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from dsgejax.linalg.fallback import redo_if
 from dsgejax.linalg.lapack import THREADED_WORK, in_turn
+from dsgejax.types import Mask, Matrix
 
 # Dynare's convention: a root within this distance of the unit circle is a unit root.
 UNIT_ROOT_TOLERANCE = 1e-6
@@ -27,29 +28,31 @@ def is_stable(matrix: Float[Array, "n n"], bound: float = 1.0) -> Bool[Array, ""
     if matrix.size == 0:
         return jnp.array(True)
     scaled = lax.stop_gradient(matrix) / bound
-    vanishes, squarings = powers_vanish(scaled)
-    in_doubt = ~vanishes & (squarings > _TRUSTED_SQUARINGS)
+    (vanishes,), (in_doubt,) = powers_vanish(scaled)
     # At this cost a CPU takes a batch one member at a time, so that only those in doubt pay.
     each = jnp.vectorize(_powers_vanish_orthogonally, signature="(n,n),(k,k)->()")
     recheck = in_turn(each, cost=THREADED_WORK)
     return vanishes | redo_if(in_doubt, jnp.array(False), recheck, scaled, in_doubt[None, None])
 
 
-def powers_vanish(matrix: Float[Array, "n n"]) -> tuple[Bool[Array, ""], Int[Array, ""]]:
-    """Return whether some power has a norm below one, and how many squarings it took to tell."""
+def powers_vanish(*matrices: Matrix) -> tuple[Mask, Mask]:
+    """Say of each matrix whether some power has a norm below one, and whether that is in doubt."""
+    State = tuple[tuple[Array, ...], Array, Array]
 
-    def undecided(state: tuple[Array, Array, Array]) -> Bool[Array, ""]:
-        _, size, squarings = state
-        return (size >= 1) & (size < _EXPLODED) & (squarings < _MAX_SQUARINGS)
+    def undecided(sizes: Array, squarings: Array) -> Mask:
+        return (sizes >= 1) & (sizes < _EXPLODED) & (squarings < _MAX_SQUARINGS)
 
-    def square(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        power, _, squarings = state
+    def square(state: State) -> State:
+        powers, sizes, squarings = state
         for _ in range(_AT_A_TIME):
-            power = power @ power
-        return power, squared_norm(power), squarings + _AT_A_TIME
+            powers = tuple(power @ power for power in powers)
+        going = undecided(sizes, squarings)
+        sizes = jnp.where(going, jnp.stack([squared_norm(power) for power in powers]), sizes)
+        return powers, sizes, squarings + _AT_A_TIME * going
 
-    _, size, squarings = lax.while_loop(undecided, square, (matrix, jnp.ones(()), jnp.int32(0)))
-    return size < 1, squarings
+    start = (matrices, jnp.ones(len(matrices)), jnp.zeros(len(matrices), int))
+    _, sizes, squarings = lax.while_loop(lambda state: undecided(*state[1:]).any(), square, start)
+    return sizes < 1, ~(sizes < 1) & (squarings > _TRUSTED_SQUARINGS)
 
 
 def _powers_vanish_orthogonally(

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
@@ -35,6 +36,14 @@ class Noise(NamedTuple):
     shock_factor: Float[Array, "shock shock"]
     error_factor: Float[Array, "observable error"]
     status: Int[Array, ""]
+
+
+class Needs(Enum):
+    """What a lean solution must hold. The fewer rows it has, the quicker it is."""
+
+    VARIABLES = auto()  # all rows, in their places
+    STATES = auto()  # the observables and all states
+    OBSERVABLES = auto()  # those, with only the states and shocks that move them; all is stationary
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -207,6 +216,10 @@ class Model(ABC):
     def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
         """Prepare the function from the values of `names` to the solution."""
 
+    def _solve_lean(self, names: tuple[str, ...], needs: Needs) -> Callable[[Array], Solution]:
+        """Prepare a quicker function, whose status may ask for `_solve`."""
+        return self._solve(names)
+
     @abstractmethod
     def _describe(self) -> object:
         """Return plain data that tell this model's equations from others."""
@@ -291,11 +304,13 @@ class Model(ABC):
         return replace(self, **changes)
 
     @cached_property
-    def _prepared(self) -> dict[tuple[str, tuple[str, ...]], Callable[[Any], Any]]:
+    def _prepared(self) -> dict[tuple[object, ...], Callable[[Any], Any]]:
         return {}
 
-    def _call(self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str]) -> Any:
-        """Call `prepare(names)(theta)`, preparing and compiling once for each `names`."""
+    def _call(
+        self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str], *options: object
+    ) -> Any:
+        """Call `prepare(names, *options)(theta)`, preparing and compiling only once."""
         require_float64()
         theta = in_order(theta, names)
         theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
@@ -304,13 +319,13 @@ class Model(ABC):
                 f"There are {len(names)} names, but the values have the shape {theta.shape}.",
                 "Pass one flat array in the order of the names; use jax.vmap for a batch.",
             )
-        key = prepare.__name__, tuple(names)
+        key = prepare.__name__, tuple(names), *options
         if key not in self._prepared:
             keys = tuple(map(self.key, names))
             _check_distinct(keys)
-            function = prepare(keys)
+            function = prepare(keys, *options)
             # Without free parameters nearly all is NumPy, and there is nothing to compile.
-            self._prepared[key] = jax.jit(function) if names else function
+            self._prepared[key] = jax.jit(function, inline=True) if names else function
         return self._prepared[key](theta)
 
     def _bind(self, graph: Graph, names: tuple[str, ...]) -> dict[str, Node]:
@@ -343,6 +358,13 @@ class Model(ABC):
         inputs = [values[name] for name in names]
         program = Program(graph, inputs, [shock_factor, error_factor], [valid])
         return partial(_run_noise, program)
+
+    def _idle_shocks(self, names: tuple[str, ...]) -> list[int]:
+        """The positions of the shocks that have no variance, whatever the values of `names`."""
+        moving = {*names, *self.formulas.moved_by(names)}
+        tied = {x for key in (*self.calibration, *moving) for x in Key.of(key).pair or ()}
+        keys = {i: stderr_key(name) for i, name in enumerate(self.shocks) if name not in tied}
+        return [i for i, key in keys.items() if key not in moving and not self.calibration.get(key)]
 
     def _measured_with_error(self, names: tuple[str, ...]) -> tuple[str, ...]:
         keys = {*self.calibration, *names, *(each.name for each in self.estimated)}
@@ -396,7 +418,7 @@ def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:
     return Noise(shock_factor, error_factor, status_unless(valid == 1, Status.INVALID_COVARIANCE))
 
 
-def status_unless(condition: Any, status: Status) -> Int[Array, ""]:
+def status_unless(condition: Any, status: int) -> Int[Array, ""]:
     """Return `failure_unless`, staying in NumPy if `condition` is."""
     return (~condition).astype(np.int32) * np.int32(status)
 

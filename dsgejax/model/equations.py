@@ -16,19 +16,22 @@ from jaxtyping import Array, ArrayLike, Float
 
 from dsgejax.errors import DsgeError
 from dsgejax.model import equation_diagnosis as diagnose
-from dsgejax.model.base import status_unless
+from dsgejax.model.base import Needs, earliest, status_unless
 from dsgejax.model.definition import Dynamics
+from dsgejax.model.formulas import quietly
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
 from dsgejax.model.steady_state.scales import Tolerance, is_residue, is_rounding
 from dsgejax.model.steady_state.search import Outcome
 from dsgejax.model.steady_state.static import StaticProblem
-from dsgejax.model.structural import Linearization, StructuralModel
+from dsgejax.model.structural import Linearization, Reduced, StructuralModel
 from dsgejax.model.symbolic.binding import Binding
+from dsgejax.model.symbolic.elimination import Table
 from dsgejax.model.symbolic.graph import ZERO, Graph
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
-from dsgejax.model.symbolic.system import System
+from dsgejax.model.symbolic.reduction import reduce
+from dsgejax.model.symbolic.system import Layout, System
 from dsgejax.solution import Jacobians
-from dsgejax.status import Status
+from dsgejax.status import Effort, Status
 from dsgejax.types import Mask, Vector
 
 
@@ -135,26 +138,45 @@ class EquationModel(StructuralModel):
         return diagnose.failed_search(self._binding(()), self._statics, miss, self.variables)
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
-        system, layout = self._system, self._system.layout
         binding = self._steady_state(names) if names else self._calibrated
-        binding.assign(system.expectations)
-        entries = np.unique(np.concatenate(layout.jacobians, axis=None))
-        copies = nodes(binding.adopt(entries.tolist()))
+        return self._linearizer(names, binding, binding.layout())
+
+    def _reduce(self, names: tuple[str, ...], needs: Needs) -> Reduced:
+        if needs == Needs.VARIABLES:
+            return super()._reduce(names, needs)
+        binding = self._steady_state(names)
+        with quietly():
+            typical = jax.tree.leaves(self._reference.linearize(np.zeros(0), ()).jacobians)
+        table = Table(binding.graph, binding.layout(), typical)
+        layout, reduction = reduce(
+            table, self._observed, self._idle_shocks(names), keep_states=needs == Needs.STATES
+        )
+        levels = [binding.values[name] for name in self._system.layout.origins]
+        finite = nodes([*levels, *sorted(table.finite - binding.graph.constants.keys())])
+        return self._linearizer(names, binding, layout, finite), reduction
+
+    def _linearizer(
+        self, names: tuple[str, ...], binding: Binding, layout: Layout, finite: Nodes | None = None
+    ) -> Callable[[Array], Linearization]:
+        """`finite` holds the whole steady state, and then what a reduced `layout` relies on."""
+        system = self._system
         outputs = [
-            *(copies[np.searchsorted(entries, matrix)] for matrix in layout.jacobians),
+            *layout.jacobians,
             nodes([binding.values[name] for name in layout.origins]),
             nodes([binding.values[name] for name in self.parameters]),
             nodes(binding.adopt([system.trends.get(name, ZERO) for name in self.observables])),
         ]
         checks, tolerance = self._checks(binding) if names else ([], None)
         holds = bool(names) or not binding.checked or self._allowed.all()
+        checks = [nodes([]) if finite is None else finite, *checks]
         program = Program(binding.graph, binding.free + binding.found, outputs, checks)
         solver = binding.solver
 
         def linearize(theta: Float[Array, " free"]) -> Linearization:
             point = theta if solver is None else jnp.concatenate([theta, solver(theta)])
-            lead, current, lag, shock, steady_state, parameters, trend, *errors = program(point)
-            steady = (abs(steady_state) < np.inf).all() & holds
+            lead, current, lag, shock, steady_state, parameters, trend, *checked = program(point)
+            regular, errors, size = abs(checked[0]) < np.inf, checked[1:], len(self.rows)
+            steady = (abs(steady_state) < np.inf).all() & regular[:size].all() & holds
             if tolerance:
                 steady &= tolerance.allows(*errors).all()
             return Linearization(
@@ -162,7 +184,10 @@ class EquationModel(StructuralModel):
                 steady_state,
                 parameters,
                 trend,
-                status_unless(steady, Status.NO_STEADY_STATE),
+                earliest(
+                    status_unless(steady, Status.NO_STEADY_STATE),
+                    status_unless(regular[size:].all(), -Effort.FULL),
+                ),
             )
 
         return linearize

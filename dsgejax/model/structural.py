@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,10 +11,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError, listing
-from dsgejax.model.base import Model, earliest
+from dsgejax.model.base import Model, Needs, Noise, earliest
 from dsgejax.model.diagnosis import undefined_entry, undetermined
+from dsgejax.model.symbolic.reduction import Reduction
 from dsgejax.solution import Jacobians, Solution, solve_linear
 from dsgejax.solution.equilibration import equilibrated
+from dsgejax.solution.lean import solve_lean, without_states
 from dsgejax.status import Status
 
 
@@ -25,6 +28,9 @@ class Linearization(NamedTuple):
     parameters: Float[Array, " parameter"]  # with those that the steady state sets
     trend: Float[Array, " observable"]
     status: Int[Array, ""]
+
+
+Reduced = tuple[Callable[[Array], Linearization], Reduction]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -39,26 +45,40 @@ class StructuralModel(Model):
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         """Prepare the function from the values of `names` to the linearisation."""
 
+    def _reduce(self, names: tuple[str, ...], needs: Needs) -> Reduced:
+        """Prepare a linearisation for the lean solver, which may have fewer rows."""
+        return partial(self.linearize, names=names), Reduction(self._observed)
+
     def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
         def solve(theta: Float[Array, " free"]) -> Solution:
             linear, noise = self.linearize(theta, names), self.noise_at(theta, names)
-            sizes = abs(noise.shock_factor).sum(axis=1)
-            transition, impact, status = solve_linear(linear.jacobians, sizes)
-            if not isinstance(status, jax.core.Tracer):
-                status = np.asarray(status)
-            solution = Solution(
-                steady_state=linear.steady_state,
-                transition=transition,
-                impact=impact,
-                shock_factor=noise.shock_factor,
-                error_factor=noise.error_factor,
-                trend=linear.trend,
-                parameters=linear.parameters,
-                status=earliest(linear.status, earliest(status, noise.status)),
-                states=linear.jacobians.states,
-                observed=self._observed,
-            )
+            solution = _solved(solve_linear, linear, noise, self._observed)
             return solution if names else jax.device_put(solution)
+
+        return solve
+
+    def _solve_lean(self, names: tuple[str, ...], needs: Needs) -> Callable[[Array], Solution]:
+        linearize, reduction = self._reduce(names, needs)
+        stationary = needs == Needs.OBSERVABLES
+        solver = partial(
+            solve_lean,
+            exogenous=reduction.exogenous,
+            outputs=reduction.outputs,
+            stationary=stationary,
+        )
+        idle = self._idle_shocks(names) if stationary else []
+        active = np.setdiff1d(range(len(self.shocks)), idle)
+
+        def solve(theta: Float[Array, " free"]) -> Solution:
+            linear, noise = linearize(theta), self.noise_at(theta, names)
+            if idle:
+                jacobians = replace(linear.jacobians, shock=linear.jacobians.shock[:, active])
+                linear = linear._replace(jacobians=jacobians)
+                noise = noise._replace(shock_factor=noise.shock_factor[np.ix_(active, active)])
+            solution = _solved(solver, linear, noise, reduction.observed)
+            if stationary:
+                return without_states(solution, reduction.unseen, reduction.unmoved)
+            return solution
 
         return solve
 
@@ -90,3 +110,25 @@ class StructuralModel(Model):
         from dsgejax.solution.qz import describe_roots  # SciPy is slow to import
 
         return status.error(describe_roots(jacobians), self._location)
+
+
+def _solved(
+    solver: Callable[..., tuple[Array, Array, Array]],
+    linear: Linearization,
+    noise: Noise,
+    observed: tuple[int, ...],
+) -> Solution:
+    transition, impact, status = solver(linear.jacobians, abs(noise.shock_factor).sum(axis=1))
+    solved = status if isinstance(status, jax.core.Tracer) else np.asarray(status)
+    return Solution(
+        steady_state=linear.steady_state,
+        transition=transition,
+        impact=impact,
+        shock_factor=noise.shock_factor,
+        error_factor=noise.error_factor,
+        trend=linear.trend,
+        parameters=linear.parameters,
+        status=earliest(linear.status, earliest(solved, noise.status)),
+        states=linear.jacobians.states,
+        observed=observed,
+    )

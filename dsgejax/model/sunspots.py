@@ -13,10 +13,10 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError, did_you_mean
 from dsgejax.keys import Key, corr_key, stderr_key
-from dsgejax.model.base import Model
+from dsgejax.model.base import Model, Needs
 from dsgejax.model.definition import EstimatedParameter, Label
 from dsgejax.model.functions import declared
-from dsgejax.model.structural import Linearization, StructuralModel
+from dsgejax.model.structural import Linearization, Reduced, StructuralModel
 from dsgejax.priors.spec import PriorSpec
 from dsgejax.solution.equilibration import natural_units
 from dsgejax.solution.sunspots import add_sunspots
@@ -94,7 +94,7 @@ class SunspotModel(StructuralModel):
         return set(Key.of(key).members).isdisjoint(self.shocks[len(self.original.shocks) :])
 
     def _with_degree(
-        self, names: tuple[str, ...]
+        self, names: tuple[str, ...], lean: bool = False
     ) -> Callable[[Array], tuple[Linearization, Int[Array, ""]]]:
         own = tuple(filter(self._is_fundamental, names))
         positions = np.array([names.index(name) for name in own], dtype=int)
@@ -105,7 +105,7 @@ class SunspotModel(StructuralModel):
         def linearize(theta: Float[Array, " free"]) -> tuple[Linearization, Int[Array, ""]]:
             linear = self._fundamental.linearize(theta[positions], own)
             padded = replace(linear.jacobians, shock=jnp.pad(linear.jacobians.shock, padding))
-            jacobians, degree = add_sunspots(padded, rows, columns)
+            jacobians, degree = add_sunspots(padded, rows, columns, lean)
             levels = linear.steady_state[np.array([*range(len(linear.steady_state)), *rows])]
             return linear._replace(jacobians=jacobians, steady_state=levels), degree
 
@@ -113,6 +113,10 @@ class SunspotModel(StructuralModel):
 
     def _linearize(self, names: tuple[str, ...]) -> Callable[[Array], Linearization]:
         return lambda theta: self._call(self._with_degree, theta, names)[0]
+
+    def _reduce(self, names: tuple[str, ...], needs: Needs) -> Reduced:
+        linearize = self._with_degree(names, lean=True)
+        return lambda theta: linearize(theta)[0], super()._reduce(names, needs)[1]
 
     def _doubts(self, *, initially: bool = False) -> list[str]:
         return self._fundamental._doubts(initially=initially)

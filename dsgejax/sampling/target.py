@@ -1,19 +1,26 @@
 """The posterior as a pytree, which compiled code takes as an argument."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar, runtime_checkable
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.priors.joint import Prior
+from dsgejax.runs.programs import Once, Program
 from dsgejax.runs.threads import cores, map_on_cores
-from dsgejax.types import Points, Theta, ValueAndStatus
+from dsgejax.status import Effort
+from dsgejax.types import Points, Scalar, Theta, ValueAndStatus
 
 Data = TypeVar("Data")
 Given = TypeVar("Given", contravariant=True)
+
+# What a point stands for, when it is given to a compiled program.
+_OWN_UNITS, _WITHOUT_JACOBIAN, _WITH_JACOBIAN = range(3)
 
 
 class Likelihood(Protocol[Given]):
@@ -23,6 +30,13 @@ class Likelihood(Protocol[Given]):
     """
 
     def __call__(self, theta: Theta, data: Given, /) -> ValueAndStatus: ...
+
+
+@runtime_checkable
+class Graded(Protocol):
+    """A likelihood that also comes in programs of less `Effort`."""
+
+    def using(self, effort: Effort, theta: Theta, data: Any, /) -> ValueAndStatus: ...
 
 
 @jax.tree_util.register_dataclass
@@ -37,6 +51,16 @@ class Target(Generic[Data]):
     likelihood: Likelihood[Data] = field(metadata={"static": True})
     observations: Data
     prior: Prior
+    # The first program that `evaluate` tries, and the last. Beyond that it gives minus infinity.
+    efforts: tuple[Effort, Effort] = field(
+        default=(Effort.LEAST, Effort.FULL), metadata={"static": True}
+    )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def within(self, least: Effort, most: Effort = Effort.FULL) -> Self:
+        return replace(self, efforts=(least, most))
 
     def log_likelihood(self, theta: Theta) -> Float[Array, ""]:
         return self.likelihood(theta, self.observations)[0]
@@ -50,50 +74,88 @@ class Target(Generic[Data]):
         theta = self.prior.constrain(position)
         return self.log_posterior(theta) + self.prior.log_jacobian(position)
 
+    @cached_property
+    def _bound(self) -> tuple[list[Once], list[Array]]:
+        """A program for each effort, and their arguments on the device."""
+        leaves, structure = jax.tree.flatten(jax.device_put(self.within(Effort.LEAST)))
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        return [
+            _program(each, each != self.efforts[0], structure, shapes) for each in Effort
+        ], leaves
 
-@jax.jit
-def evaluate(
-    target: Target, theta: Theta
-) -> tuple[Float[Array, ""], Float[Array, " parameter"], Int[Array, ""]]:
+
+class Evaluation(NamedTuple):
+    value: Scalar
+    gradient: Theta
+    status: int
+
+
+def evaluate(target: Target, theta: Theta) -> Evaluation:
     """Return the log posterior, its gradient and the likelihood's status.
 
-    Compiling takes as long as ten thousand calls, so checks, mode finding, the Hessian and the
-    evidence all call this one program.
+    Compiling takes as long as thousands of calls, so checks, searches, the default sampler and the
+    evidence all call one program. A further one is compiled when a point asks for more `Effort`.
     """
+    return _evaluate(target, theta, _OWN_UNITS)
 
-    def log_posterior(theta: Theta) -> tuple[Float[Array, ""], Int[Array, ""]]:
-        value, status = target.likelihood(theta, target.observations)
-        return value + target.prior.log_prob(theta), status
 
-    (value, status), gradient = jax.value_and_grad(log_posterior, has_aux=True)(theta)
-    return value, gradient, status
+def evaluate_unconstrained(
+    target: Target, position: Float[ArrayLike, " parameter"], jacobian: bool = True
+) -> tuple[Scalar, Theta]:
+    """Return `log_density` and its gradient as `evaluate` does, with or without the Jacobian."""
+    return _evaluate(target, position, _WITH_JACOBIAN if jacobian else _WITHOUT_JACOBIAN)[:2]
 
 
 def status_of(target: Target, theta: Theta) -> int:
-    return int(evaluate(target, theta)[2])
+    return evaluate(target, theta).status
+
+
+def effort_at(target: Target, theta: Theta) -> Effort:
+    """Return the least effort that decides the likelihood at `theta`."""
+    effort = Effort.LEAST
+    while (status := status_of(target.within(effort, effort), theta)) < 0:
+        effort = Effort(-status)
+    return effort
+
+
+def _evaluate(target: Target, point: ArrayLike, meaning: int) -> Evaluation:
+    (programs, leaves), (effort, most) = target._bound, target.efforts
+    given = np.empty(len(target.prior.names) + 1)
+    given[:-1], given[-1] = point, meaning
+    while True:
+        outcome = np.asarray(programs[effort].get().flat(*leaves, given)[0])
+        if not 0 < -(status := int(outcome[-1])) <= most:
+            return Evaluation(outcome[-2], outcome[:-2], status)
+        effort = Effort(-status)
+
+
+@lru_cache(maxsize=64)
+def _program(effort: Effort, seldom: bool, structure: Any, shapes: tuple[Any, ...]) -> Once:
+    def log_posterior(leaves: list[Array], given: Array) -> Array:
+        target = jax.tree.unflatten(structure, leaves)
+        likelihood, data, prior = target.likelihood, target.observations, target.prior
+        method = partial(likelihood.using, effort) if isinstance(likelihood, Graded) else likelihood
+
+        def density(point: Theta) -> tuple[Scalar, Int[Array, ""]]:
+            theta = jnp.where(given[-1] == _OWN_UNITS, point, prior.constrain(point))
+            value, status = method(theta, data)
+            stretch = jnp.where(given[-1] == _WITH_JACOBIAN, prior.log_jacobian(point), 0)
+            return value + prior.log_prob(theta) + stretch, status
+
+        (value, status), gradient = jax.value_and_grad(density, has_aux=True)(given[:-1])
+        return jnp.concatenate([gradient, jnp.stack([value, status])])
+
+    def make() -> Program:
+        leaves = [jax.ShapeDtypeStruct(*each) for each in shapes]
+        size = len(jax.tree.unflatten(structure, leaves).prior.names) + 1
+        return Program(log_posterior, leaves, jax.ShapeDtypeStruct((size,), float), seldom=seldom)
+
+    return Once(make)
 
 
 constrain = jax.jit(lambda prior, position: prior.constrain(position))
 unconstrain = jax.jit(lambda prior, theta: prior.unconstrain(theta))
 log_prior_of = jax.jit(lambda prior, theta: prior.log_prob(theta))
-
-
-def evaluate_unconstrained(
-    target: Target, position: Float[ArrayLike, " parameter"], jacobian: bool = True
-) -> tuple[Float[Array, ""], Float[Array, " parameter"]]:
-    """Return `log_density` and its gradient by way of `evaluate`, with or without the Jacobian."""
-    value, gradient, _ = evaluate(target, constrain(target.prior, position))
-    return _pull_back(target.prior, position, value, gradient, float(jacobian))
-
-
-@jax.jit
-def _pull_back(
-    prior: Prior, position: Theta, value: Float[Array, ""], gradient: Theta, weight: float
-) -> tuple[Float[Array, ""], Float[Array, " parameter"]]:
-    (_, log_jacobian), pull = jax.vjp(
-        lambda z: (prior.constrain(z), weight * prior.log_jacobian(z)), position
-    )
-    return value + log_jacobian, pull((gradient, 1.0))[0]
 
 
 def constrain_draws(
@@ -123,7 +185,6 @@ def evaluate_many(
     target: Target, thetas: Points
 ) -> tuple[Float[np.ndarray, " draw"], Int[np.ndarray, " draw"]]:
     """Return log posteriors and statuses, on all cores, from the program that found the mode."""
-    target = jax.device_put(target)
 
     def run(part: Points) -> list[tuple[float, int]]:
         outcomes = (evaluate(target, theta) for theta in part)

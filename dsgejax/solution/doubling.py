@@ -50,6 +50,11 @@ class Pass(NamedTuple):
         return _blocks(self.span, self.guess.shape[1])
 
 
+def has_rank(last: Pass) -> Bool[Array, ""]:
+    """Say whether doubling kept X finite, so that a failure was one of the roots."""
+    return squared_norm(last.blocks[1]) < _RANK_FAILURE**2
+
+
 def selectors(
     jacobians: Jacobians,
 ) -> tuple[Float[Array, "forward variable"], Float[Array, "state variable"]]:
@@ -75,12 +80,14 @@ def unassessed(guess: Matrix, size: int) -> Pass:
     return Pass(guess, jnp.zeros((size, size)), span, jnp.ones(()), jnp.array(True))
 
 
-def iterate(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pass:
-    """Find X and -N⁻¹. Each pass corrects the guess of X and measures what is left."""
+def iterate(
+    jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""] | bool, near: float = _NEAR
+) -> Pass:
+    """Find X and -N⁻¹. Each pass corrects the guess of X, until what is left is below `near`."""
     count = guess.shape[1]
 
     def unfinished(state: tuple[Pass, Array]) -> Bool[Array, ""]:
-        return (state[0].error > _NEAR) & state[0].converged & (state[1] < _MAX_PASSES)
+        return (state[0].error > near) & state[0].converged & (state[1] < _MAX_PASSES)
 
     def improve(state: tuple[Pass, Array]) -> tuple[Pass, Array]:
         long, converged = _double_to_infinity(state[0].span, count)
@@ -103,7 +110,7 @@ def newton_step(last: Pass) -> Float[Array, "forward state"]:
     return jnp.where(jnp.abs(better) < _SHRUNK * jnp.abs(last.guess), 0, better)
 
 
-def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""]) -> Pass:
+def _assessed(jacobians: Jacobians, guess: Matrix, careful: Bool[Array, ""] | bool) -> Pass:
     """Return the model given `guess`. If `careful`, even the small entries of -N⁻¹ are right.
 
     Pivoting leaves rounding errors of the large entries where the model has zeros. A Newton step

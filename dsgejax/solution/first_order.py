@@ -21,7 +21,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from dsgejax.linalg import UNIT_ROOT_TOLERANCE, is_stable, solve_stein
+from dsgejax.linalg import is_stable
 from dsgejax.linalg.fallback import only_if
 from dsgejax.linalg.stability import powers_vanish
 from dsgejax.solution.doubling import (
@@ -34,28 +34,26 @@ from dsgejax.solution.doubling import (
     unassessed,
 )
 from dsgejax.solution.equilibration import has_odd_units, in_units, natural_units
+from dsgejax.solution.rule import (
+    ACCURATE,
+    BOUND,
+    DISPARITY,
+    Rule,
+    Sizes,
+    change_in,
+    errors,
+    is_uneven,
+    without_noise,
+)
 from dsgejax.solution.types import Jacobians
 from dsgejax.status import Status, failure_unless, first_failure
-from dsgejax.types import AnyArray, Matrix
+from dsgejax.types import Matrix
 
-_BOUND = 1 + UNIT_ROOT_TOLERANCE
-# Relative errors of X and of the equations: one that needs no refinement, and one that is accepted.
-_ACCURATE, _ACCEPTABLE = 1e-11, 1e-7
-# Where sizes differ by more than this factor, the large one's rounding errors spoil the small one.
-_DISPARITY = 1e6
-_ILL_CONDITIONED = 1e12
+_ACCEPTABLE = 1e-7  # a relative error of X and of the equations
 # A response below this share of the largest to its cause may be left over from the first guess.
 _LEFT_OVER = 1e-20
 # Newton steps: those that make small responses right, and the most that are tried.
 _CAREFUL_STEPS, _MOST_STEPS = 2, 3
-
-Sizes = Float[AnyArray, " shock"]
-
-
-class _Rule(NamedTuple):
-    policy: Float[Array, "variable cause"]  # -N⁻¹ [C D]
-    resolvent: Float[Array, "variable variable"]  # -N⁻¹
-    status: Int[AnyArray, ""]
 
 
 class _Attempt(NamedTuple):
@@ -86,7 +84,7 @@ def solve_linear(
 
 
 @jax.custom_jvp
-def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
+def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> Rule:
     size, no = len(jacobians.current), jnp.array(False)
     start = _Attempt(
         units=jnp.ones(size),
@@ -113,38 +111,20 @@ def _solve(jacobians: Jacobians, shock_sizes: Sizes) -> _Rule:
 
     status = first_failure(
         only_if(~acceptable, failure_unless(acceptable, Status.INACCURATE), numerical_fault),
-        failure_unless(is_stable(E, _BOUND), Status.EXPLOSIVE),
-        failure_unless(last.converged & powers_vanish(F * _BOUND)[0], Status.INDETERMINATE),
+        failure_unless(is_stable(E, BOUND), Status.EXPLOSIVE),
+        failure_unless(last.converged & powers_vanish(F * BOUND)[0][0], Status.INDETERMINATE),
     )
     states = units[np.array(jacobians.states, dtype=int)]
     causes = jnp.concatenate([states, jnp.ones_like(shock_sizes)])
-    return _Rule(units[:, None] * policy / causes[None], units[:, None] * last.resolvent, status)
+    return Rule(units[:, None] * policy / causes[None], units[:, None] * last.resolvent, status)
 
 
 @_solve.defjvp
 def _solve_jvp(
     primals: tuple[Jacobians, Sizes], tangents: tuple[Jacobians, Sizes]
-) -> tuple[_Rule, _Rule]:
-    jacobians, change = primals[0], tangents[0]
-    rule = policy, resolvent, _ = _solve(*primals)
-    forward, states = selectors(jacobians)
-    count = len(states)
-    X, next_states = forward @ policy[:, :count], states @ policy
-    anticipation = resolvent @ jacobians.lead
-
-    # The change at fixed expectations, and the Stein equation for the change in X.
-    direct = resolvent @ (
-        change.lead @ (X @ next_states)
-        + change.current @ policy
-        + jnp.hstack([change.lag, change.shock])
-    )
-    dX = solve_stein(forward @ anticipation, next_states[:, :count], forward @ direct[:, :count])
-    dN = change.current + (change.lead @ X + jacobians.lead @ dX) @ states
-    return rule, _Rule(
-        policy=direct + anticipation @ (dX @ next_states),
-        resolvent=resolvent @ dN @ resolvent,
-        status=np.zeros((), jax.dtypes.float0),
-    )
+) -> tuple[Rule, Rule]:
+    rule = _solve(*primals)
+    return rule, change_in(rule, primals[0], tangents[0])
 
 
 def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Attempt:
@@ -154,21 +134,17 @@ def _attempt(jacobians: Jacobians, shock_sizes: Sizes, before: _Attempt) -> _Att
     scaled, careful = in_units(jacobians, units), rescale | (steps > 0)
     last = iterate(scaled, before.last.guess, careful)
     raw = last.resolvent @ jnp.hstack([scaled.lag, scaled.shock])
-    effects = jnp.ones(len(raw)) @ jnp.abs(raw)
-    # Unless each entry of the resolvent is right, all have the rounding errors of the largest.
-    # If a true response is cleared with them, its equation fails the check and is refined.
-    policy = jnp.where(jnp.abs(raw) <= 3 * _ACCURATE * effects[None], 0, raw)
+    policy, effects = without_noise(raw)
     policy = only_if(careful, policy, lambda: _cleared(scaled, last, raw))
-    strict, lenient = _errors(scaled, last.resolvent, policy, effects)
+    strict, lenient = errors(scaled, last.resolvent, policy, effects)
 
-    impacts = effects[count:] * shock_sizes
-    uneven = ((impacts > 0) & (_DISPARITY * impacts < impacts.max(initial=0))).any()
-    rough = (jnp.maximum(last.error, strict) > _ACCURATE) | (
+    uneven = is_uneven(effects[count:] * shock_sizes)
+    rough = (jnp.maximum(last.error, strict) > ACCURATE) | (
         (rescale | uneven) & (steps < _CAREFUL_STEPS)
     )
     acceptable = last.converged & (jnp.maximum(last.error, lenient) < _ACCEPTABLE)
     refine = rough & last.converged & (last.error < 1) & (steps < _MOST_STEPS)
-    again = ~rescale & ((~acceptable & ~refine) | (effects.max(initial=0) > _DISPARITY))
+    again = ~rescale & ((~acceptable & ~refine) | (effects.max(initial=0) > DISPARITY))
     guess = only_if(refine & ~again, first_guess(jacobians), lambda: newton_step(last))
     steps, done = jnp.where(again, 0, steps + 1), ~(refine | again)
     return _Attempt(
@@ -184,28 +160,4 @@ def _cleared(jacobians: Jacobians, last: Pass, policy: Matrix) -> Matrix:
     ahead = forward @ policy[:, : len(states)] @ (states @ policy)
     doubt = jnp.abs(resolvent @ (jacobians.lead @ ahead + jacobians.current @ policy + given))
     tiny = _LEFT_OVER * jnp.abs(policy).max(axis=0, keepdims=True)
-    return jnp.where(jnp.abs(policy) < jnp.minimum(tiny, _DISPARITY * doubt), 0, policy)
-
-
-def _errors(
-    jacobians: Jacobians, resolvent: Matrix, policy: Matrix, effects: Float[Array, " cause"]
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """Return the largest residual of an equation, relative to that equation's own terms.
-
-    They are taken at arbitrary lagged states and shocks whose `effects` are about one. The second
-    number spares an equation whose variables never move, so that its terms are noise. It is
-    infinite for a model so nearly singular that rounding decides its responses.
-    """
-    forward, states = (np.array(each, dtype=int) for each in (jacobians.forward, jacobians.states))
-    weights = np.random.default_rng(0).uniform(0.5, 1, len(effects))
-    causes = weights / jnp.where(effects > 0, effects, 1)
-    now = policy @ causes
-    ahead = policy @ jnp.pad(now[states], (0, len(causes) - len(states)))
-    slopes = (jacobians.lead, jacobians.current, jacobians.lag, jacobians.shock)
-    terms = list(zip(slopes, (ahead[forward], now, *jnp.split(causes, [len(states)])), strict=True))
-    residuals = jnp.abs(sum(slope @ value for slope, value in terms))
-    sizes = sum(jnp.abs(slope) @ jnp.abs(value) for slope, value in terms)
-    floors = sum(jnp.abs(slope) @ jnp.full(slope.shape[1], 1 / _DISPARITY) for slope in slopes[:2])
-    regular = jnp.abs(resolvent) @ sizes < _ILL_CONDITIONED
-    strict = jnp.where(residuals == 0, 0, residuals / sizes)
-    return strict.max(), jnp.where(regular, residuals / (sizes + floors), jnp.inf).max()
+    return jnp.where(jnp.abs(policy) < jnp.minimum(tiny, DISPARITY * doubt), 0, policy)

@@ -20,24 +20,27 @@ from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from dsgejax.solution.first_order import solve_linear
+from dsgejax.solution.lean import solve_lean
 from dsgejax.solution.types import Jacobians
 
 _EXPLOSIVE_ROOT = 2.0  # the solution is the same for any root outside the unit circle
 
 
-@partial(jax.jit, static_argnames=("rows", "columns"))
+@partial(jax.jit, static_argnames=("rows", "columns", "lean"))
 def add_sunspots(
-    jacobians: Jacobians, rows: tuple[int, ...], columns: tuple[int, ...]
+    jacobians: Jacobians, rows: tuple[int, ...], columns: tuple[int, ...], lean: bool = False
 ) -> tuple[Jacobians, Int[Array, ""]]:
     """Append w for the variables in `rows`, driven by the shocks in `columns`.
 
     Also return the number of explosive roots: the fewest that give a unique stable solution, taken
-    in the order of `rows`, or all of them if no number does.
+    in the order of `rows`, or all of them if no number does. The `lean` solver stops at a number
+    that it cannot judge, and will ask for the full one when it meets that model again.
     """
     constant = jax.tree.map(lax.stop_gradient, jacobians)
 
     def too_few(degree: Int[Array, ""]) -> Bool[Array, ""]:
-        return solve_linear(_augment(constant, rows, columns, degree))[2] != 0
+        solve = solve_lean if lean else solve_linear
+        return solve(_augment(constant, rows, columns, degree))[2] > 0
 
     def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
         failed = too_few(state[0])

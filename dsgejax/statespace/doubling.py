@@ -10,12 +10,13 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from dsgejax.linalg import inverse_in_units, invert_covariance
 from dsgejax.linalg.fallback import redo_if, with_fallback
-from dsgejax.statespace.inversion import filter_by_inversion
+from dsgejax.statespace.inversion import filter_by_inversion, is_square
 from dsgejax.statespace.sequential import Filtered, filter_sequentially, is_regular, kalman_steps
 from dsgejax.statespace.system import Gaussian, StateSpace
 from dsgejax.statespace.units import filter_units
@@ -24,6 +25,8 @@ from dsgejax.types import Square, Vector
 # Digits are lost where a block's data shrink a variance of P by a large factor, which the trace of
 # W measures, and where the start is far wider than what the data leave unknown.
 _LARGEST_SHRINKAGE, _WIDEST_START = 500.0, 3e5
+_SETTLING = 4
+_LONG, _WIDE_LEVELS = 512, 3
 
 
 class _Blocks(NamedTuple):
@@ -32,6 +35,13 @@ class _Blocks(NamedTuple):
     G: Float[Array, "state state"]
     b: Float[Array, "block state"]
     eta: Float[Array, "block state"]
+
+
+class _Progress(NamedTuple):
+    blocks: _Blocks  # the latest first, and then rows of zeros
+    prefix: Gaussian  # the state before them, with its covariance net of P
+    total: Float[Array, ""]
+    accurate: Bool[Array, ""]
 
 
 def filter_by_doubling(
@@ -43,34 +53,50 @@ def filter_by_doubling(
     A square system takes the faster `filter_by_inversion` wherever that gives the same number.
     Where doubling would lose digits, the sequential filter takes over.
     """
-    observables, innovations = system.D.shape
-    if observables != innovations or not len(system.A):
-        return _double(system, deviations, start)
-    return with_fallback(filter_by_inversion, _double, system, deviations, start)
+    if not is_square(system):
+        return _double_or_step(system, deviations, start)
+    return with_fallback(filter_by_inversion, _double_or_step, system, deviations, start)
+
+
+def double_if_accurate(
+    system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
+) -> Filtered:
+    """Return the log likelihood, the state at the end, and whether both are accurate."""
+    (total, end, usable), accurate = _double(system, deviations, start)
+    return total, end, usable & accurate
+
+
+def _double_or_step(
+    system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
+) -> Filtered:
+    doubled, accurate = _double(system, deviations, start)
+    return redo_if(doubled[2] & ~accurate, doubled, filter_sequentially, system, deviations, start)
 
 
 def _double(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
-) -> Filtered:
-    # Any P gives the same likelihood. That after one period is near those of the rest.
-    first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:1], start)))
-    blocks, total, regular = _single_periods(system, deviations, P)
-    prefix, accurate = Gaussian(start.mean, start.covariance - P), jnp.array(True)
-    units = filter_units(system, start)
-    while len(blocks.b):
-        if len(blocks.b) % 2:
-            accurate &= jnp.abs((prefix.covariance * blocks.G).sum()) < _WIDEST_START
-            prefix, gain, W = _absorb_first(prefix, blocks, units)
-            blocks = blocks._replace(b=blocks.b[1:], eta=blocks.eta[1:])
-        else:
-            blocks, gain, W = _join_pairs(blocks, units)
-        total += gain
-        accurate &= jnp.abs(jnp.trace(W)) < len(W) + _LARGEST_SHRINKAGE
-    end = Gaussian(prefix.mean, P + prefix.covariance)
+) -> tuple[Filtered, Bool[Array, ""]]:
+    # Any P gives the same likelihood. That after a few periods is near those of the rest.
+    first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:_SETTLING], start)))
+    blocks, total, regular = _single_periods(system, deviations[::-1], P)
+    units, periods = filter_units(system, start), len(deviations)
+
+    def level(state: _Progress, count: Int[Array, ""]) -> tuple[_Progress, None]:
+        state = lax.cond(count % 2, _absorb, lambda state, *_: state, state, count - 1, units)
+        return _join_pairs(state, count // 2, units), None
+
+    state = _Progress(blocks, Gaussian(start.mean, start.covariance - P), total, jnp.array(True))
+    counts = periods >> np.arange(periods.bit_length() - 1)
+    # All levels of a loop have as many rows as its first, so a long sample gets a second loop.
+    for part in np.split(counts, [_WIDE_LEVELS] * (periods > _LONG)):
+        if len(part):
+            rows = state.blocks._replace(
+                b=state.blocks.b[: part[0]], eta=state.blocks.eta[: part[0]]
+            )
+            state = lax.scan(level, state._replace(blocks=rows), part)[0]
+    _, prefix, total, accurate = _absorb(state, 0, units)
     usable = first.regular.all() & regular & jnp.isfinite(total)
-    return redo_if(
-        usable & ~accurate, (total, end, usable), filter_sequentially, system, deviations, start
-    )
+    return (total, Gaussian(prefix.mean, P + prefix.covariance), usable), accurate
 
 
 def _single_periods(
@@ -89,30 +115,40 @@ def _single_periods(
     return blocks, total, is_regular(F, F_inverse)
 
 
-def _join_pairs(blocks: _Blocks, units: Vector) -> tuple[_Blocks, Float[Array, ""], Square]:
-    """Join neighbours. Return also what that adds to the sum of c, and W = (I + HG)⁻¹."""
-    Phi, H, G, b, eta = blocks
-    (b1, b2), (eta1, eta2) = (
-        jnp.split(rows.reshape(len(b) // 2, 2 * len(Phi)), 2, axis=1) for rows in (b, eta)
+def _join_pairs(state: _Progress, pairs: Int[Array, ""], units: Vector) -> _Progress:
+    """Join the first `pairs` of neighbours."""
+    Phi, H, G, b, eta = state.blocks
+    half, size = len(b) // 2, len(Phi)
+    paired = (jnp.arange(half) < pairs)[:, None]
+    (b2, b1), (eta2, eta1) = (
+        jnp.split(jnp.where(paired, rows[: 2 * half].reshape(half, 2 * size), 0), 2, axis=1)
+        for rows in (b, eta)
     )
-    W, log_det = inverse_in_units(jnp.eye(len(Phi)) + H @ G, units)
+    W, log_det = inverse_in_units(jnp.eye(size) + H @ G, units)
     z, residual, WPhi = (b1 + eta2 @ H) @ W.T, eta2 - b1 @ G, W @ Phi
+    padding = (0, len(b) - half), (0, 0)
     joined = _Blocks(
         Phi=Phi @ WPhi,
         H=H + Phi @ W @ H @ Phi.T,
         G=G + WPhi.T @ G @ Phi,
-        b=z @ Phi.T + b2,
-        eta=eta1 + residual @ WPhi,
+        b=jnp.pad(z @ Phi.T + b2, padding),
+        eta=jnp.pad(eta1 + residual @ WPhi, padding),
     )
-    return joined, ((residual * z + eta2 * b1).sum() - len(z) * log_det) / 2, W
+    gain = ((residual * z + eta2 * b1).sum() - pairs * log_det) / 2
+    return _Progress(joined, state.prefix, state.total + gain, state.accurate & _keeps_digits(W))
 
 
-def _absorb_first(
-    prefix: Gaussian, blocks: _Blocks, units: Vector
-) -> tuple[Gaussian, Float[Array, ""], Square]:
-    """Move the state, whose covariance is held net of P, past the first block."""
-    (mean, gap), (Phi, H, G, b, eta) = prefix, blocks
+def _absorb(state: _Progress, row: Int[Array, ""] | int, units: Vector) -> _Progress:
+    """Move the state past the earliest block, which is in this `row`."""
+    (Phi, H, G, b, eta), (mean, gap), total, accurate = state
+    b, eta = (lax.dynamic_index_in_dim(rows, row, keepdims=False) for rows in (b, eta))
     W, log_det = inverse_in_units(jnp.eye(len(Phi)) + gap @ G, units)
-    z = W @ (mean + gap @ eta[0])
-    gain = (((eta[0] - mean @ G) * z + eta[0] * mean).sum() - log_det) / 2
-    return Gaussian(Phi @ z + b[0], H + Phi @ W @ gap @ Phi.T), gain, W
+    z = W @ (mean + gap @ eta)
+    gain = (((eta - mean @ G) * z + eta * mean).sum() - log_det) / 2
+    accurate &= (jnp.abs((gap * G).sum()) < _WIDEST_START) & _keeps_digits(W)
+    prefix = Gaussian(Phi @ z + b, H + Phi @ W @ gap @ Phi.T)
+    return _Progress(state.blocks, prefix, total + gain, accurate)
+
+
+def _keeps_digits(W: Square) -> Bool[Array, ""]:
+    return jnp.abs(jnp.trace(W)) < len(W) + _LARGEST_SHRINKAGE

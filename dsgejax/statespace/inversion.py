@@ -21,6 +21,10 @@ from dsgejax.types import Square
 _LARGEST_SUM = 1e7
 
 
+def is_square(system: StateSpace) -> bool:
+    return system.D.shape[0] == system.D.shape[1] and len(system.A) > 0
+
+
 def filter_by_inversion(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
 ) -> tuple[Float[Array, ""], Gaussian, Bool[Array, ""]]:

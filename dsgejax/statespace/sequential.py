@@ -57,7 +57,7 @@ def kalman_steps(
 
     seen = ~jnp.isnan(deviations) if seen is None else seen
     periods = (jnp.arange(len(deviations)), jnp.where(seen, deviations, 0), seen.astype(float))
-    end, steps = lax.scan(step, start, periods)
+    end, steps = lax.scan(step, Gaussian(*start), periods)
     return steps, end
 
 

@@ -28,3 +28,7 @@ class Gaussian(NamedTuple):
 
     mean: Float[AnyArray, " state"]
     covariance: Float[AnyArray, "state state"]
+
+
+class Stationary(Gaussian):
+    """The distribution that the state keeps for as long as nothing is observed."""

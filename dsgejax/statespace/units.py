@@ -5,7 +5,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from dsgejax.statespace.sizes import reciprocal
-from dsgejax.statespace.system import Gaussian, StateSpace
+from dsgejax.statespace.system import Gaussian, StateSpace, Stationary
 from dsgejax.types import Square, Vector
 
 _ROUGHLY = 100.0  # the factor to within which a unit is right
@@ -28,6 +28,8 @@ def reach(A: Square, pushes: Float[Array, "n push"]) -> Vector:
 
 def filter_units(system: StateSpace, start: Gaussian) -> Vector:
     """Return how far each state moves. One that never does gets next to nothing."""
+    if isinstance(start, Stationary):
+        return jnp.sqrt(jnp.abs(jnp.diagonal(lax.stop_gradient(start.covariance))) + _STILL**2)
     initial = jnp.sqrt(jnp.abs(jnp.diagonal(lax.stop_gradient(start.covariance))))
     return jnp.maximum(reach(system.A, jnp.column_stack([system.B, initial])), _STILL)
 

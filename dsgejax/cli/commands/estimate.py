@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SamplerOptions:
-    sampler: Annotated[str, Option(metavar="nuts|hmc|rwmh|smc|smc-modes", help="How to draw.")] = (
-        "nuts"
-    )
+    sampler: Annotated[
+        str, Option(metavar="auto|nuts|hmc|rwmh|smc|smc-modes", help="How to draw.")
+    ] = "auto"
     draws: Annotated[
         int | None,
         Option(metavar="N", help="Draws of each chain; 0 for none. By default, until converged."),
@@ -80,6 +80,9 @@ def describe_result(result: "Result") -> dict[str, Any]:
                 "values": m.values,
                 "log_posterior": m.log_posterior,
                 "log_likelihood": m.log_likelihood,
+                "share": m.share,
+                "share_error": m.share_error,
+                "weighed": m.weighed,
             }
             for m in result.modes
         ],
@@ -89,4 +92,5 @@ def describe_result(result: "Result") -> dict[str, Any]:
         "probability_of_determinacy": None if verdict is None else verdict.probability,
         "converged": result.converged,
         "warnings": result.warnings,
+        "notes": result.notes,
     }

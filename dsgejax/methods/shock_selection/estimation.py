@@ -20,13 +20,14 @@ from dsgejax.methods.shock_selection import signed_evidence
 from dsgejax.methods.shock_selection.priors import variation
 from dsgejax.runs.folders import Folder, RunContext, run_into
 from dsgejax.runs.progress import Progress
-from dsgejax.runs.threads import map_on_cores, spare_thread
+from dsgejax.runs.threads import spare_thread
 from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc.charts import MOST_CHARTS
 from dsgejax.sampling.mcmc.kernels import SAMPLERS
-from dsgejax.sampling.mcmc.multimodal import MOST_CHARTS, MultimodalRun
-from dsgejax.sampling.search.modes import Mode, find_modes
-from dsgejax.sampling.search.peaks import Peak, find_peaks
-from dsgejax.sampling.target import constrain, constrain_draws, status_of
+from dsgejax.sampling.mcmc.multimodal import MultimodalRun
+from dsgejax.sampling.search.exploration import modes_of
+from dsgejax.sampling.search.peaks import find_peaks
+from dsgejax.sampling.target import constrain_draws, status_of
 from dsgejax.types import Draws, Mask, Vector
 
 # Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
@@ -94,7 +95,7 @@ def _estimate(
     with progress.stage("Finding peaks"):
         probes = partial(_probes, posterior, scales)
         peaks = find_peaks(target, [np.asarray(posterior.initial)], probes, signed)
-        modes = _modes(posterior, peaks[: 2 * MOST_CHARTS])
+        modes = modes_of(target, peaks[: 2 * MOST_CHARTS], [1] * len(peaks))[0]
         compiling.join()
     drawn = run.sample(target, peaks, signed, context.checkpoints, progress)
     with_signs, log_jacobian = constrain_draws(prior, drawn.positions)
@@ -147,16 +148,3 @@ def _probes(
             on = large.get(name, max(_PROBE_FACTOR**0.5 * theta[i], float(posterior.initial[i])))
             values = theta[i] / _PROBE_FACTOR, on
             yield from ((i, x) for x in values if lower < x < upper)
-
-
-def _modes(posterior: Posterior, peaks: list[Peak]) -> tuple[Mode, ...]:
-    """Return the distinct modes, in the model's own units, to which the peaks lead."""
-    starts = [np.asarray(constrain(posterior.prior, peak.position)) for peak in peaks]
-    found = map_on_cores(lambda theta: find_modes(posterior.target, theta, 1, 0)[0], starts)
-    modes: list[Mode] = []
-    for mode in sorted(found, key=lambda mode: -mode.log_posterior):
-        if modes and modes[-1].log_posterior - mode.log_posterior < 1e-3:
-            modes[-1] = replace(modes[-1], found=modes[-1].found + 1)
-        else:
-            modes.append(mode)
-    return tuple(modes)

@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from dsgejax.model.steady_state.static import Sizes, Solver, StaticProblem
 from dsgejax.model.symbolic.graph import ZERO, Graph, Node
-from dsgejax.model.symbolic.system import System
+from dsgejax.model.symbolic.program import nodes
+from dsgejax.model.symbolic.system import Layout, System
 
 
 @dataclass
@@ -32,6 +35,15 @@ class Binding:
             return self.values[name] if name in self.values else self.graph.constant(math.nan)
 
         return self.graph.adopt(self.system.graph, outputs, substitute)
+
+    def layout(self) -> Layout:
+        """Return the system's layout, with its Jacobians evaluated in the steady state."""
+        self.assign(self.system.expectations)
+        layout = self.system.layout
+        entries = np.unique(np.concatenate(layout.jacobians, axis=None))
+        copies = nodes(self.adopt(entries.tolist()))
+        lead, current, lag, shock = (copies[np.searchsorted(entries, x)] for x in layout.jacobians)
+        return layout._replace(jacobians=(lead, current, lag, shock))
 
     def numbers(self, outputs: list[Node]) -> list[float]:
         """Return the values of the system's nodes `outputs`, when nothing is free or unknown."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,24 @@ Step = Callable[[PRNGKeyArray, Any, Any], tuple[Any, Any]]
 _GROWTH = (1.15, 2.0)
 
 
+class OnHost(NamedTuple):
+    """A step in NumPy, which takes a generator in place of a key."""
+
+    step: Callable[[np.random.Generator, Any, Any], tuple[Any, Any]]
+
+    def run(
+        self, states: PyTree, context: Any, seed: int, group: Any, start: int, count: int, thin: int
+    ) -> tuple[PyTree, PyTree]:
+        """Do what `_run_chunk` does, for one chain."""
+        state, records = jax.tree.map(lambda leaf: leaf[0], states), []
+        for number in range(max(count * thin, 1)):  # one record at least, for its layout
+            rng = np.random.default_rng([seed, group[0], start + number])
+            state, record = self.step(rng, state, context)
+            records[number // thin :] = [record]
+        stack = partial(jax.tree.map, lambda *leaves: np.array([leaves]))
+        return jax.tree.map(lambda leaf: np.array([leaf]), state), stack(*records)
+
+
 class Chains:
     """Chains that advance by `step`, with states stacked along a first axis.
 
@@ -34,7 +52,7 @@ class Chains:
 
     def __init__(
         self,
-        step: Step,
+        step: Step | OnHost,
         states: PyTree,
         *,
         seed: int,
@@ -46,9 +64,9 @@ class Chains:
         self.count = len(jax.tree.leaves(states)[0])
         self._seed, self._steps_done, self._chunk = seed, 0, chunk
         self._checkpoints = checkpoints or Checkpoints()
-        mapped = on_accelerator() if mapped is None else mapped
+        mapped = not isinstance(step, OnHost) and (on_accelerator() if mapped is None else mapped)
         self._groups = np.arange(self.count).reshape((1, -1) if mapped else (-1, 1))
-        self._run = partial(_run_chunk, step, chunk)
+        self._run = step.run if isinstance(step, OnHost) else partial(_run_chunk, step, chunk)
 
     def compile(self, context: PyTree) -> None:
         """Compile for states and a context of these shapes, without taking a step."""

@@ -1,10 +1,7 @@
-"""A step of MCMC for a posterior with several peaks: jump, move, and switch signs.
+"""A compiled step among `charts` around a named kernel: jump, move, and switch signs.
 
-Each peak has a chart, x = mean + factor z, and a smooth share of every point; the shares sum to
-one. The chain's state includes a chart's label, and its target is the posterior times that chart's
-share, as in Pompe, Holmes and Łatuszyński (2020). A step keeps z and draws the label, which
-carries the point to the same place in another peak; keeps x and draws the label; and then runs an
-ordinary kernel with that chart's metric. Poor charts slow the chain down, but do not bias it.
+With x = mean + factor z, a step keeps z and draws the label, which carries the point to the same
+place in another peak; keeps x and draws the label; and then runs the kernel in that chart.
 """
 
 from dataclasses import dataclass
@@ -19,14 +16,12 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from dsgejax.sampling.mcmc import sign_switch
 from dsgejax.sampling.mcmc.adaptation import tune
+from dsgejax.sampling.mcmc.charts import DEGREES_OF_FREEDOM
 from dsgejax.sampling.mcmc.kernels import Point, Sampler, Stats
 from dsgejax.sampling.target import Target
 from dsgejax.types import AnyArray, LogDensity, Mask, Vector
 
 Label = Int[AnyArray, ""]
-
-# Shares follow Student's t, whose heavy tails keep the walls between charts gentle.
-_DEGREES_OF_FREEDOM = 8.0
 
 
 class Charts(NamedTuple):
@@ -48,8 +43,8 @@ class Charts(NamedTuple):
         """
         gaps = jnp.where(self.signed, jnp.abs(x), x)[None] - self.means
         distances = jnp.square(jnp.einsum("kij,kj->ki", self.inverses, gaps)).sum(axis=1)
-        power = (_DEGREES_OF_FREEDOM + len(x)) / 2
-        heights = -self.log_volumes - power * jnp.log1p(distances / _DEGREES_OF_FREEDOM)
+        power = (DEGREES_OF_FREEDOM + len(x)) / 2
+        heights = -self.log_volumes - power * jnp.log1p(distances / DEGREES_OF_FREEDOM)
         used = jnp.arange(len(heights)) < self.used
         folds = jax.nn.log_sigmoid(2 * x[None] / jnp.linalg.norm(self.factors, axis=2))
         return jax.nn.log_softmax(jnp.where(used, heights, -jnp.inf)) + folds @ (1.0 * self.signed)

@@ -34,7 +34,8 @@ def nuts_kernel(
     point, info = nuts.build_kernel()(
         key, point, log_density, step_size, factor @ factor.T, MAX_TREE_DEPTH
     )
-    return point, _hamiltonian_stats(info)
+    ends = info.trajectory_leftmost_state, info.trajectory_rightmost_state
+    return point, _hamiltonian_stats(info, jnp.minimum(*(end.logdensity for end in ends)))
 
 
 def hmc_kernel(
@@ -49,13 +50,15 @@ def hmc_kernel(
     time = jax.random.uniform(time_key, minval=0.5, maxval=1.5) * math.pi / 2
     steps = jnp.clip(jnp.ceil(time / step_size), 1, _MAX_LEAPFROG_STEPS).astype(int)
     point, info = hmc.build_kernel()(key, point, log_density, step_size, factor @ factor.T, steps)
-    return point, _hamiltonian_stats(info)
+    return point, _hamiltonian_stats(info, info.proposal.logdensity)
 
 
-def _hamiltonian_stats(info: hmc.HMCInfo | nuts.NUTSInfo) -> Stats:
+def _hamiltonian_stats(info: hmc.HMCInfo | nuts.NUTSInfo, lowest_end: Array) -> Stats:
+    at_edge = jnp.isneginf(lowest_end)
     return {
         "acceptance_rate": info.acceptance_rate,
-        "diverging": info.is_divergent,
+        "diverging": info.is_divergent & ~at_edge,
+        "at_edge": at_edge,
         "energy": info.energy,
         "n_steps": info.num_integration_steps,
     }

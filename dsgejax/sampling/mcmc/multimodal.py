@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,29 +10,20 @@ from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc.adaptation import start_averaging, update_covariance
 from dsgejax.sampling.mcmc.chains import Chains, join
+from dsgejax.sampling.mcmc.charts import MOST_CHARTS, Chart, aligned_factors, heaviest
 from dsgejax.sampling.mcmc.jumps import ChartContext, ChartRecord, Charts, ChartState, ChartStep
 from dsgejax.sampling.mcmc.kernels import Sampler
 from dsgejax.sampling.mcmc.unimodal import Drawn
 from dsgejax.sampling.mixture import inverse_factor
-from dsgejax.sampling.search.curvature import log_determinant
 from dsgejax.sampling.search.peaks import Peak
 from dsgejax.sampling.target import Target
-from dsgejax.types import Mask, Square, Vector
+from dsgejax.types import Mask
 
-MOST_CHARTS = 8
 _WARMUP, _CHUNK, _FIRST_ROUND, _MOST = 200, 25, 400, 2500
 # Shares of the warm-up: windows that each end with new charts, and a last one in which chains jump.
 _WINDOWS, _SETTLING = (0.15, 0.25, 0.45), 0.15
-# A chart with this much less log mass than the best is dropped; the others take over its ground.
+# A chart with this much less log mass than the best is dropped.
 _DROPPED_GAP = 7.0
-
-
-class _Chart(NamedTuple):
-    mean: Vector
-    covariance: Square
-    step_size: float
-    log_mass: float
-    start: Vector  # a point at which the density is known to be finite
 
 
 @dataclass(frozen=True)
@@ -48,7 +38,7 @@ class MultimodalRun:
 
     def compile(self, target: Target, signed: Mask) -> None:
         """Compile the chains' program, which needs no peaks."""
-        charts = [_Chart(np.zeros(len(signed)), np.eye(len(signed)), 1.0, 0.0, 0.0 * signed)]
+        charts = [Chart.at(Peak(np.zeros(len(signed)), np.eye(len(signed)), 0.0), 1.0, 0)]
         context = ChartContext(target, _stack(charts, signed), np.False_)
         self._chains(charts, self.chains, 0, Checkpoints()).compile(context)
 
@@ -63,10 +53,7 @@ class MultimodalRun:
         """Convergence is judged on the absolute values of the `signed` parameters."""
         warmup = _WARMUP if self.warmup is None else self.warmup
         first_size = self.sampler.first_step_size(len(signed))
-        charts = [
-            _Chart(peak.position, peak.covariance, first_size, peak.log_mass, peak.position)
-            for peak in peaks[:MOST_CHARTS]
-        ]
+        charts = [Chart.at(peak, first_size, k) for k, peak in enumerate(peaks[:MOST_CHARTS])]
         with progress.stage("Warming up at each peak", sum(_WINDOWS)) as stage:
             for phase, share in enumerate(_WINDOWS, start=1):
                 if (length := round(share * warmup)) > 3:
@@ -89,11 +76,11 @@ class MultimodalRun:
         return Drawn(record.signs * record.point.position, stats.pop("lp"), stats)
 
     def _chains(
-        self, charts: Sequence[_Chart], count: int, phase: int, checkpoints: Checkpoints
+        self, charts: Sequence[Chart], count: int, phase: int, checkpoints: Checkpoints
     ) -> Chains:
         """Start chains in all the charts by turns, so that R-hat shows a failure to jump."""
         labels = np.arange(count) % len(charts)
-        starts = np.array([charts[k].start for k in labels.tolist()])
+        starts = np.array([charts[k].starts[0] for k in labels.tolist()])
         averaging = join([start_averaging(charts[k].step_size, 1) for k in labels.tolist()], axis=0)
         return Chains(
             ChartStep(self.sampler),
@@ -104,8 +91,8 @@ class MultimodalRun:
         )
 
     def _tune(
-        self, chains: Chains, target: Target, charts: list[_Chart], signed: Mask, length: int
-    ) -> list[_Chart]:
+        self, chains: Chains, target: Target, charts: list[Chart], signed: Mask, length: int
+    ) -> list[Chart]:
         context = ChartContext(target, _stack(charts, signed), np.True_)
         record: ChartRecord = chains.advance(length, context)
         fitted = []
@@ -118,24 +105,18 @@ class MultimodalRun:
             if scores is not None:  # their mean is zero, which makes them a control variate
                 mean = mean + covariance @ scores.mean(axis=(0, 1))
             step_size = np.exp(np.median(chains.states.averaging.log_step_size_avg[own]))
-            log_mass = values.mean() + log_determinant(covariance) / 2
-            fitted.append(_Chart(mean, covariance, step_size, log_mass, positions[0, -1]))
-        fitted.sort(key=lambda chart: -chart.log_mass)
-        return [chart for chart in fitted if chart.log_mass > fitted[0].log_mass - _DROPPED_GAP]
+            fitted.append(chart.fitted(mean, covariance, step_size, positions, values))
+        return heaviest(fitted, _DROPPED_GAP)
 
 
-def _stack(charts: Sequence[_Chart], signed: Mask) -> Charts:
-    """Take symmetric roots relative to one factor, so that a jump changes only what differs."""
+def _stack(charts: Sequence[Chart], signed: Mask) -> Charts:
     padded = [charts[k % len(charts)] for k in range(MOST_CHARTS)]
-    common = np.linalg.cholesky(charts[0].covariance)
-    whiten = inverse_factor(common)
-    values, vectors = np.linalg.eigh([whiten @ chart.covariance @ whiten.T for chart in padded])
-    factors = common @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
+    factors, log_volumes = aligned_factors(padded)
     return Charts(
         np.array([chart.mean for chart in padded]),
         factors,
         inverse_factor(factors),
-        np.log(np.diagonal(common)).sum() + np.log(values).sum(axis=1) / 2,
+        log_volumes,
         np.array([chart.step_size for chart in padded]),
         np.int64(len(charts)),
         signed,

@@ -47,6 +47,11 @@ class Mode:
     at_bound: tuple[str, ...] = ()
     found: int = 1  # how many starts led here
     reach: Vector | None = None  # how far each parameter moves to lower the log density by a half
+    # Of the posterior: a rough share that needs no jumps, and that of the draws with its error.
+    mass: float = math.nan
+    share: float = math.nan
+    share_error: float = math.nan
+    weighed: bool = True  # unless it matters and the sampler could not cross to it
 
     @property
     def log_posterior(self) -> float:
@@ -84,13 +89,13 @@ class Mode:
 def find_modes(target: Target, initial: Vector, starts: int, seed: int) -> tuple[Mode, ...]:
     """Climb from `initial` and from `starts` - 1 random points. Return the modes, best first."""
     reach, units = survey(target.prior, own_density(target), initial)
-    position = start_inside(target, initial, reach)
-    positions = [position, *_random_starts(target, position, units, starts - 1, seed)]
+    position, rng = start_inside(target, initial, reach), np.random.default_rng(seed)
+    positions = [position, *random_starts(target, position, units, starts - 1, rng)]
     summits = map_on_cores(partial(climb_from, target, units=units, jacobian=False), positions)
     modes: list[Mode] = []
 
     def is_new(theta: Vector, value: float) -> bool:
-        same = next((i for i, mode in enumerate(modes) if _is_at(mode, theta, value)), None)
+        same = next((i for i, mode in enumerate(modes) if is_at(mode, theta, value)), None)
         if same is not None:
             modes[same] = replace(modes[same], found=modes[same].found + 1)
         return same is None
@@ -112,11 +117,10 @@ def _ranking(ends: list[tuple[float, bool]]) -> list[int]:
     return sorted(range(len(ends)), key=lambda i: (round(top - ends[i][0], 5), not ends[i][1]))
 
 
-def _random_starts(
-    target: Target, position: Vector, units: Vector, count: int, seed: int
+def random_starts(
+    target: Target, position: Vector, units: Vector, count: int, rng: np.random.Generator
 ) -> list[Vector]:
     """Return points about as far from `position` as a prior is wide, each the best of a few."""
-    rng = np.random.default_rng(seed)
     moves = Ranges.of(target.prior).typical_moves(position, units)
     starts = []
     for _ in range(count):
@@ -130,7 +134,7 @@ def _random_starts(
     return starts
 
 
-def _is_at(mode: Mode, theta: Vector, value: float) -> bool:
+def is_at(mode: Mode, theta: Vector, value: float) -> bool:
     """Say whether a peak is this mode again: as high, and not apart in any curved direction."""
     gap = theta - mode.theta
     return bool(abs(value - mode.log_posterior) < 0.01 and abs(gap @ mode.hessian @ gap) < 0.1) or (

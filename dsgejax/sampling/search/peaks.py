@@ -9,16 +9,15 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from dsgejax.runs.threads import map_on_cores
+from dsgejax.sampling.mixture import inverse_factor
 from dsgejax.sampling.search.ascent import (
+    MOST_RESTARTS,
     Footing,
     ascend,
-    climb_from,
     own_density,
-    settle,
     start_inside,
     survey,
 )
@@ -29,7 +28,8 @@ from dsgejax.sampling.search.curvature import (
     unit_diagonal,
 )
 from dsgejax.sampling.search.lbfgs import Summit, climb
-from dsgejax.sampling.search.starts import Ranges
+from dsgejax.sampling.search.starts import Ranges, far_off
+from dsgejax.sampling.search.walls import Wall, climb_along_walls, with_barrier
 from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
 from dsgejax.types import Mask, Square, Theta, Vector
 
@@ -43,6 +43,8 @@ _PARENT_GAP, _KEPT_GAP = 4.0, 12.0
 _TALLEST_SPIKE = 8.0
 # A probe within this many standard deviations of its peak would only slide back.
 _NEAR = 2.0
+# What a climb may leave to gain: at first, and once it has proved new.
+_ROUGH, _FINE = 1e-2, 1e-5
 
 
 class Peak(NamedTuple):
@@ -82,42 +84,101 @@ def find_peaks(
     With `probes`, each parameter is also tried at the values that it suggests, and in both tails
     of its prior.
     """
-    target, peaks = jax.device_put(target), list[Peak]()
-    folded = np.zeros(len(target.prior.names), bool) if signed is None else signed
-    reach, units = survey(target.prior, own_density(target), starts[0])
-
-    def fold(summit: Summit) -> Summit:
-        return summit._replace(position=np.where(folded, np.abs(summit.position), summit.position))
-
-    def is_new(summit: Summit) -> bool:
-        lowest = max((peak.log_density for peak in peaks), default=-np.inf) - 1.5 * _KEPT_GAP
-        return summit.value > lowest and not any(peak.holds(summit.position) for peak in peaks)
-
-    def record(summit: Summit) -> None:
-        if is_new(summit := fold(summit)):
-            summit, footing = settle(target, summit, units, jacobian=True)
-            if is_new(summit := fold(summit)):
-                peaks.append(_without_spike(target, _fitted(target, summit, footing)))
-
-    positions = [start_inside(target, theta, reach) for theta in starts]
-    summits = map_on_cores(partial(climb_from, target, units=units, jacobian=True), positions)
-    for summit in sorted(summits, key=lambda summit: -summit.value):
-        record(summit)
-    probed: set[int] = set()
+    peaks, probed = Peaks(target, starts[0], signed), set[int]()
+    peaks.climb([peaks.position_of(theta) for theta in starts])
     while probes and len(probed) < _MOST_PARENTS:
-        waiting = [k for k in _heaviest(peaks, _PARENT_GAP) if k not in probed]
+        waiting = [k for k in peaks.heaviest(_PARENT_GAP) if k not in probed]
         if not waiting:
             break
         probed.add(waiting[0])
-        for summit in _probe_around(target, peaks[waiting[0]], probes, folded):
-            record(summit)
-    return [peaks[k] for k in _heaviest(peaks, _KEPT_GAP)]
+        for summit in _probe_around(target, peaks.all[waiting[0]], probes, peaks.signed):
+            peaks.record(summit)
+    return [peaks.all[k] for k in peaks.heaviest()]
 
 
-def _fitted(target: Target, summit: Summit, footing: Footing) -> Peak:
+class Peaks:
+    """The distinct peaks found so far, and how many searches have ended at each."""
+
+    def __init__(self, target: Target, theta: Theta, signed: Mask | None = None) -> None:
+        self._target, self._whiteners = target, list[Square]()
+        self.signed = np.zeros(len(theta), bool) if signed is None else signed
+        self._reach, self.units = survey(target.prior, own_density(target), theta)
+        self.all, self.found, self.searches = list[Peak](), list[int](), 0
+
+    def position_of(self, theta: Theta) -> Vector:
+        return start_inside(self._target, theta, self._reach)
+
+    def climb(self, starts: Sequence[Vector], cheap: Target | None = None) -> None:
+        """Climb from unconstrained points. `cheap` is the target for all but the last steps."""
+        ends = map_on_cores(partial(self._climb, cheap or self._target, self.units), starts)
+        self.searches += len(starts)
+        for summit, _ in sorted(ends, key=lambda end: -end[0].value):
+            self.record(summit)
+
+    def record(self, summit: Summit) -> None:
+        """Finish a climb, unless it is far too low or has ended at a known peak."""
+        if not self._is_new(summit):
+            return
+        target, units = self._target, self.units
+        for _ in range(MOST_RESTARTS):
+            summit, walls = self._climb(target, units, summit.position, _FINE)
+            theta = constrain(target.prior, summit.position)
+            footing = survey(target.prior, own_density(target), theta, units)
+            if walls or not far_off(units, footing.units):
+                break
+            units = footing.units
+        if self._is_new(summit):
+            peak = _without_spike(target, _fitted(target, summit, footing, walls))
+            self._whiteners.append(inverse_factor(np.linalg.cholesky(peak.covariance)))
+            self.all.append(peak)
+            self.found.append(1)
+
+    def heaviest(self, gap: float = _KEPT_GAP) -> list[int]:
+        """Return the numbers of the peaks within `gap` of the largest log mass, in that order."""
+        masses = np.array([peak.log_mass for peak in self.all])
+        return [int(k) for k in np.argsort(-masses) if masses[k] >= masses.max() - gap]
+
+    def describe(self) -> str:
+        if self.searches == 1:
+            return "There was one search, from the initial values."
+        count = len(self.heaviest())
+        if max(self.found) == self.searches:
+            return f"All {self.searches} searches ended at the same peak."
+        peaks = "one peak" if count == 1 else f"{count} peaks"
+        return f"{self.searches} searches found {peaks} that may matter."
+
+    def _climb(
+        self, target: Target, units: Vector, start: Vector, tolerance: float = _ROUGH
+    ) -> tuple[Summit, list[Wall]]:
+        density = partial(evaluate_unconstrained, target)
+        summit, walls = climb_along_walls(
+            density, start, units, tolerance, lambda position: self._holder(position) is not None
+        )
+        return summit._replace(position=self._folded(summit.position)), walls
+
+    def _is_new(self, summit: Summit) -> bool:
+        if (known := self._holder(summit.position)) is not None:
+            self.found[known] += 1
+            return False
+        highest = max((peak.log_density for peak in self.all), default=-np.inf)
+        return summit.value > highest - 1.5 * _KEPT_GAP
+
+    def _holder(self, position: Vector) -> int | None:
+        position = self._folded(position)
+        for number, (peak, whiten) in enumerate(zip(self.all, self._whiteners, strict=True)):
+            if (gap := whiten @ (position - peak.position)) @ gap < 1:
+                return number
+        return None
+
+    def _folded(self, position: Vector) -> Vector:
+        return np.where(self.signed, np.abs(position), position)
+
+
+def _fitted(target: Target, summit: Summit, footing: Footing, walls: Sequence[Wall] = ()) -> Peak:
     ranges, position, (reach, units) = Ranges.of(target.prior), summit.position, footing
     widths = np.minimum(reach / ranges.slope(np.asarray(constrain(target.prior, position))), units)
-    hessian = negative_hessian(partial(evaluate_unconstrained, target), position, widths)
+    density = partial(with_barrier, partial(evaluate_unconstrained, target), walls)
+    hessian = negative_hessian(density, position, widths, central=False)
     covariance = repaired_covariance(hessian, 2 * ranges.typical_moves(position, units))
     return Peak(position, covariance, summit.value)
 
@@ -127,13 +188,9 @@ def _without_spike(target: Target, peak: Peak) -> Peak:
     noise = np.random.default_rng(0).standard_normal((_NEIGHBOURS, len(peak.position)))
     points = peak.position + noise @ np.linalg.cholesky(peak.covariance).T
     around = np.array([evaluate_unconstrained(target, point)[0] for point in points])
-    implied = np.sort(np.nan_to_num(around + (noise**2).sum(axis=1) / 2, nan=-np.inf))
-    return peak._replace(log_density=min(peak.log_density, implied[-3] + _TALLEST_SPIKE))
-
-
-def _heaviest(peaks: list[Peak], gap: float) -> list[int]:
-    masses = np.array([peak.log_mass for peak in peaks])
-    return [int(k) for k in np.argsort(-masses) if masses[k] >= masses.max() - gap]
+    implied = np.sort(np.fmax(around + (noise**2).sum(axis=1) / 2, -np.inf))
+    tallest = implied[-3] + _TALLEST_SPIKE if implied[-3] > -np.inf else np.inf  # among walls
+    return peak._replace(log_density=min(peak.log_density, tallest))
 
 
 def _probe_around(target: Target, parent: Peak, probes: Probes, signed: Mask) -> list[Summit]:

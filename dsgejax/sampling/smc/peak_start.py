@@ -1,6 +1,7 @@
 """The peaks of a posterior as a start for SMC, which then has a much shorter way to go."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -11,6 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from scipy.special import gammaln, softmax
 
 from dsgejax.priors import Prior
+from dsgejax.sampling.mcmc.charts import Chart, heaviest
 from dsgejax.sampling.mixture import Mixture, inverse_factor
 from dsgejax.sampling.search.peaks import find_peaks
 from dsgejax.sampling.target import Target, evaluate_many, prior_draws
@@ -22,17 +24,19 @@ _NEGLIGIBLE = 8.0
 
 
 def peak_mixture(target: Target, known: list[Theta], searches: int, seed: int) -> Mixture:
-    """Climb from `known` points and from prior draws. Return normals in unconstrained space.
-
-    Their shares are nearer to each other than their masses by Laplace's method, which is rough.
-    """
+    """Climb from `known` points and from prior draws. Return normals in unconstrained space."""
     draws = prior_draws(np.random.default_rng(seed), target.prior, 4 * searches)
     usable = draws[np.isfinite(evaluate_many(target, draws)[0])]
-    peaks = find_peaks(target, [*known, *usable[:searches]])[:_MOST_PEAKS]
-    peaks = [peak for peak in peaks if peak.log_mass >= peaks[0].log_mass - _NEGLIGIBLE]
-    shares = softmax([peak.log_mass / 2 for peak in peaks])
-    centres, covariances, _ = map(np.array, zip(*peaks, strict=True))
-    return Mixture(shares, centres, np.linalg.cholesky(covariances))
+    peaks = find_peaks(target, [*known, *usable[:searches]])
+    return mixture_of([Chart.at(peak, 1.0, k) for k, peak in enumerate(peaks)])
+
+
+def mixture_of(charts: Sequence[Chart]) -> Mixture:
+    """The shares are nearer to each other than the charts' masses, which are rough."""
+    charts = heaviest(charts, _NEGLIGIBLE)[:_MOST_PEAKS]
+    shares = softmax([chart.log_mass / 2 for chart in charts])
+    factors = np.linalg.cholesky([chart.covariance for chart in charts])
+    return Mixture(shares, np.array([chart.mean for chart in charts]), factors)
 
 
 def from_peaks(target: Target, peaks: Mixture) -> Target:

@@ -1,0 +1,59 @@
+"""Compiled programs that hold none of a model's numbers, and so serve any calibration."""
+
+import os
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
+
+from dsgejax.runs.threads import on_accelerator
+
+_LEVEL = "xla_backend_optimization_level"
+
+
+class Program:
+    """`jax.jit(function)` for arguments like `examples`, with its constants passed as arguments.
+
+    JAX keeps programs on disk under a hash of their text, which then has only shapes and indices.
+    One that runs `seldom` is compiled in a third of the time, and takes half as long again to run.
+    """
+
+    def __init__(self, function: Callable[..., Any], *examples: Any, seldom: bool = False) -> None:
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
+        constants, self._outputs = traced.consts, jax.tree.structure(shapes)
+        numeric = [i for i, each in enumerate(constants) if np.issubdtype(each.dtype, np.floating)]
+        self._numbers = jax.device_put([np.asarray(constants[i]) for i in numeric])
+
+        def run(*arguments: Any) -> list[Any]:
+            given = dict(zip(numeric, arguments, strict=False))
+            filled = [given.get(i, each) for i, each in enumerate(constants)]
+            return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, filled))(*arguments[len(numeric) :])
+
+        run.__name__ = getattr(function, "__name__", "program")
+        # Above level one these programs only take longer to compile. A user's own choice wins.
+        chosen = on_accelerator() or _LEVEL in os.environ.get("XLA_FLAGS", "")
+        jitted = jax.jit(run, compiler_options=None if chosen else {_LEVEL: int(not seldom)})
+        self._run = jitted.lower(*self._numbers, *jax.tree.leaves(examples)).compile()
+
+    def __call__(self, *arguments: Any) -> Any:
+        return jax.tree.unflatten(self._outputs, self.flat(*jax.tree.leaves(arguments)))
+
+    def flat(self, *leaves: Any) -> list[Any]:
+        return self._run(*self._numbers, *leaves)
+
+
+class Once:
+    """A value that is made when first asked for, by one thread while the others wait."""
+
+    def __init__(self, make: Callable[[], Program]) -> None:
+        self._make, self._lock = make, Lock()
+        self._made: Program | None = None
+
+    def get(self) -> Program:
+        if self._made is None:
+            with self._lock:
+                self._made = self._made or self._make()
+        return self._made

@@ -1,0 +1,68 @@
+"""A search for all peaks that matter, from as many draws of the prior as that takes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dsgejax.runs.threads import map_on_cores
+from dsgejax.sampling.search.modes import Mode, find_modes, is_at, random_starts
+from dsgejax.sampling.search.peaks import Peak, Peaks
+from dsgejax.sampling.target import Target, constrain, evaluate_many, prior_draws
+from dsgejax.status import Effort
+from dsgejax.types import Theta
+
+# Rounds of searches: if all end at one peak, if they do not, and while a rival has been found once.
+_AGREED, _USUAL, _MOST = 2, 4, 12
+_RIVAL_GAP = 7.0  # in log mass
+# Searches treat points that need a further program as impossible, if there are this few.
+_SPARED = 0.15
+_CANDIDATES = 128
+
+
+def explore(target: Target, initial: Theta, starts: int, seed: int) -> Peaks:
+    """Climb from `initial` and, unless `starts` is one, in rounds from twice as many points."""
+    peaks = Peaks(target, initial)
+    peaks.climb([peaks.position_of(initial)])
+    if starts == 1:
+        return peaks
+    rng, count = np.random.default_rng([seed, 1]), 2 * starts
+    cheap = _cheapest(target, prior_draws(rng, target.prior, _CANDIDATES))
+    for done in range(1, _MOST + 1):
+        draws = prior_draws(rng, target.prior, 4 * count)
+        usable = draws[np.isfinite(evaluate_many(cheap, draws)[0])][: count - 1]
+        # Where the prior is mostly impossible, the initial values are the better guide.
+        around = peaks.position_of(initial), peaks.units, count - len(usable), rng
+        peaks.climb([*map(peaks.position_of, usable), *random_starts(cheap, *around)], cheap)
+        rivals = [peaks.found[k] for k in peaks.heaviest(_RIVAL_GAP)]
+        agreed = max(rivals, default=0) == peaks.searches
+        if done >= (_AGREED if agreed else _USUAL) and min(rivals, default=0) > 1:
+            break
+    return peaks
+
+
+def modes_of(
+    target: Target, peaks: Sequence[Peak], found: Sequence[int]
+) -> tuple[tuple[Mode, ...], list[int]]:
+    """Return the modes in the model's own units, highest first, and to which each peak leads."""
+    starts = [np.asarray(constrain(target.prior, peak.position)) for peak in peaks]
+    ends = map_on_cores(lambda theta: find_modes(target, theta, 1, 0)[0], starts)
+    modes, owners = list[Mode](), [0] * len(ends)
+    for k in np.argsort([-mode.log_posterior for mode in ends], kind="stable").tolist():
+        alike = (
+            i for i, mode in enumerate(modes) if is_at(mode, ends[k].theta, ends[k].log_posterior)
+        )
+        if (owner := next(alike, len(modes))) == len(modes):
+            modes.append(replace(ends[k], found=0))
+        owners[k], modes[owner] = owner, replace(modes[owner], found=modes[owner].found + found[k])
+    return tuple(modes), owners
+
+
+def _cheapest(target: Target, draws: np.ndarray) -> Target:
+    """Return the target with the fewest programs that decide nearly all `draws`."""
+    least = most = target.efforts[0]
+    while True:
+        statuses = evaluate_many(cheap := target.within(least, most), draws)[1]
+        if (statuses < 0).sum() <= _SPARED * (statuses <= 0).sum():
+            return cheap
+        most = Effort(-statuses[statuses < 0].max())

@@ -1,0 +1,81 @@
+"""How much of the posterior each mode holds, and whether the draws can be trusted on that."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Int
+
+from dsgejax.runs.threads import map_on_cores
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc.charts import Atlas, Chart
+from dsgejax.sampling.search.modes import Mode
+from dsgejax.sampling.search.peaks import Peak, nearest_peak
+from dsgejax.sampling.target import Target
+from dsgejax.types import Draws
+
+Labels = Int[np.ndarray, "chain draw"]
+
+# A mode this many log points below the highest is taken to hold no mass, however wide it is.
+_FAR_BELOW = 25.0
+# Masses by Laplace's method are rough. Draws fail to weigh a mode if they give it this much less.
+_NEGLECTED = 0.1
+
+
+def with_weights(
+    modes: Sequence[Mode],
+    owners: Sequence[int],
+    masses: Sequence[float],
+    labels: Labels,
+    weighed: Sequence[bool] | None = None,
+) -> tuple[tuple[Mode, ...], Labels]:
+    """Return the modes with their weights, and the mode of each draw.
+
+    `labels` count charts, each with its mode among `owners`, which may be known to be `weighed`.
+    """
+    owner, result = np.array(owners), list(modes)
+    of_draws = owner[labels]
+    for i in np.unique(owner).tolist():
+        inside = (of_draws == i).astype(float)
+        share, mass = float(inside.mean()), float(np.sum(masses, where=owner == i))
+        seen = mass <= diagnostics.LEAST_MODE or share > _NEGLECTED * mass
+        effective = diagnostics.ess(inside[:, :, None], "mean")[0]
+        result[i] = replace(
+            modes[i],
+            mass=mass,
+            share=share,
+            share_error=math.sqrt(share * (1 - share) / effective),
+            weighed=seen if weighed is None else bool(np.all(weighed, where=owner == i)),
+        )
+    return tuple(result), of_draws
+
+
+def charted(target: Target, modes: Sequence[Mode]) -> list[Chart]:
+    """Return a normal approximation for each distinct mode that may matter, with its number."""
+    near = [mode for mode in modes if mode.log_posterior > modes[0].log_posterior - _FAR_BELOW]
+    peaks: dict[int, Peak] = {}
+    for i, peak in enumerate(map_on_cores(lambda mode: nearest_peak(target, mode.theta), near)):
+        if not any(other.holds(peak.position) for other in peaks.values()):
+            peaks[i] = peak
+    return [Chart.at(peak, 1.0, i) for i, peak in peaks.items()]
+
+
+def nearest(atlas: Atlas, positions: Draws) -> Labels:
+    """Return the chart with the largest share of each draw."""
+    return np.array([[atlas.log_terms(x).argmax() for x in chain] for chain in positions])
+
+
+def problems(modes: Sequence[Mode], sampler: str) -> Iterator[str]:
+    remedy = (
+        "Try the sampler 'smc' with more draws, or rule out one mode by a prior or a bound."
+        if sampler == "auto"
+        else "Leave the choice of the sampler to dsgejax, which jumps between modes."
+    )
+    for number, mode in enumerate(modes, start=1):
+        if not mode.weighed:
+            yield (
+                f"Mode {number} is not weighed: it holds roughly {mode.mass:.0%} of the posterior "
+                f"and has {mode.share:.1%} of the draws, but the sampler seldom or never crossed "
+                f"to it. {remedy}"
+            )
