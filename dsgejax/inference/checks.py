@@ -50,6 +50,9 @@ def check_likelihood(posterior: Posterior, theta: Theta, status: int) -> None:
         return
     if status == Status.SINGULAR_FORECAST:
         check_singularity(posterior, _system(posterior, theta))
+    # The lean solver may take repeated unit roots for explosive ones.
+    if status == Status.EXPLOSIVE and not posterior.likelihood.solve(theta).status:
+        status = Status.NOT_STATIONARY
     error = posterior.model.explain(status, posterior.unpack(theta))
     where = "At the initial values: " if posterior.names else ""
     raise DsgeError(where + error.cause, error.remedy, error.location)
@@ -74,7 +77,8 @@ def check_prior(posterior: Posterior, theta: Theta) -> None:
 
 def check_data(posterior: Posterior, theta: Theta) -> list[str]:
     """Refuse a singular model, and return a warning for each way the data are far from it."""
-    system = _system(posterior, theta)
+    solution = jax.device_get(posterior.likelihood.solve(theta))
+    system = jax.device_get(posterior.likelihood.data_system(solution)[0])
     check_singularity(posterior, system)
     if np.abs(np.linalg.eigvals(system.A)).max(initial=0) > 1 - UNIT_ROOT_TOLERANCE:
         return []  # without a stationary distribution there is no mean or scale to compare with
@@ -82,7 +86,7 @@ def check_data(posterior: Posterior, theta: Theta) -> list[str]:
     P = scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) if len(A) else A
     model_sd = np.sqrt(np.diagonal(C @ P @ C.T + D @ D.T))
     observed = np.ma.masked_invalid(np.asarray(posterior.observations))
-    gaps = observed - np.asarray(posterior.likelihood.deterministic(theta))
+    gaps = observed - np.asarray(posterior.likelihood.mean_at(solution, len(observed)))
     data_mean, gap, data_sd = observed.mean(axis=0), gaps.mean(axis=0), gaps.std(axis=0)
 
     names, warnings = posterior.model.observables, []

@@ -14,6 +14,7 @@ from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.inputs import stored_options, stored_sample
 from dsgejax.inference.result import Result, load_result
 from dsgejax.likelihood.kalman import DIFFUSE
+from dsgejax.sampling.diagnostics import LEAST_MODE
 
 Source = Result | str | os.PathLike[str]
 
@@ -187,6 +188,13 @@ def _common_method(named: Mapping[str, Result], method: str | None) -> str:
     method = method or common[0]
     if method != "laplace" and (unsure := [k for k, r in named.items() if not r.converged]):
         warn(f"The draws have not converged for {'; '.join(unsure)}. The evidence may be off.")
+    if missing := [k for k, r in named.items() if not all(mode.weighed for mode in r.modes)]:
+        warn(
+            f"The evidence of {'; '.join(missing)} leaves out a mode that matters, and is too low. "
+            "Estimate again with the default sampler."
+        )
+    elif method == "laplace" and (split := [k for k, r in named.items() if _is_split(r)]):
+        warn(f"Laplace's method sees one mode, but {'; '.join(split)} has several that matter.")
     starts = {stored_options(r.inputs).lik_init for r in named.values()}
     if len(starts) > 1 or DIFFUSE in starts:
         warn(
@@ -194,6 +202,10 @@ def _common_method(named: Mapping[str, Result], method: str | None) -> str:
             "Differences in the evidence then mean little unless presample covers the start."
         )
     return method
+
+
+def _is_split(result: Result) -> bool:
+    return any(mode.mass > LEAST_MODE for mode in result.modes[1:])
 
 
 def _pick(evidence: Evidence, corrected: bool) -> tuple[float, float]:

@@ -24,7 +24,7 @@ from dsgejax.model.formulas import quietly, tell
 from dsgejax.priors import Prior
 from dsgejax.priors.constructors import from_spec
 from dsgejax.sampling.target import Target, log_prior_of
-from dsgejax.status import require_float64
+from dsgejax.status import Effort, require_float64
 
 Parameters = Float[ArrayLike, " parameter"] | Mapping[str, ArrayLike]
 
@@ -95,7 +95,8 @@ class Posterior:
             self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
         self.observations = self.likelihood.prepare(self.sample.values)
         self.chosen = frozenset((*model.source.given, *initial))  # a mode file leaves these alone
-        self._compiled_likelihood = jax.jit(self.likelihood.__call__)
+        self._traced = jax.jit(self.likelihood.__call__)
+        self._using = jax.jit(self.likelihood.using, static_argnums=0)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.model.name!r}: {len(self.names)} parameters>"
@@ -106,7 +107,15 @@ class Posterior:
         Works under `jit`, `vmap` and `grad`, and in `numpyro.factor`. `theta` is a flat array in
         the order of `names`, or a mapping that changes the initial values.
         """
-        return self._compiled_likelihood(self.pack(theta), self.observations)[0]
+        theta, effort = self.pack(theta), Effort.LEAST
+        while not isinstance(theta, jax.core.Tracer):
+            value, status = self._using(effort, theta, self.observations)
+            if isinstance(status, jax.core.Tracer):
+                break
+            if int(status) >= 0:
+                return value
+            effort = Effort(-int(status))
+        return self._traced(theta, self.observations)[0]
 
     def log_prior(self, theta: Parameters) -> Float[Array, ""]:
         """Return the log prior density. Flat priors contribute zero."""

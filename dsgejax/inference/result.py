@@ -21,6 +21,7 @@ from dsgejax.inference.prior_mass import PriorMass
 from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.search.modes import Mode
+from dsgejax.sampling.weights import contrasts
 from dsgejax.shown import Shown
 
 _NORMAL_95 = 1.6448536269514722
@@ -106,6 +107,15 @@ class Result(Shown):
         cut at the bounds.
         """
         return self._summary.copy()
+
+    def mode_contrasts(self) -> pd.DataFrame:
+        """Return the parameters that tell the modes apart, with their mean at each and the `gap`.
+
+        That is the range of the means, in standard deviations within a mode. Modes with under 1% of
+        the draws are left out, so the table is empty unless two have more.
+        """
+        labels = np.asarray(self.stats.get("mode", np.zeros(self.draws.shape[:2])))
+        return contrasts(self.draws, labels, self.names)
 
     def spaced_draws(self, count: int) -> Float[np.ndarray, "count parameter"]:
         """Return at most `count` draws, evenly spaced over all chains."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from dsgejax.errors import DsgeError
 from dsgejax.inference import evidence
@@ -56,6 +57,11 @@ class Route:
             self._peaks = peaks = explore(self.target, initial, starts, seed)
             self._name_modes(peaks)
             self.notes.append(peaks.describe())
+            masses = softmax([peaks.all[k].log_mass for k in self._owners])
+            shares = np.bincount(list(self._owners.values()), masses)
+            self._modes = tuple(
+                replace(m, mass=x) for m, x in zip(self._modes, shares.tolist(), strict=True)
+            )
             return self._modes
         self._modes = find_modes(self.target, initial, starts, seed)
         if automatic and starts > 1 and self._modes[0].found < starts:

@@ -142,9 +142,9 @@ class KalmanLikelihood:
         solution = self.model.solve_at(theta, self.names)
         return solution.in_logs(len(self.model.variables)) if self.loglinear else solution
 
-    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
+    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[ArrayLike, ""]]:
         """Return a system that generates the data around their mean, and whether there is one."""
-        return solution.state_space(), jnp.array(True)
+        return solution.state_space(), np.True_
 
     def deterministic(self, theta: Theta) -> Observations:
         """Return the mean of the prepared data in each period."""
@@ -278,7 +278,9 @@ def _opening(solution: Solution, system: StateSpace) -> StateSpace:
         A=jnp.zeros_like(system.A),
         B=jnp.hstack([jnp.zeros_like(system.B), loading[list(solution.states)]]),
         C=jnp.zeros_like(system.C),
-        D=jnp.hstack([system.D.at[:, :shocks].set(0), loading[list(solution.observed)]]),
+        D=jnp.hstack(
+            [jnp.asarray(system.D).at[:, :shocks].set(0), loading[list(solution.observed)]]
+        ),
         mean=system.mean,
     )
 

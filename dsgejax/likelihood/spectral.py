@@ -6,7 +6,7 @@ from numbers import Real
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import ArrayLike, Bool
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
@@ -62,7 +62,7 @@ class SpectralLikelihood(KalmanLikelihood):
     def _lean_at(self, effort: Effort, solution: Solution, data: Observations) -> ValueAndStatus:
         return self.at(solution, data)
 
-    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
+    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[ArrayLike, ""]]:
         """Return a system with the spectrum of the data, and whether no unit root is left in it."""
         system = solution.state_space()
         if self.hp_filter is not None:

@@ -99,10 +99,13 @@ def _from_draws(result: Result, prior: float) -> Determinacy:
     error = math.sqrt(share * (1 - share) / diagnostics.ess(unique.astype(float), "mean")[0])
     if share in (0, 1):
         caveat = f"None of the {unique.size} draws is {'in' if share else ''}determinate."
-    if result.settings.get("sampler") != "smc" and not np.ptp(unique * 1, axis=1).all():
+    if (
+        result.settings.get("sampler") not in ("auto", "smc")
+        and not np.ptp(unique * 1, axis=1).all()
+    ):
         caveat += (
             " A chain never crossed between the regions, so this may only reflect where it "
-            "started: use the sampler 'smc'."
+            "started: use the default sampler."
         )
     return Determinacy(share, error, float(logit(share)), prior, caveat.strip())
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -26,6 +26,7 @@ from dsgejax.model.formulas import Formula, Formulas, quietly, tell
 from dsgejax.model.functions import Values, declared
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.program import Program, nodes
+from dsgejax.programs import Compiled, Once
 from dsgejax.solution.types import Solution
 from dsgejax.status import Status, require_float64
 
@@ -82,8 +83,14 @@ class Model(ABC):
         It works under `jit`, `vmap` and `grad`, to any order. `names` are static and may be any
         keys that a calibration can hold. All else is constant, and is worked out beforehand.
         """
-        if len(names) and ("_solve", tuple(names)) not in self._prepared:
+        if len(names) and ("_solve_quickly", tuple(names)) not in self._prepared:
             tell(self._unreached([self.key(name) for name in names]))
+        solve = self._prepared_for(self._solve_quickly, names)
+        theta = _vector(theta, names)
+        if not isinstance(theta, jax.core.Tracer):
+            status = (solution := solve(theta)).status
+            if not isinstance(status, jax.core.Tracer) and np.asarray(status) >= 0:
+                return solution
         return self._call(self._solve, theta, names)
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
@@ -311,22 +318,31 @@ class Model(ABC):
         self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str], *options: object
     ) -> Any:
         """Call `prepare(names, *options)(theta)`, preparing and compiling only once."""
-        require_float64()
-        theta = in_order(theta, names)
-        theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
-        if theta.shape != (len(names),):
-            raise DsgeError(
-                f"There are {len(names)} names, but the values have the shape {theta.shape}.",
-                "Pass one flat array in the order of the names; use jax.vmap for a batch.",
-            )
-        key = prepare.__name__, tuple(names), *options
-        if key not in self._prepared:
-            keys = tuple(map(self.key, names))
-            _check_distinct(keys)
-            function = prepare(keys, *options)
+
+        @wraps(prepare)
+        def compiled(keys: tuple[str, ...], *options: object) -> Callable[[Array], Any]:
             # Without free parameters nearly all is NumPy, and there is nothing to compile.
-            self._prepared[key] = jax.jit(function, inline=True) if names else function
-        return self._prepared[key](theta)
+            function = prepare(keys, *options)
+            return jax.jit(function, inline=True) if keys else function
+
+        return self._prepared_for(compiled, names, *options)(_vector(theta, names))
+
+    def _prepared_for(
+        self, prepare: Callable[..., Any], names: Sequence[str], *options: object
+    ) -> Any:
+        if (key := (prepare.__name__, tuple(names), *options)) not in self._prepared:
+            _check_distinct(keys := tuple(map(self.key, names)))
+            self._prepared[key] = prepare(keys, *options)
+        return self._prepared[key]
+
+    def _solve_quickly(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
+        """Prepare the lean solver for points that are not traced, whose status can be looked at."""
+
+        def solve(theta: Array) -> Solution:
+            return self._call(self._solve_lean, theta, names, Needs.VARIABLES)
+
+        program = Once(lambda: Compiled(solve, np.zeros(len(names)), seldom=True))
+        return lambda theta: program.get()(theta) if names else jax.device_put(solve(theta))
 
     def _bind(self, graph: Graph, names: tuple[str, ...]) -> dict[str, Node]:
         """Return the calibration as constants in `graph`, with leaves for `names`."""
@@ -400,6 +416,18 @@ def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
                 "Give one number for each name. Under jit, vmap or grad, use solve_at.",
             ) from None
     return numbers
+
+
+def _vector(theta: ArrayLike, names: Sequence[str]) -> Any:
+    require_float64()
+    theta = in_order(theta, names)
+    theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
+    if theta.shape != (len(names),):
+        raise DsgeError(
+            f"There are {len(names)} names, but the values have the shape {theta.shape}.",
+            "Pass one flat array in the order of the names; use jax.vmap for a batch.",
+        )
+    return theta
 
 
 def _repeated(keys: Sequence[str]) -> str | None:

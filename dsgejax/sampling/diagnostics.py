@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,14 +54,22 @@ def r_hat(draws: Draws) -> Vector:
         return np.asarray(load_arviz_stats().rhat(whole, chain_axis=0, draw_axis=1))
 
 
-def converged(draws: Draws) -> bool:
-    return bool((r_hat(draws) <= MAX_R_HAT).all() and (ess(draws) >= MIN_ESS).all())
+class Goal(NamedTuple):
+    ess: float = MIN_ESS
+    r_hat: float = MAX_R_HAT
 
 
-def shortfall(draws: Draws) -> float:
+USUAL_GOAL = Goal()
+
+
+def converged(draws: Draws, goal: Goal = USUAL_GOAL) -> bool:
+    return shortfall(draws, goal) == 1
+
+
+def shortfall(draws: Draws, goal: Goal = USUAL_GOAL) -> float:
     """Return by about what factor chains must grow to converge: 1 if they have."""
     # R-hat exceeds one by about the inverse of the effective draws in half a chain.
-    factor = np.max([(r_hat(draws) - 1) / (MAX_R_HAT - 1), MIN_ESS / ess(draws)])
+    factor = np.max([(r_hat(draws) - 1) / (goal.r_hat - 1), goal.ess / ess(draws)])
     return max(float(factor), 1.0) if np.isfinite(factor) else math.inf
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.priors.joint import Prior
-from dsgejax.runs.programs import Once, Program
+from dsgejax.programs import Compiled, Once
 from dsgejax.runs.threads import cores, map_on_cores
 from dsgejax.status import Effort
 from dsgejax.types import Points, Scalar, Theta, ValueAndStatus
@@ -145,10 +145,10 @@ def _program(effort: Effort, seldom: bool, structure: Any, shapes: tuple[Any, ..
         (value, status), gradient = jax.value_and_grad(density, has_aux=True)(given[:-1])
         return jnp.concatenate([gradient, jnp.stack([value, status])])
 
-    def make() -> Program:
+    def make() -> Compiled:
         leaves = [jax.ShapeDtypeStruct(*each) for each in shapes]
         size = len(jax.tree.unflatten(structure, leaves).prior.names) + 1
-        return Program(log_posterior, leaves, jax.ShapeDtypeStruct((size,), float), seldom=seldom)
+        return Compiled(log_posterior, leaves, jax.ShapeDtypeStruct((size,), float), seldom=seldom)
 
     return Once(make)
 

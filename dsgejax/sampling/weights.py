@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Int
 
 from dsgejax.runs.threads import map_on_cores
@@ -13,7 +14,7 @@ from dsgejax.sampling.mcmc.charts import Atlas, Chart
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.sampling.search.peaks import Peak, nearest_peak
 from dsgejax.sampling.target import Target
-from dsgejax.types import Draws
+from dsgejax.types import AnyArray, Draws
 
 Labels = Int[np.ndarray, "chain draw"]
 
@@ -21,6 +22,7 @@ Labels = Int[np.ndarray, "chain draw"]
 _FAR_BELOW = 25.0
 # Masses by Laplace's method are rough. Draws fail to weigh a mode if they give it this much less.
 _NEGLECTED = 0.1
+_APART, _MOST_CONTRASTS = 1.5, 8
 
 
 def with_weights(
@@ -39,7 +41,7 @@ def with_weights(
     for i in np.unique(owner).tolist():
         inside = (of_draws == i).astype(float)
         share, mass = float(inside.mean()), float(np.sum(masses, where=owner == i))
-        seen = mass <= diagnostics.LEAST_MODE or share > _NEGLECTED * mass
+        seen = not is_neglected(mass, share)
         effective = diagnostics.ess(inside[:, :, None], "mean")[0]
         result[i] = replace(
             modes[i],
@@ -49,6 +51,10 @@ def with_weights(
             weighed=seen if weighed is None else bool(np.all(weighed, where=owner == i)),
         )
     return tuple(result), of_draws
+
+
+def is_neglected(mass: AnyArray, share: AnyArray) -> AnyArray:
+    return (mass > diagnostics.LEAST_MODE) & (share <= _NEGLECTED * mass)
 
 
 def charted(target: Target, modes: Sequence[Mode]) -> list[Chart]:
@@ -64,6 +70,20 @@ def charted(target: Target, modes: Sequence[Mode]) -> list[Chart]:
 def nearest(atlas: Atlas, positions: Draws) -> Labels:
     """Return the chart with the largest share of each draw."""
     return np.array([[atlas.log_terms(x).argmax() for x in chain] for chain in positions])
+
+
+def contrasts(draws: Draws, labels: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+    """Return the means by mode of the parameters in which the modes differ most."""
+    numbers, counts = np.unique(labels, return_counts=True)
+    kept = numbers[counts > max(diagnostics.LEAST_MODE * labels.size, 1)].astype(int).tolist()
+    groups = {f"mode {k + 1}": draws[labels == k] for k in kept}
+    if len(groups) < 2:
+        return pd.DataFrame()
+    table = pd.DataFrame({label: each.mean(axis=0) for label, each in groups.items()}, list(names))
+    within = np.mean([each.var(axis=0) for each in groups.values()], axis=0)
+    table["gap"] = (table.max(axis=1) - table.min(axis=1)) / np.sqrt(within)
+    table = table.sort_values("gap", ascending=False).rename_axis("parameter")
+    return table[table["gap"] >= min(_APART, table["gap"].iloc[0])].head(_MOST_CONTRASTS)
 
 
 def problems(modes: Sequence[Mode], sampler: str) -> Iterator[str]:

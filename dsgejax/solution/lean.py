@@ -41,6 +41,7 @@ _TRUSTED = 1e-9  # a relative error of X and of the equations
 _WELL_CONDITIONED = 1e7
 
 
+@partial(jax.jit, static_argnames=("exogenous", "outputs", "stationary"), inline=True)
 def solve_lean(
     jacobians: Jacobians,
     shock_sizes: Sizes | None = None,

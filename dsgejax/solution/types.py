@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from dsgejax.statespace.system import StateSpace
 from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.types import namespace
 
 
 @jax.tree_util.register_dataclass
@@ -63,13 +64,13 @@ class Solution:
         """
         states = np.array(self.states, dtype=int)
         chosen = np.array(self.observed if rows is None else rows, dtype=int)
-        errors = self.error_factor.shape[1]
-        error_loading = self.error_factor if rows is None else jnp.zeros((len(chosen), errors))
+        xp, errors = namespace(*jax.tree.leaves(self)), self.error_factor.shape[1]
+        error_loading = self.error_factor if rows is None else xp.zeros((len(chosen), errors))
         return StateSpace(
             A=self.transition[states],
-            B=jnp.pad(self.impact[states] @ self.shock_factor, ((0, 0), (0, errors))),
+            B=xp.pad(self.impact[states] @ self.shock_factor, ((0, 0), (0, errors))),
             C=self.transition[chosen],
-            D=jnp.hstack([self.impact[chosen] @ self.shock_factor, error_loading]),
+            D=xp.hstack([self.impact[chosen] @ self.shock_factor, error_loading]),
             mean=self.steady_state[chosen],
         )
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -23,7 +23,9 @@ from dsgejax.runs.netcdf import Store, as_attributes
 from dsgejax.sampling.batched.member import Member, size, stack, take
 from dsgejax.studies.estimators import Estimator, Method, to_records
 from dsgejax.studies.members import member_of, shock_scales
+from dsgejax.studies.modes import rivals
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
+from dsgejax.studies.replications import estimator_for
 from dsgejax.studies.running import Records
 from dsgejax.studies.samples import load_samples, stacked, windows
 
@@ -47,6 +49,7 @@ def estimate_batch(
     ess: int = 100,
     max_draws: int = 2000,
     keep: int = 0,
+    weigh_modes: bool = False,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -74,6 +77,9 @@ def estimate_batch(
     chains, ess, max_draws, keep
         Chains grow until each parameter has a bulk ESS of `ess`, or to `max_draws` each. `keep`
         evenly spaced draws are returned, besides the summaries.
+    weigh_modes
+        Whether to estimate each posterior as `estimate` does, jumping between its modes. That is
+        slower. Otherwise chains start at the heaviest mode, and `missed_modes` counts the others.
     out, resume, overwrite
         A folder for finished chunks and the result, and what to do if it holds some.
     client
@@ -85,7 +91,7 @@ def estimate_batch(
         remedy = "Pass dsgejax.Posterior(model), of a model with estimated parameters."
         raise DsgeError("A batch takes a posterior that has parameters.", remedy)
     seed = whole(seed, "seed", 0)
-    how = Method(method, starts, chains, ess, max_draws, keep)
+    how = Method(method, starts, chains, ess, max_draws, keep, bool(weigh_modes))
     plan, folder = Plan(client, progress, batch_size, chunk_size), Folder(out, resume, overwrite)
     folder.require_room(STORE)
     samples = _samples(posterior, data, rolling, expanding, step)
@@ -96,13 +102,18 @@ def estimate_batch(
 
     count = len(samples) * len(variants)
     batch, chunk = plan.sizes(plain, how.lanes, count)
-    identity = inputs.identity(posterior) | asdict(how) | {"seed": seed}
+    identity = inputs.identity(posterior) | how.settings | {"seed": seed}
     identity["the data"] = digest(*jax.tree.leaves(observations))
     families = inputs.foreign_families(next(iter(variants.values())).prior)
     identity["the priors"] = digest(*jax.tree.leaves(members.target.prior), *families)
 
     def compute(context: RunContext) -> xr.Dataset:
-        job = Grid(members, observations, how.estimator(batch))
+        starts = None
+        if how.looks_for_rivals:
+            pilot = next(iter(variants.values())).replace(data=next(iter(samples.values())))
+            starts = rivals(pilot, take(members, 0))
+        each = None if starts is None else np.stack([starts] * len(variants))
+        job = Grid(members._replace(rivals=each), observations, estimator_for(how, batch))
         (piece,) = plan.run([job], count, chunk, context.checkpoints)
         results = _unstacked(labelled(piece, "member", posterior.names), samples, variants)
         unused = {"sample": (data is rolling is expanding is None), "prior": priors is None}

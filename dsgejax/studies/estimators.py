@@ -1,13 +1,15 @@
 """What is done to each member of a chunk, and the numbers that are kept of it."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from enum import IntEnum
 from typing import Any, Protocol
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from scipy.special import ndtri
 
 from dsgejax.arguments import one_of, require_whole_numbers, unused
@@ -19,6 +21,7 @@ from dsgejax.sampling.batched.member import Member, size, take
 from dsgejax.sampling.batched.search import BatchedSearch, as_mode
 from dsgejax.sampling.search.modes import Mode
 from dsgejax.studies.devices import map_in_batches
+from dsgejax.studies.modes import missed_modes
 from dsgejax.types import Draws
 
 Fields = dict[str, np.ndarray]  # each with a first axis of members
@@ -26,6 +29,7 @@ Fields = dict[str, np.ndarray]  # each with a first axis of members
 METHODS = ("posterior", "mode")
 # Chains that fall short grow by this factor before they are looked at again.
 _GROWTH = 1.2
+_TAIL, _FEWEST_EFFECTIVE = 0.05, 20
 _SMALLEST = {"starts": 1, "chains": 1, "ess": SEGMENT, "max_draws": SEGMENT, "keep": 0}
 
 
@@ -91,7 +95,7 @@ class Posteriors:
         """Return the fields, and each member's draws. Only members that fall short go on."""
         sampler = self.sampler
         searches = min(self.batch * max(sampler.chains // sampler.starts, 1), 2 * self.batch)
-        chains, peak = map_in_batches(BatchedHmc.start, sampler, searches, members)
+        chains, peak, summits = map_in_batches(BatchedHmc.start, sampler, searches, members)
         runs = [_Run(self, len(position)) for position in peak.position]
         active = np.flatnonzero(np.isfinite(peak.value))
         while len(active):
@@ -105,7 +109,13 @@ class Posteriors:
             goes_on = [runs[i].add(*take(segments, row)) for row, i in enumerate(active)]
             active = active[goes_on]
         fields = by_field([run.summary() for run in runs])
-        converged = np.array([run.converged for run in runs])
+        fields["missed_modes"] = np.array(
+            [
+                missed_modes(take(members, i), take(summits, i), run.draws)
+                for i, run in enumerate(runs)
+            ]
+        )
+        converged = np.array([run.converged for run in runs]) & (fields["missed_modes"] == 0)
         evaluations = peak.evaluations + [run.evaluations for run in runs]
         return fields | _verdicts(peak, converged, evaluations), [run.draws for run in runs]
 
@@ -147,12 +157,27 @@ def summarised(draws: Draws, keep: int = 0) -> dict[str, Any]:
     """Return one member's moments and quantiles, and `keep` draws. Without draws, they are NaN."""
     chains, length, parameters = draws.shape
     pooled = draws.reshape(-1, parameters) if length else np.full((2, parameters), np.nan)
-    median, q05, q95 = np.quantile(pooled, [0.5, 0.05, 0.95], axis=0)
+    median, (q05, q95) = np.median(pooled, axis=0), _interval(draws) if length else pooled
     row = {"mean": pooled.mean(axis=0), "sd": pooled.std(axis=0, ddof=1), "median": median}
     row |= {"q05": q05, "q95": q95, "length": chains * length}
     if keep:
         row["draws"] = pooled[np.linspace(0, len(pooled) - 1, keep).astype(int)]
     return row
+
+
+def _interval(draws: Draws) -> Float[np.ndarray, "2 parameter"]:
+    """Return one that holds 90% of the posterior on average.
+
+    The quantile of N effective draws at a level p has, on average, the level p + (1/2 - p) / N.
+    """
+    pooled = draws.reshape(-1, draws.shape[2])
+    low, high = np.quantile(pooled, [_TAIL, 1 - _TAIL], axis=0)
+    effective = (
+        diagnostics.ess(side.astype(float), "mean") for side in (draws < low, draws > high)
+    )
+    below, above = (_TAIL - (0.5 - _TAIL) / np.fmax(each, _FEWEST_EFFECTIVE) for each in effective)
+    pairs = zip(pooled.T, below, 1 - above, strict=True)
+    return np.transpose([np.quantile(x, levels, method="hazen") for x, *levels in pairs])
 
 
 def max_r_hat(ess: int) -> float:
@@ -180,6 +205,7 @@ class Method:
     ess: int = 100
     max_draws: int = 2000
     keep: int = 0
+    weigh_modes: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.method, METHODS, "method")
@@ -187,20 +213,25 @@ class Method:
         if self.keep > (most := self.chains * self.max_draws):
             raise DsgeError(f"{self.keep} draws are to be kept, of {most}.", "Raise max_draws.")
         if self.method == "mode":
-            of_chains = ("chains", "ess", "max_draws", "keep")
+            of_chains = ("chains", "ess", "max_draws", "keep", "weigh_modes")
             changed = {name: getattr(self, name) != getattr(Method, name) for name in of_chains}
             unused("The method 'mode' takes no draws", **changed)
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """What identifies a run. One stored without `weigh_modes` can be added to."""
+        return {k: v for k, v in asdict(self).items() if k != "weigh_modes" or v}
+
+    @property
+    def looks_for_rivals(self) -> bool:
+        return self.method == "posterior" and not self.weigh_modes
+
+    @property
     def lanes(self) -> int:
         """How many gradients of one member are computed at a time."""
+        if self.weigh_modes:
+            return sys.maxsize  # so that a batch is one member
         return self.starts if self.method == "mode" else self.chains
-
-    def estimator(self, batch: int) -> Estimator:
-        if self.method == "mode":
-            return Modes(batch, self.starts)
-        sampler = BatchedHmc(self.chains, starts=self.starts)
-        return Posteriors(batch, sampler, self.ess, self.max_draws, self.keep)
 
 
 def by_field(rows: Sequence[Mapping[str, Any]]) -> Fields:

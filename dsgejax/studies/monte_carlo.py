@@ -5,7 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,12 @@ from dsgejax.runs.folders import Folder, RunContext, holding_out, run_into
 from dsgejax.runs.netcdf import as_attributes
 from dsgejax.studies import design
 from dsgejax.studies.design import Alternative
-from dsgejax.studies.estimators import Estimator, Method
+from dsgejax.studies.estimators import Method
 from dsgejax.studies.members import member_of, shock_scales
+from dsgejax.studies.modes import rivals
 from dsgejax.studies.orders import Orders
 from dsgejax.studies.plan import Plan, digest, labelled, shortfalls
-from dsgejax.studies.replications import Replications, Selecting, with_selection
+from dsgejax.studies.replications import Replications, Selecting, estimator_for, with_selection
 from dsgejax.studies.result import RANKED_DRAWS, STORE, Study
 from dsgejax.studies.running import Piece
 
@@ -49,6 +50,7 @@ def study(
     chains: int = 4,
     ess: int = 100,
     max_draws: int = 2000,
+    weigh_modes: bool = False,
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -81,10 +83,11 @@ def study(
     periods, seed = whole(periods, "periods"), whole(seed, "seed", 0)
     truth = by_name(truth)
     drawn = isinstance(truth, str)
-    how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn)
+    how = Method(method, starts, chains, ess, max_draws, RANKED_DRAWS * drawn, bool(weigh_modes))
     if processes and (drawn or method != "posterior"):
         cause = "ARMA orders are studied with whole posteriors, at fixed true values."
         raise DsgeError(cause, "Leave out the method and the calibration, or the processes.")
+    unused("ARMA orders have a sampler of their own", weigh_modes=bool(processes and weigh_modes))
     if not processes:
         unused("No process is named", max_ar=max_ar != 10, max_ma=max_ma != 10)
     plan, folder = Plan(client, progress, batch_size, chunk_size), Folder(out, resume, overwrite)
@@ -105,7 +108,7 @@ def study(
     for posterior in posteriors.values():
         scales = shock_scales(posterior)
         member = member_of(posterior, scales, seed, like=first.prior)
-        estimator: Estimator = how.estimator(batch)
+        estimator = estimator_for(how, batch)
         if processes:
             estimator = Orders.of(
                 ArmaPosterior(posterior, processes, max_ar=max_ar, max_ma=max_ma), how
@@ -114,12 +117,15 @@ def study(
             estimator = with_selection(estimator, posterior, scales)
         jobs.append(Replications(member, simulator, estimator))
 
-    settings = asdict(how) | {"periods": periods, "seed": seed, "select": bool(select)}
+    settings = how.settings | {"periods": periods, "seed": seed, "select": bool(select)}
     settings |= {"processes": processes, "max_ar": max_ar, "max_ma": max_ma}
     settings = json.loads(json.dumps(settings, default=int))
     _refuse_to_shrink(folder, replications, settings)
 
     def compute(context: RunContext) -> Study:
+        if how.looks_for_rivals and not processes:
+            for k, (job, pilot) in enumerate(zip(jobs, posteriors.values(), strict=True)):
+                jobs[k] = replace(job, member=job.member._replace(rivals=rivals(pilot, job.member)))
         pieces = plan.run(jobs, replications, chunk, context.checkpoints)
         parts = [_labelled(piece, job, true_model) for piece, job in zip(pieces, jobs, strict=True)]
         records = as_attributes(settings=context.settings, inputs=inputs.describe(first))

@@ -21,6 +21,8 @@ from dsgejax.studies.running import Job, Piece, run_jobs, watching
 from dsgejax.studies.workers import Workers
 
 OUTCOMES = tuple(outcome.name.lower() for outcome in Outcome)
+TROUBLES = ("missed a mode", "often diverged")
+_OFTEN = 0.05
 
 # With several batches in a chunk, the members that need more draws can fill a batch together.
 _BATCHES_IN_A_CHUNK = 4
@@ -111,11 +113,31 @@ def _reason(outcome: int, status: int) -> str:
 
 
 def shortfalls(results: xr.Dataset) -> str:
-    """Return a sentence on the estimations that did not converge, or nothing if all did."""
-    outcomes = results["outcome"].values.ravel()
+    """Return sentences on the estimations that did not converge or often diverged, if any."""
+    outcomes, counts = results["outcome"].values.ravel(), troubles(results)
     unconverged, failed = (int((outcomes == kind).sum()) for kind in OUTCOMES[1:])
-    if not unconverged + failed:
-        return ""
-    reasons = " ".join(sorted(set(results["reason"].values.ravel()) - {""}))
-    text = f"Of {len(outcomes)} estimations, {unconverged} did not converge and {failed} failed."
-    return f"{text} {reasons}".rstrip()
+    missed, diverged = (int(counts[kind].sum()) if kind in counts else 0 for kind in TROUBLES)
+    sentences = [
+        f"Of {len(outcomes)} estimations, {unconverged} did not converge and {failed} failed."
+        * bool(unconverged + failed),
+        *sorted(set(results["reason"].values.ravel())),
+        (
+            f"In {missed} the chains missed a mode that matters: add --weigh-modes "
+            "(weigh_modes=True)."
+        )
+        * bool(missed),
+        (
+            f"In {diverged} of {len(outcomes)}, over {_OFTEN:.0%} of the trajectories diverged, "
+            "which can bias the tails. The sampler of --weigh-modes shortens its steps as needed."
+        )
+        * bool(diverged),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def troubles(results: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Say of each estimation whether it missed a mode, and whether it often diverged."""
+    if "missed_modes" not in results:
+        return {}
+    flags = results["missed_modes"] > 0, results["divergences"] > _OFTEN * results["length"]
+    return dict(zip(TROUBLES, flags, strict=True))

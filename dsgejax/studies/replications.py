@@ -8,11 +8,13 @@ import numpy as np
 from dsgejax.inference.posterior import Posterior
 from dsgejax.methods.shock_selection.existence import existence_probabilities
 from dsgejax.priors import Prior
+from dsgejax.sampling.batched.hmc import BatchedHmc
 from dsgejax.sampling.batched.member import Member, stack, take
 from dsgejax.studies.devices import map_in_batches
-from dsgejax.studies.estimators import Estimator, Fields, Posteriors, to_records
+from dsgejax.studies.estimators import Estimator, Fields, Method, Modes, Posteriors, to_records
 from dsgejax.studies.running import Records
 from dsgejax.studies.simulation import Simulator
+from dsgejax.studies.weighing import Weighing
 
 # Each draw gives a whole conditional density, so that few settle which side of one half it is.
 _DRAWS_FOR_EXISTENCE = 24
@@ -41,7 +43,7 @@ class Replications:
 class Selecting:
     """Whole posteriors, and the probability that each shock of `scales` exists."""
 
-    posteriors: Posteriors
+    posteriors: Posteriors | Weighing
     prior: Prior  # a member's may go by the families of another
     scales: Mapping[str, str]
 
@@ -62,12 +64,21 @@ class Selecting:
         return fields | {"existence": probabilities}
 
 
+def estimator_for(how: Method, batch: int) -> Estimator:
+    if how.method == "mode":
+        return Modes(batch, how.starts)
+    if how.weigh_modes:
+        return Weighing(how)
+    sampler = BatchedHmc(how.chains, starts=how.starts)
+    return Posteriors(batch, sampler, how.ess, how.max_draws, how.keep)
+
+
 def with_selection(
     estimator: Estimator, posterior: Posterior, scales: Mapping[str, str]
 ) -> Estimator:
     """Add a verdict on those of `scales` whose priors have a positive density at zero, if any."""
     prior = posterior.prior
-    if not (isinstance(estimator, Posteriors) and prior.is_independent):
+    if not (isinstance(estimator, Posteriors | Weighing) and prior.is_independent):
         return estimator
     at_zero = posterior.unpack(prior.log_probs(np.zeros(len(prior.names))))
     doubtful = {

@@ -16,7 +16,7 @@ import xarray as xr
 from dsgejax.errors import DsgeError
 from dsgejax.runs.netcdf import Store
 from dsgejax.shown import Shown
-from dsgejax.studies.plan import OUTCOMES
+from dsgejax.studies.plan import OUTCOMES, troubles
 
 # A true value has one of 40 ranks among this many draws, which are all but independent.
 RANKED_DRAWS = 39
@@ -46,6 +46,11 @@ class Study(Shown):
         counts = {kind: (outcome == kind).sum("replication").to_series() for kind in OUTCOMES}
         return pd.DataFrame(counts)
 
+    def troubles(self) -> pd.DataFrame:
+        """Count those that missed a mode, and in which over 5% of the trajectories diverged."""
+        found = troubles(self.results).items()
+        return pd.DataFrame({kind: each.sum("replication").to_series() for kind, each in found})
+
     def problems(self) -> pd.DataFrame:
         """List the replications that did not converge or failed, with what is known of why."""
         results = self.results
@@ -53,6 +58,9 @@ class Study(Shown):
         if "ess_bulk" in results:
             table["ess_bulk"] = results["ess_bulk"].fillna(np.inf).min("parameter")
             table["r_hat"] = results["r_hat"].fillna(-np.inf).max("parameter")
+        table = table.assign(
+            {k: results[k] for k in ("missed_modes", "divergences") if k in results}
+        )
         frame = table.to_dataframe(["prior", "replication"]).replace([np.inf, -np.inf], np.nan)
         return frame[frame["outcome"] != OUTCOMES[0]]
 

@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.job}_{self.members.start}_{self.members.stop}"
+        return f"job{self.job}_{self.members.start}_{self.members.stop}"
 
 
 class Piece(NamedTuple):

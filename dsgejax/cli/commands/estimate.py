@@ -86,6 +86,7 @@ def describe_result(result: "Result") -> dict[str, Any]:
             }
             for m in result.modes
         ],
+        "mode_contrasts": result.mode_contrasts(),
         "log_marginal_likelihood": result.log_marginal_likelihood,
         "evidence": {method: each._asdict() for method, each in result.evidence.items()},
         "prior_mass": result.prior_mass and result.prior_mass._asdict(),

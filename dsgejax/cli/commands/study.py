@@ -72,6 +72,9 @@ class MethodOptions:
     chains: Annotated[int, Option(metavar="N", help="Chains of each posterior.")] = 4
     ess: Annotated[int, Option(metavar="N", help="The bulk ESS at which chains stop.")] = 100
     max_draws: Annotated[int, Option(metavar="N", help="The most draws of a chain.")] = 2000
+    weigh_modes: Annotated[
+        bool, Option("--weigh-modes", help="Jump between modes, as estimate does. Slower.")
+    ] = False
     seed: Seed = 0
     batch_size: Annotated[
         int | None, Option(metavar="N", help="Replications on a device at a time.")

@@ -7,11 +7,13 @@ import pandas as pd
 
 from dsgejax.inference.result import Result
 from dsgejax.report.blocks import Block, Chart, Details, Notice, Verdict
-from dsgejax.report.views.estimates import is_flat
+from dsgejax.report.views.modes import is_flat
 from dsgejax.sampling import diagnostics
 
 _MOST_TRACES = 12
+_WORTH_A_WORD = 0.01
 _SAMPLERS = {
+    "auto": "the default sampler",
     "nuts": "the No-U-Turn sampler",
     "hmc": "Hamiltonian Monte Carlo",
     "rwmh": "random-walk Metropolis",
@@ -36,7 +38,7 @@ def convergence(result: Result) -> Iterator[Block]:
         f", with seed {result.settings['seed']}" if "seed" in result.settings else "",
         f", in {result.settings['seconds']:,.0f} s" if "seconds" in result.settings else "",
     ]
-    yield "".join(facts) + "."
+    yield " ".join(["".join(facts) + ".", *result.notes, *_edges(result)])
     slowest = summary["ess_bulk"].sort_values(na_position="first").index[:_MOST_TRACES]
     caption = "The draws in order, for the parameters with the smallest effective sample sizes."
     options = {"kind": "traces", "parameters": list(slowest)}
@@ -53,7 +55,20 @@ def verdict(result: Result) -> Verdict:
             f"{result.mode.log_likelihood:.3f}. There are no draws, so all else is at that point.",
             "good",
         )
-    return verdict_on_chains(result.converged, result.summary())
+    summary = result.summary()
+    if not (result.converged or diagnostics.convergence_problems(summary, {})):
+        weighed = all(mode.weighed for mode in result.modes)
+        cause = "Many trajectories diverged." if weighed else "The draws miss a mode that matters."
+        return Verdict(f"Not converged: do not rely on these results. {cause}", "bad")
+    return verdict_on_chains(result.converged, summary)
+
+
+def _edges(result: Result) -> Iterator[str]:
+    if (share := np.mean(result.stats.get("at_edge", 0))) >= _WORTH_A_WORD:
+        yield (
+            f"{share:.0%} of the trajectories met an edge of the posterior, such as that of "
+            "determinacy, which is harmless."
+        )
 
 
 def verdict_on_chains(converged: bool, summary: pd.DataFrame) -> Verdict:

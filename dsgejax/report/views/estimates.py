@@ -12,7 +12,8 @@ from dsgejax.keys import Key
 from dsgejax.report.blocks import Block, Chart, Details
 from dsgejax.report.labels import MOST_PANELS
 from dsgejax.report.priors import prior_of
-from dsgejax.report.tables import Rows, Table
+from dsgejax.report.tables import Table
+from dsgejax.report.views.modes import is_flat, modes
 
 _OF_THE_MODEL = ("description", "prior", "prior mean", "prior sd")
 _METHODS = {
@@ -26,7 +27,8 @@ _METHODS = {
 def estimates(result: Result) -> Iterator[Block]:
     frame = _estimates_frame(result)
     caption = (
-        "The posterior, with its quantiles, bulk effective sample size and R-hat."
+        "The posterior, with its quantiles, its 90% interval of highest density (HPD), its bulk "
+        "effective sample size and R-hat."
         if result.draws.size
         else "Standard errors are from the inverse Hessian, and intervals are normal within bounds."
     )
@@ -40,16 +42,7 @@ def estimates(result: Result) -> Iterator[Block]:
     for first in range(0, len(result.names), MOST_PANELS):
         names = result.names[first : first + MOST_PANELS]
         yield Chart("posteriors", caption, result, {"parameters": names})
-    if result.modes:
-        rows = [
-            (i, m.log_posterior, m.log_likelihood, m.found) for i, m in enumerate(result.modes, 1)
-        ]
-        header = ["point", "log posterior", "log likelihood", "starts"]
-        yield Table("searches", "The distinct modes.", Rows(header, rows))
-    if len(result.modes) > 1:
-        yield Details(
-            f"The searches ended at {len(result.modes)} distinct points", [_modes(result)]
-        )
+    yield from modes(result)
 
 
 def _estimates_frame(result: Result) -> pd.DataFrame:
@@ -62,6 +55,7 @@ def _estimates_frame(result: Result) -> pd.DataFrame:
     if result.draws.size:
         frame["mode"] = result.mode.theta if result.modes else np.nan
         columns = {"mean": "mean", "sd": "sd", "q05": "5%", "median": "median", "q95": "95%"}
+        columns |= {"hpd_low": "HPD low", "hpd_high": "HPD high"}
         columns |= {"ess_bulk": "ESS", "r_hat": "R-hat"}
     frame = frame.dropna(axis=1, how="all")
     return frame.join(summary[list(columns)].rename(columns=columns))
@@ -81,18 +75,6 @@ def _descriptions(result: Result) -> list[str | None]:
         labels = dict(result.posterior.model.labels)
     subjects = [", ".join(Key.of(name).members) or name for name in result.names]
     return [labels[name].long_name if name in labels else None for name in subjects]
-
-
-def _modes(result: Result) -> Table:
-    columns = {
-        f"point {number}": {
-            **({} if is_flat(result) else {"log posterior": mode.log_posterior}),
-            "log likelihood": mode.log_likelihood,
-            **mode.values,
-        }
-        for number, mode in enumerate(result.modes, 1)
-    }
-    return Table("modes", "Where the searches ended, best first.", pd.DataFrame(columns))
 
 
 def evidence(result: Result) -> Iterator[Block]:
@@ -118,8 +100,3 @@ def evidence(result: Result) -> Iterator[Block]:
             frame = pd.Series(terms, name="value").rename_axis("term").to_frame()
             name = _METHODS.get(method, method)
             yield Details(f"{name}: its terms", [Table(f"evidence_{method}", name, frame, ".3f")])
-
-
-def is_flat(result: Result) -> bool:
-    flat = all(each["kind"] == "flat" for each in result.inputs["priors"].values())
-    return flat and not result.inputs.get("dummy_prior")

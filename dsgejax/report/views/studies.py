@@ -30,8 +30,10 @@ def _outcomes(study: Study) -> Iterator[Block]:
         yield Verdict(f"{problem} The tables include all that did not fail.")
     else:
         yield Verdict("All estimations converged.", "good")
-    yield Table("outcomes", "Estimations by prior and outcome", study.outcomes())
-    if problem:
+    yield Table(
+        "outcomes", "Estimations by prior and outcome", study.outcomes().join(study.troubles())
+    )
+    if len(study.problems()):
         caption = "Those that did not converge, or failed"
         yield Table(
             "problems", caption, study.problems(), SUMMARY_FORMATS, brief_rows=_BRIEF_PROBLEMS

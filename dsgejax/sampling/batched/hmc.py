@@ -16,15 +16,15 @@ from blackjax.mcmc import hmc
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from dsgejax.linalg import inverse
+from dsgejax.linalg import inverse, inverse_and_log_det
 from dsgejax.sampling.batched.climb import Climbed
 from dsgejax.sampling.batched.linear_logit import LinearLogit
 from dsgejax.sampling.batched.member import CHAINS, Member
 from dsgejax.sampling.batched.metric import first_factor, refitted_factor
-from dsgejax.sampling.batched.search import BatchedSearch
+from dsgejax.sampling.batched.search import BatchedSearch, best_of
 from dsgejax.sampling.mcmc.kernels import Point
 from dsgejax.sampling.search.starts import Ranges
-from dsgejax.types import LogDensity, Scalar, Square
+from dsgejax.types import AnyArray, LogDensity, Scalar, Square
 
 SEGMENT = 20  # draws of each chain in one call
 _TARGET_ACCEPTANCE = 0.75
@@ -33,6 +33,8 @@ _TIME = 3.2
 _MAX_STEPS = 48
 # Steps are up to this much shorter than the tuned one, to get through narrow places.
 _JITTER = 0.5
+# A search that stalled this many log points above all that converged is preferred to them.
+_STALLED_HIGHER = 1.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -44,6 +46,14 @@ class BatchedState(NamedTuple):
     factor: Square  # times its transpose, about the posterior's covariance
     log_step: Scalar
     segments: Int[Array, ""]  # done so far, warm-up included
+
+
+class Summits(NamedTuple):
+    """Normal approximations where a member's searches ended."""
+
+    position: Float[AnyArray, "start parameter"]
+    factor: Float[AnyArray, "start parameter parameter"]
+    log_mass: Float[AnyArray, " start"]
 
 
 class Segment(NamedTuple):
@@ -60,11 +70,20 @@ class BatchedHmc:
     warmup_segments: int = 3
     starts: int = 1
 
-    def start(self, member: Member) -> tuple[BatchedState, Climbed]:
-        """Put all chains on the peak."""
-        peak = BatchedSearch(self.starts).highest(member, member.log_density)
-        width = 2 * Ranges.of(member.target.prior, jnp).typical_moves(peak.position, peak.unit)
-        factor = first_factor(peak.hessian, width)
+    def start(self, member: Member) -> tuple[BatchedState, Climbed, Summits]:
+        """Put all chains on the heaviest peak. Return also where each search ended."""
+        ends = BatchedSearch(self.starts).ends(member, member.log_density)
+        widths = 2 * jax.vmap(Ranges.of(member.target.prior, jnp).typical_moves)(
+            ends.position, ends.unit
+        )
+        factors = jax.vmap(first_factor)(ends.hessian, widths)
+        volumes = inverse_and_log_det(factors / widths[:, :, None])[1] + jnp.log(widths).sum(axis=1)
+        # Where a search has stalled, the curvature says nothing of the mass.
+        masses = jnp.where(ends.converged, ends.value + volumes, -jnp.inf)
+        on_top = ends.value >= jnp.nanmax(ends.value) - _STALLED_HIGHER
+        scores = jnp.where((on_top & ends.converged).any(), masses, ends.value)
+        peak, chosen = best_of(ends, scores)
+        factor = factors[chosen]
         sd = jnp.linalg.norm(factor, axis=1)
         coordinates = LinearLogit.around(member.target.prior, peak.position, sd)
         u = coordinates.inverse(peak.position)
@@ -72,9 +91,8 @@ class BatchedHmc:
         point = Point(u, peak.value + log_slope.sum(), peak.gradient * slope + bend)
         points = jax.tree.map(lambda leaf: jnp.stack([leaf] * self.chains), point)
         log_step = jnp.full((), math.log(0.7 / len(u) ** 0.25), dtype=float)
-        return BatchedState(
-            points, coordinates, factor / slope[:, None], log_step, jnp.int32(0)
-        ), peak
+        state = BatchedState(points, coordinates, factor / slope[:, None], log_step, jnp.int32(0))
+        return state, peak, Summits(ends.position, factors, masses)
 
     def advance(self, member: Member, chains: BatchedState) -> tuple[BatchedState, Segment]:
         """Take one segment of draws. During warm-up the step adapts, and at first the metric."""
@@ -100,7 +118,8 @@ class BatchedHmc:
             gain = tuning / jnp.sqrt(1.0 + number % SEGMENT + chains.segments)
             log_step += gain * (info.acceptance_rate.mean() - _TARGET_ACCEPTANCE)
             log_step = jnp.minimum(log_step, math.log(2.0))
-            return (points, log_step), (points, log_step, info.is_divergent, steps)
+            divergent = info.is_divergent & ~jnp.isneginf(info.proposal.logdensity)
+            return (points, log_step), (points, log_step, divergent, steps)
 
         numbers = SEGMENT * chains.segments + jnp.arange(SEGMENT)
         (points, _), (path, log_steps, divergent, steps) = lax.scan(

@@ -25,6 +25,7 @@ class Member(NamedTuple):
     signed: Bool[ArrayLike, " parameter"]  # standard deviations whose sign means nothing
     seed: Int[ArrayLike, ""]
     number: Int[ArrayLike, ""]
+    rivals: Float[ArrayLike, "rival parameter"] | None = None  # positions near other peaks
 
     def key(self, stream: int) -> PRNGKeyArray:
         own = jax.random.fold_in(jax.random.key(self.seed), self.number)

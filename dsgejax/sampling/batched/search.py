@@ -6,6 +6,7 @@ from itertools import compress
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from dsgejax.priors import Prior
 from dsgejax.sampling.batched.climb import AT_BOUND, Climbed, Objective, climb_and_probe
@@ -27,18 +28,21 @@ class BatchedSearch:
     starts: int = 1
 
     def highest(self, member: Member, objective: Objective) -> Climbed:
+        ends = self.ends(member, objective)
+        return best_of(ends, ends.value)[0]
+
+    def ends(self, member: Member, objective: Objective) -> Climbed:
+        """Climb from the initial values, from points around them, and from the member's rivals."""
         prior, initial = member.target.prior, jnp.asarray(member.initial)
         ranges, given = Ranges.of(prior, jnp), prior.unconstrain(initial)
         first, unit = ranges.off_bounds(initial, given), ranges.prior_widths(initial)
         beside_bound = (first != given) | (ranges.boxed & (jnp.abs(first) > FARTHEST_START))
         unknown = beside_bound | ~(ranges.bounded | jnp.isfinite(ranges.sd))
         noise = jax.random.normal(member.key(STARTS), (self.starts, len(first))).at[0].set(0)
-        ends = jax.vmap(
-            lambda z: climb_and_probe(objective, first + _SCATTER * unit * z, unit, prior, unknown)
-        )(noise)
-        # Rounding must not prefer a search that stalled to one that converged on the same peak.
-        best = take(ends, jnp.argmax(ends.value + 1e-5 * ends.converged))
-        return best._replace(evaluations=ends.evaluations.sum())
+        starts = first[None] + _SCATTER * unit[None] * noise
+        if member.rivals is not None:
+            starts = jnp.vstack([starts, member.rivals])
+        return jax.vmap(lambda x: climb_and_probe(objective, x, unit, prior, unknown))(starts)
 
     def mode(self, member: Member) -> tuple[Climbed, Theta, Theta, Scalar]:
         """Return what `as_mode` takes: a search, its parameters, their slopes and their prior."""
@@ -51,6 +55,12 @@ class BatchedSearch:
         arrives = ahead & (curvature < AT_BOUND) & (power > 0.9) & (power < 2.1)
         position = jnp.where(arrives, _ON_BOUND * jnp.sign(end.gradient), end.position)
         return end, member.parameters(position), slope, prior.log_prob(theta)
+
+
+def best_of(ends: Climbed, scores: Float[Array, " start"]) -> tuple[Climbed, Array]:
+    # Rounding must not prefer a search that stalled to one that converged on the same peak.
+    chosen = jnp.argmax(jnp.fmax(scores, -jnp.inf) + 1e-5 * ends.converged)
+    return take(ends, chosen)._replace(evaluations=ends.evaluations.sum()), chosen
 
 
 def as_mode(prior: Prior, end: Climbed, theta: Theta, slope: Theta, log_prior: Scalar) -> Mode:

@@ -23,12 +23,13 @@ from dsgejax.sampling.target import Target, constrain_draws, evaluate_unconstrai
 
 ACCEPTANCE = 0.72
 _TIME, _LONGEST_TIME, _FIRST_STEP = 2.1, 12.0, 0.4
-_WARMUP, _CHUNK, _FIRST_ROUND = 100, 100, 250
+_WARMUP, _CHUNK = 100, 100
+_FIRST_ROUND = 2.5  # draws for each effective one that is wanted
 # Shares of the warm-up: windows that each end with new charts, one for the step sizes, and one in
 # which the chains begin to jump.
 _WINDOWS, _LAST_WINDOW, _SETTLING = (0.12, 0.23, 0.35), 0.18, 0.12
-# Each attempt ends when it has, or is seen to need more than, this many draws of each chain.
-_MOST = (1000, 2500, 5000)
+# Each attempt ends when it has, or is seen to need more than, its share of the most draws.
+_MOST, _ATTEMPTS = 5000, (0.2, 0.5, 1.0)
 # A chart is weighed if the chains had time for this many passages from it to the heaviest.
 _PASSAGES = 100
 # An independent proposal is worth its gradient if it moves this often while a trajectory's are
@@ -56,6 +57,8 @@ class AutomaticRun:
     thin: int | None = None
     acceptance: float = ACCEPTANCE
     seed: int = 0
+    goal: diagnostics.Goal = diagnostics.USUAL_GOAL
+    most: int = _MOST
 
     def sample(
         self,
@@ -70,16 +73,12 @@ class AutomaticRun:
         """Draw. `doubt` may object to converged draws, and `note` is told of each new attempt."""
         course = _Course(self, target, checkpoints or Checkpoints(), progress or Progress(False))
         charts = _charts_at(peaks, peaks.heaviest())
-        for attempt, most in enumerate(_MOST, start=1):
+        for share in _ATTEMPTS:
             charts, scouted = course.scout(charts)
-            record = course.draw(charts, scouted, most, give_up=attempt < len(_MOST))
+            record = course.draw(charts, scouted, math.ceil(share * self.most), give_up=share < 1)
             roamed = course.judged(charts, scouted, record)
             roamed = roamed._replace(trouble=roamed.trouble or doubt(roamed.drawn))
-            if (
-                self.draws
-                or attempt == len(_MOST)
-                or not (roamed.trouble or course.is_rough(record))
-            ):
+            if self.draws or share == 1 or not (roamed.trouble or course.is_rough(record)):
                 break
             known = len(peaks.all)
             peaks.climb(
@@ -151,7 +150,8 @@ class _Course:
         def shortfall(record: RoamingRecord) -> float:
             draws = constrain_draws(self.target.prior, record.point.position)[0]
             factor = max(
-                diagnostics.shortfall(draws), self._unweighed(charts, scouted, record).max()
+                diagnostics.shortfall(draws, self.run.goal),
+                self._unweighed(charts, scouted, record).max(),
             )
             return 1.0 if give_up and factor * draws.shape[1] > 1.5 * most else factor
 
@@ -160,7 +160,7 @@ class _Course:
             context._replace(independent=bool(useful)),
             self.progress,
             draws=self.run.draws,
-            first=_FIRST_ROUND * 4 // min(self.run.chains, 4),
+            first=math.ceil(_FIRST_ROUND * self.run.goal.ess / min(self.run.chains, 4)),
             most=most,
             thin=self.run.thin or 1,
         )
@@ -169,7 +169,8 @@ class _Course:
         positions, values, _ = record.point
         drawn = Drawn(positions, values, record.stats | {"peak": record.label})
         weighed, trouble = self._unweighed(charts, scouted, record) <= 1, ""
-        if not diagnostics.converged(draws := constrain_draws(self.target.prior, positions)[0]):
+        draws = constrain_draws(self.target.prior, positions)[0]
+        if not diagnostics.converged(draws, self.run.goal):
             agree = diagnostics.r_hat(draws).max() < 1.05
             trouble = "the chains mixed slowly" if agree else "the chains disagreed"
             trouble = (

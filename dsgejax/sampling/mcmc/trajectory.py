@@ -75,7 +75,7 @@ class Trajectory:
         end, level = self._resolve(phase, _LEVELS)
         self.divided += level > 0
         if level and isinstance(end, Phase):
-            is_alike = self._resolve(end.reversed(), level)[0] is Obstacle.DIVERGENCE
+            is_alike = self._resolve(end.reversed(), level)[1] == level
             end = end if is_alike else Obstacle.ONE_WAY
         if isinstance(end, Phase):
             return end
@@ -95,7 +95,7 @@ class Trajectory:
             if gentle if end is None else abs(error - previous) < _UNCHANGED * error:
                 return Obstacle.EDGE, level
             previous = error
-        return Obstacle.DIVERGENCE, levels
+        return Obstacle.EDGE if end is None else Obstacle.DIVERGENCE, levels
 
     def _advance(self, phase: Phase, size: float, parts: int) -> tuple[Phase | None, float]:
         """Return the end, unless the support is left, and the range of the energy on the way."""

@@ -10,7 +10,7 @@ from dsgejax.sampling.search.modes import Mode, find_modes, is_at, random_starts
 from dsgejax.sampling.search.peaks import Peak, Peaks
 from dsgejax.sampling.target import Target, constrain, evaluate_many, prior_draws
 from dsgejax.status import Effort
-from dsgejax.types import Theta
+from dsgejax.types import Mask, Theta
 
 # Rounds of searches: if all end at one peak, if they do not, and while a rival has been found once.
 _AGREED, _USUAL, _MOST = 2, 4, 12
@@ -20,11 +20,13 @@ _SPARED = 0.15
 _CANDIDATES = 128
 
 
-def explore(target: Target, initial: Theta, starts: int, seed: int) -> Peaks:
+def explore(
+    target: Target, initial: Theta, starts: int, seed: int, signed: Mask | None = None
+) -> Peaks:
     """Climb from `initial` and, unless `starts` is one, in rounds from twice as many points."""
-    peaks = Peaks(target, initial)
+    peaks = Peaks(target, initial, signed)
     peaks.climb([peaks.position_of(initial)])
-    if starts == 1:
+    if starts == 1 or not peaks.all:
         return peaks
     rng, count = np.random.default_rng([seed, 1]), 2 * starts
     cheap = _cheapest(target, prior_draws(rng, target.prior, _CANDIDATES))

@@ -9,12 +9,10 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
-from dsgejax.runs.threads import on_accelerator
-
 _LEVEL = "xla_backend_optimization_level"
 
 
-class Program:
+class Compiled:
     """`jax.jit(function)` for arguments like `examples`, with its constants passed as arguments.
 
     JAX keeps programs on disk under a hash of their text, which then has only shapes and indices.
@@ -34,7 +32,7 @@ class Program:
 
         run.__name__ = getattr(function, "__name__", "program")
         # Above level one these programs only take longer to compile. A user's own choice wins.
-        chosen = on_accelerator() or _LEVEL in os.environ.get("XLA_FLAGS", "")
+        chosen = jax.default_backend() != "cpu" or _LEVEL in os.environ.get("XLA_FLAGS", "")
         jitted = jax.jit(run, compiler_options=None if chosen else {_LEVEL: int(not seldom)})
         self._run = jitted.lower(*self._numbers, *jax.tree.leaves(examples)).compile()
 
@@ -48,11 +46,11 @@ class Program:
 class Once:
     """A value that is made when first asked for, by one thread while the others wait."""
 
-    def __init__(self, make: Callable[[], Program]) -> None:
+    def __init__(self, make: Callable[[], Compiled]) -> None:
         self._make, self._lock = make, Lock()
-        self._made: Program | None = None
+        self._made: Compiled | None = None
 
-    def get(self) -> Program:
+    def get(self) -> Compiled:
         if self._made is None:
             with self._lock:
                 self._made = self._made or self._make()
