@@ -15,14 +15,15 @@ _LEVEL = "xla_backend_optimization_level"
 class Compiled:
     """`jax.jit(function)` for arguments like `examples`, with its constants passed as arguments.
 
-    JAX keeps programs on disk under a hash of their text, which then has only shapes and indices.
+    JAX keeps programs on disk under a hash of their text, which then has none of the floats,
+    nor the unsigned indices by which a model's tape finds them.
     One that runs `seldom` is compiled in a third of the time, and takes half as long again to run.
     """
 
     def __init__(self, function: Callable[..., Any], *examples: Any, seldom: bool = False) -> None:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
         constants, self._outputs = traced.consts, jax.tree.structure(shapes)
-        numeric = [i for i, each in enumerate(constants) if np.issubdtype(each.dtype, np.floating)]
+        numeric = [i for i, each in enumerate(constants) if each.dtype.kind in "fu"]
         self._numbers = jax.device_put([np.asarray(constants[i]) for i in numeric])
 
         def run(*arguments: Any) -> list[Any]:

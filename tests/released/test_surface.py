@@ -11,6 +11,12 @@ import pytest
 from tests.released import surface
 
 RELEASES = surface.releases()
+# Defaults that gave wrong results. Every call still works, and naming the old value means the same.
+CORRECTED = {
+    "dsgejax.estimate": {"sampler='nuts'": "sampler='auto'"},
+    "estimate": {"--sampler": "str, default auto"},
+    "run": {"--sampler": "str, default auto"},
+}
 
 
 def each_released(part):
@@ -48,7 +54,8 @@ def test_only_optional_additions_are_no_break(today, broken):
 @each_released("names")
 def test_name_keeps_its_arguments_and_members(key, released):
     today = surface.describe(surface.resolve(key))
-    assert breaks(released.get("arguments", []), today.get("arguments", [])) == []
+    arguments = [CORRECTED.get(key, {}).get(each, each) for each in released.get("arguments", [])]
+    assert breaks(arguments, today.get("arguments", [])) == []
     for part in released.keys() - {"arguments"}:
         for member, arguments in released[part].items():
             assert member in today[part]
@@ -59,7 +66,7 @@ def test_name_keeps_its_arguments_and_members(key, released):
 @each_released("flags")
 def test_command_keeps_its_flags(key, released):
     today = surface.flags()[key]
-    assert {flag: today.get(flag) for flag in released} == released
+    assert {flag: today.get(flag) for flag in released} == released | CORRECTED.get(key, {})
     assert [flag for flag in today.keys() - released.keys() if "required" in today[flag]] == []
 
 

@@ -25,6 +25,7 @@ from dsgejax.model.symbolic.operators import COMPARISONS
 
 _ARITHMETIC = "arithmetic"
 _SPARE_LANES = 1.3  # lanes in a step, over the mean number that a shortest schedule would fill
+_CONSTANTS_AT_A_TIME = 64
 _SPECIAL_FUNCTIONS: dict[str, Callable[..., Array]] = {
     "^": lax.pow,
     "min": lax.min,
@@ -50,6 +51,8 @@ class Tape:
         widths, places = _schedule(instructions)
         read = {ONE, *outputs}.union(*(each.operands for each in instructions.values()))
         fixed = sorted(read & graph.constants.keys())
+        # Spare slots keep the shapes the same when two parameters happen to be equal.
+        fixed = [ONE] * (-len(fixed) % _CONSTANTS_AT_A_TIME) + fixed
         self._steps = 1 + max((step for step, _ in places.values()), default=-1)
         self._start, self._width = len(inputs) + len(fixed), sum(widths.values())
         self._initial = np.zeros(len(fixed) + self._steps * self._width)

@@ -17,7 +17,7 @@ from dsgejax.sampling.mcmc.bends import Bend
 from dsgejax.sampling.mixture import inverse_factor
 from dsgejax.sampling.search.curvature import log_determinant
 from dsgejax.sampling.search.peaks import Peak
-from dsgejax.types import ByDraw, Draws, Points, Square, Vector
+from dsgejax.types import Points, Square, Vector
 
 MOST_CHARTS = 8
 # Shares follow Student's t, whose heavy tails keep the walls between charts gentle.
@@ -40,11 +40,11 @@ class Chart(NamedTuple):
         return cls(position, peak.covariance, step_size, peak.log_mass, position[None], number)
 
     def fitted(
-        self, mean: Vector, covariance: Square, step_size: float, draws: Draws, values: ByDraw
+        self, mean: Vector, covariance: Square, step_size: float, ends: Points, height: float
     ) -> "Chart":
-        """Return the chart of `draws`, whose log densities with its share are `values`."""
-        log_mass = values.mean() + log_determinant(covariance) / 2 + len(mean) / 2
-        return Chart(mean, covariance, step_size, log_mass, draws[:, -1], self.peak)
+        """Return the chart of draws whose mean log density, with its share, is `height`."""
+        log_mass = height + log_determinant(covariance) / 2 + len(mean) / 2
+        return Chart(mean, covariance, step_size, log_mass, ends, self.peak)
 
 
 def heaviest(charts: Sequence[Chart], gap: float) -> list[Chart]:

@@ -105,7 +105,9 @@ class MultimodalRun:
             if scores is not None:  # their mean is zero, which makes them a control variate
                 mean = mean + covariance @ scores.mean(axis=(0, 1))
             step_size = np.exp(np.median(chains.states.averaging.log_step_size_avg[own]))
-            fitted.append(chart.fitted(mean, covariance, step_size, positions, values))
+            fitted.append(
+                chart.fitted(mean, covariance, step_size, positions[:, -1], values.mean())
+            )
         return heaviest(fitted, _DROPPED_GAP)
 
 

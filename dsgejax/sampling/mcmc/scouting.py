@@ -17,7 +17,7 @@ from dsgejax.sampling.mixture import inverse_factor
 from dsgejax.types import ValueAndGradient
 
 # A chart with this much less log mass than the best is dropped.
-_DROPPED_GAP = 8.0
+_DROPPED_GAP = 9.0
 # With this share of trajectories at an edge, the gradients no longer tell where the mass lies.
 _HEMMED_IN = 0.05
 _HEAVY = 0.05  # a chart with this share of the mass gets all the scouts that there are chains
@@ -113,7 +113,7 @@ def _refit(
     ends = [
         record.point.position[i, np.flatnonzero(row)[-1:]] for i, row in enumerate(own) if row.any()
     ]
-    fitted = chart.fitted(mean, covariance, chart.step_size, np.array(ends), values[None])
+    fitted = chart.fitted(mean, covariance, chart.step_size, np.vstack(ends), values.mean())
     return fitted._replace(bend=bend)
 
 

@@ -14,7 +14,7 @@ from dsgejax.types import Mask, Theta
 
 # Rounds of searches: if all end at one peak, if they do not, and while a rival has been found once.
 _AGREED, _USUAL, _MOST = 2, 4, 12
-_RIVAL_GAP = 7.0  # in log mass
+_RIVAL_GAP = 7.0  # in log mass, which Laplace's method can put too low by several points
 # Searches treat points that need a further program as impossible, if there are this few.
 _SPARED = 0.15
 _CANDIDATES = 128
@@ -23,7 +23,10 @@ _CANDIDATES = 128
 def explore(
     target: Target, initial: Theta, starts: int, seed: int, signed: Mask | None = None
 ) -> Peaks:
-    """Climb from `initial` and, unless `starts` is one, in rounds from twice as many points."""
+    """Climb from `initial` and, unless `starts` is one, in rounds from twice as many points.
+
+    Random starts seldom land in a peak that differs in a few of many parameters, so probes follow.
+    """
     peaks = Peaks(target, initial, signed)
     peaks.climb([peaks.position_of(initial)])
     if starts == 1 or not peaks.all:
@@ -40,6 +43,7 @@ def explore(
         agreed = max(rivals, default=0) == peaks.searches
         if done >= (_AGREED if agreed else _USUAL) and min(rivals, default=0) > 1:
             break
+    peaks.probe(cheap=cheap)
     return peaks
 
 

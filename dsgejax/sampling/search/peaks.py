@@ -1,9 +1,4 @@
-"""The peaks of a posterior that hold an appreciable share of its mass, each with a fitted normal.
-
-Random starts seldom land in a rival peak that differs in a few of many parameters. So from each
-good peak, one parameter at a time can be held at a distant value while the others adjust, and
-released.
-"""
+"""The peaks of a posterior that hold an appreciable share of its mass, each with a fitted normal."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -84,15 +79,10 @@ def find_peaks(
     With `probes`, each parameter is also tried at the values that it suggests, and in both tails
     of its prior.
     """
-    peaks, probed = Peaks(target, starts[0], signed), set[int]()
+    peaks = Peaks(target, starts[0], signed)
     peaks.climb([peaks.position_of(theta) for theta in starts])
-    while probes and len(probed) < _MOST_PARENTS:
-        waiting = [k for k in peaks.heaviest(_PARENT_GAP) if k not in probed]
-        if not waiting:
-            break
-        probed.add(waiting[0])
-        for summit in _probe_around(target, peaks.all[waiting[0]], probes, peaks.signed):
-            peaks.record(summit)
+    if probes:
+        peaks.probe(probes)
     return [peaks.all[k] for k in peaks.heaviest()]
 
 
@@ -114,6 +104,30 @@ class Peaks:
         self.searches += len(starts)
         for summit, _ in sorted(ends, key=lambda end: -end[0].value):
             self.record(summit)
+
+    def probe(self, probes: Probes = lambda theta: (), cheap: Target | None = None) -> None:
+        """From the heaviest peaks, hold each parameter far off while the others adjust, and let go.
+
+        The values are those that `probes` suggests, and both tails of each prior.
+        """
+        prior, probed = self._target.prior, set[int]()
+        tails = np.asarray(prior.quantile(np.array([0.05, 0.95])))
+        while len(probed) < _MOST_PARENTS:
+            if not (waiting := [k for k in self.heaviest(_PARENT_GAP) if k not in probed]):
+                break
+            probed.add(waiting[0])
+            theta = np.asarray(constrain(prior, (parent := self.all[waiting[0]]).position))
+            tried = [
+                *probes(theta),
+                *((i, x[i]) for x in tails for i in np.flatnonzero(~self.signed)),
+            ]
+            attempt = partial(_probe, cheap or self._target, parent, theta, self._is_known)
+            for summit in filter(None, map_on_cores(attempt, tried)):
+                if not self._is_known(summit.position):
+                    self.record(summit)
+
+    def _is_known(self, position: Vector) -> bool:
+        return self._holder(position) is not None
 
     def record(self, summit: Summit) -> None:
         """Finish a climb, unless it is far too low or has ended at a known peak."""
@@ -151,9 +165,7 @@ class Peaks:
         self, target: Target, units: Vector, start: Vector, tolerance: float = _ROUGH
     ) -> tuple[Summit, list[Wall]]:
         density = partial(evaluate_unconstrained, target)
-        summit, walls = climb_along_walls(
-            density, start, units, tolerance, lambda position: self._holder(position) is not None
-        )
+        summit, walls = climb_along_walls(density, start, units, tolerance, self._is_known)
         return summit._replace(position=self._folded(summit.position)), walls
 
     def _is_new(self, summit: Summit) -> bool:
@@ -193,14 +205,13 @@ def _without_spike(target: Target, peak: Peak) -> Peak:
     return peak._replace(log_density=min(peak.log_density, tallest))
 
 
-def _probe_around(target: Target, parent: Peak, probes: Probes, signed: Mask) -> list[Summit]:
-    theta = np.asarray(constrain(target.prior, parent.position))
-    tails = np.asarray(target.prior.quantile(np.array([0.05, 0.95])))
-    tried = [*probes(theta), *((i, row[i]) for row in tails for i in np.flatnonzero(~signed))]
-    return list(filter(None, map_on_cores(partial(_probe, target, parent, theta), tried)))
-
-
-def _probe(target: Target, parent: Peak, theta: Theta, probe: tuple[int, float]) -> Summit | None:
+def _probe(
+    target: Target,
+    parent: Peak,
+    theta: Theta,
+    is_known: Callable[[Vector], bool],
+    probe: tuple[int, float],
+) -> Summit | None:
     index, value = probe
     moved = np.where(np.arange(len(theta)) == index, value, theta)
     start = np.asarray(unconstrain(target.prior, moved))
@@ -211,4 +222,4 @@ def _probe(target: Target, parent: Peak, theta: Theta, probe: tuple[int, float])
     held = climb(density, start, factor - np.outer(factor @ along, along), tolerance=0.02, most=40)
     if not held.value > parent.log_density - 3 * _KEPT_GAP:
         return None
-    return climb(density, held.position, factor, tolerance=1e-3, most=300)
+    return climb(density, held.position, factor, tolerance=1e-3, most=300, arrived=is_known)

@@ -56,7 +56,8 @@ def polish(
         if central and gained < _UNMOVED and not (widths < used / 10)[free].any():
             break
     value, gradient = map(np.asarray, density(theta))
-    left += np.square(gradient[free & ~curved] * reach[free & ~curved]).sum() / FLAT
+    with np.errstate(over="ignore"):
+        left += np.square(gradient[free & ~curved] * reach[free & ~curved]).sum() / FLAT
     stationary = bool(np.isfinite(value) and left < ROUNDING and not stuck.any())
     return Polished(theta, float(value), hessian, at_bound, at_wall, stationary, close)
 

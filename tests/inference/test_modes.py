@@ -1,0 +1,108 @@
+"""Posteriors with several modes and an edge, from `estimate` to the page."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import dsgejax
+from dsgejax import DsgeWarning
+from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc import automatic, roaming
+from tests.inference import twins
+
+
+def quietly(posterior, **settings):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DsgeWarning)
+        return dsgejax.estimate(posterior, **settings)
+
+
+@cache
+def by_default():
+    return quietly(twins.posterior())
+
+
+def test_the_default_weighs_both_modes_beside_an_edge():
+    result, exact = by_default(), twins.exact()
+    assert result.converged
+    mirror = next(mode for mode in result.modes if abs(mode.values["theta"]) > 1)
+    assert mirror.share == pytest.approx((abs(result["theta"]) > 1).mean(), abs=0.01)
+    assert mirror.share == pytest.approx(exact.mirrored, abs=3.5 * mirror.share_error)
+    bridge, phi = result.evidence["bridge"], result.summary().loc["phi"]
+    assert bridge.value == pytest.approx(exact.evidence, abs=3.5 * bridge.standard_error)
+    assert phi["mean"] == pytest.approx(exact.phi, abs=3.5 * phi.sd / phi.ess_bulk**0.5)
+    assert result.stats["at_edge"].mean() > 0.05
+    assert not any("diverged" in text for text in result.warnings)
+    assert set(result.mode_contrasts().index) == {"theta", "stderr e"}
+
+
+def test_shares_and_notes_are_stored_and_shown(tmp_path):
+    by_default().save(tmp_path)
+    loaded = dsgejax.load_result(tmp_path)
+    assert [mode.share for mode in loaded.modes] == [mode.share for mode in by_default().modes]
+    page = dsgejax.write_report(loaded, tmp_path, draws=5, figures=False).read_text()
+    for text in ("searches found 2 peaks", "share of draws", "What tells apart", "HPD low"):
+        assert text in page
+
+
+def test_a_named_sampler_that_leaves_out_a_known_mode_has_not_converged():
+    stuck = quietly(twins.posterior(), sampler="rwmh", starts=12)
+    assert not diagnostics.convergence_problems(stuck.summary(), {})
+    assert not stuck.converged
+    assert any("is not weighed" in text for text in stuck.warnings)
+    with pytest.warns(DsgeWarning) as caught:
+        dsgejax.compare({"stuck": stuck, "whole": by_default()})
+    assert any("evidence of stuck leaves out a mode" in str(each.message) for each in caught)
+
+
+@pytest.mark.slow
+def test_where_jumps_fail_the_default_turns_to_tempering(monkeypatch):
+    def stay(rng, point, label, context):
+        return point, np.eye(len(context.atlas))[label]
+
+    monkeypatch.setattr(roaming, "_jump", stay)
+    monkeypatch.setattr(roaming, "_leap", lambda rng, point, context: (point, 0.0))
+    monkeypatch.setattr(automatic, "_ATTEMPTS", (0.05, 0.1))
+    result = quietly(twins.posterior())
+    assert "from tempering" in result.notes[-1]
+    assert result.converged
+    assert (abs(result["theta"]) > 1).mean() == pytest.approx(twins.exact().mirrored, abs=0.05)
+
+
+def ranks_of_the_truth(number):
+    rng = np.random.default_rng([5, number])
+    phi = twins.PHI.isf(rng.random() * twins.PHI.sf(1))
+    truth = twins.SCALE.rvs(random_state=rng), twins.THETA.rvs(random_state=rng), phi
+    posterior = twins.posterior().replace(data=twins.simulate(rng, *truth))
+    result = quietly(posterior, seed=number, evidence=False)
+    return *(result.spaced_draws(99) < truth).sum(axis=0), result.converged, len(result.modes)
+
+
+@pytest.mark.slow
+def test_true_values_have_uniform_ranks_among_the_defaults_draws():
+    *ranks, converged, modes = np.transpose([ranks_of_the_truth(i) for i in range(300)])
+    assert converged.mean() > 0.98
+    assert (modes > 1).mean() > 0.3
+    for each in ranks:
+        assert scipy.stats.chisquare(np.bincount(each // 10, minlength=10)).pvalue > 0.003
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["auto", "smc", "smc-modes"])
+def test_errors_are_as_large_as_they_are_said_to_be(sampler):
+    exact, scores = twins.exact(), {}
+    for seed in range(50):
+        result = quietly(twins.posterior(), sampler=sampler, seed=seed, draws=250)
+        for method, each in result.evidence.items():
+            corrected = exact.evidence - twins.PHI.logsf(1)
+            scores.setdefault(method, []).append(
+                (each.value - exact.evidence) / each.standard_error
+            )
+            scores.setdefault(f"corrected {method}", []).append(
+                (each.corrected - corrected) / each.corrected_error
+            )
+    spreads = {k: np.sqrt(np.mean(np.square(z))) for k, z in scores.items() if "laplace" not in k}
+    assert all(0.8 < each < 1.2 for each in spreads.values()), spreads
