@@ -129,12 +129,18 @@ def require_float64() -> None:
         )
 
 
-def guarded(attempt: Callable[..., ValueAndStatus], *operands: Any) -> ValueAndStatus:
-    """Return the log density and status of `attempt`; if it fails, -inf with a zero gradient."""
+def guarded(
+    attempt: Callable[..., ValueAndStatus], *operands: Any, rough: bool = False
+) -> ValueAndStatus:
+    """Return the log density and status of `attempt`; if it fails, -inf with a zero gradient.
+
+    With `rough`, a value is kept that may only lack digits which the sequential filter would have.
+    """
 
     def checked(*operands: Any) -> tuple[Array, Array, Array]:
         value, status = attempt(*operands)
-        return value, status, (status == 0) & jnp.isfinite(value)
+        kept = (status == 0) | (rough & (status == -Effort.STEPWISE))
+        return value, status, kept & jnp.isfinite(value)
 
     value, status, usable = without_nan_gradient(checked, operands)
     return jnp.where(usable, value, -jnp.inf), status

@@ -15,7 +15,7 @@ from dsgejax.data import Sample
 from dsgejax.errors import DsgeError, Location
 from dsgejax.likelihood.stretches import Cycles, longest_complete, longest_cycles, runs
 from dsgejax.linalg import solve_lyapunov
-from dsgejax.linalg.fallback import redo_if
+from dsgejax.linalg.fallback import redo_each
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.base import Needs
 from dsgejax.solution import Solution
@@ -163,20 +163,22 @@ class KalmanLikelihood:
         theta, observations = jnp.asarray(theta, dtype=float), jnp.asarray(observations)
         if not self.names or (len(self.model.rows) < _WORTH_TWO_PROGRAMS and not self.cycles):
             return self.using(Effort.FULL, theta, observations)
+        lean = self.using(Effort.LEAST, theta, observations)
+        return redo_each(lean[1] < 0, lean, partial(self.using, Effort.FULL), theta, observations)
 
-        def attempt(effort: Effort, theta: Theta, data: Observations) -> tuple[Array, Array, Array]:
-            value, status = self.using(effort, theta, data)
-            return value, status, status >= 0
+    def using(
+        self, effort: Effort, theta: Theta, observations: Observations, rough: bool = False
+    ) -> ValueAndStatus:
+        """Return the same from fewer methods, or a status that asks for more `Effort`.
 
-        lean = attempt(Effort.LEAST, theta, observations)
-        return redo_if(~lean[2], lean, partial(attempt, Effort.FULL), theta, observations)[:2]
-
-    def using(self, effort: Effort, theta: Theta, observations: Observations) -> ValueAndStatus:
-        """Return the same from fewer methods, or a status that asks for more `Effort`."""
+        With that status a `rough` value may come, which is good enough to guide a search.
+        """
         if effort == Effort.FULL or not self.names:
             return guarded(lambda x, data: self.at(self.solve(x), data), theta, observations)
         at = partial(self._lean_at, effort)
-        return guarded(lambda x, data: at(self.solve_lean(x), data), theta, observations)
+        return guarded(
+            lambda x, data: at(self.solve_lean(x), data), theta, observations, rough=rough
+        )
 
     def solve_lean(self, theta: Theta, needs: Needs | None = None) -> Solution:
         """Return a solution with what the filter `needs`. Its status may ask for `solve`."""
@@ -253,16 +255,22 @@ class KalmanLikelihood:
         return total, state, regular
 
     def _filter_head(self, setup: Setup, deviations: Observations) -> Filtered:
-        system = setup.by_period(len(deviations))
         if isinstance(setup.start, Diffuse):
-            run = filter_augmented(system, deviations, setup.start)
+            run = filter_augmented(setup.system, deviations, setup.start)
             unused = run.log_likelihood(self.presample) if self.presample else 0
             value = run.log_likelihood(len(deviations)) - unused
             return value, run.collapse(), run.steps.regular.all()
-        if not len(deviations):
-            return jnp.zeros(()), setup.start, jnp.array(True)
-        steps, end = kalman_steps(system, deviations, setup.start)
-        return steps.log_density[self.presample :].sum(), end, steps.regular.all()
+        densities, state, regular = jnp.zeros(0), setup.start, jnp.array(True)
+        opening = int(setup.opening is not None)
+        for system, part in (
+            (setup.opening, deviations[:opening]),
+            (setup.system, deviations[opening:]),
+        ):
+            if system is not None and len(part):
+                steps, state = kalman_steps(system, part, state)
+                densities = jnp.append(densities, steps.log_density)
+                regular &= steps.regular.all()
+        return densities[self.presample :].sum(), state, regular
 
 
 def wide_rows(solution: Solution) -> Float[np.ndarray, "variable wide"]:
@@ -294,7 +302,7 @@ def _filter_cycles(
     value, end, accurate = double_if_accurate(*stacked(system, deviations, seen), start)
     # Other data than those that were planned for may have values in the gaps.
     as_planned = (jnp.isnan(deviations).reshape(-1, *seen.shape) != seen[None]).all()
-    return value, end, accurate & as_planned
+    return jnp.where(as_planned, value, jnp.nan), end, accurate
 
 
 def _check(model: Model, sample: Sample, options: EstimationOptions) -> None:

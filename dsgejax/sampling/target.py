@@ -36,7 +36,9 @@ class Likelihood(Protocol[Given]):
 class Graded(Protocol):
     """A likelihood that also comes in programs of less `Effort`."""
 
-    def using(self, effort: Effort, theta: Theta, data: Any, /) -> ValueAndStatus: ...
+    def using(
+        self, effort: Effort, theta: Theta, data: Any, /, rough: bool = False
+    ) -> ValueAndStatus: ...
 
 
 @jax.tree_util.register_dataclass
@@ -51,7 +53,7 @@ class Target(Generic[Data]):
     likelihood: Likelihood[Data] = field(metadata={"static": True})
     observations: Data
     prior: Prior
-    # The first program that `evaluate` tries, and the last. Beyond that it gives minus infinity.
+    # The first program that `evaluate` tries, and the last. Beyond that its value is rough or -inf.
     efforts: tuple[Effort, Effort] = field(
         default=(Effort.LEAST, Effort.FULL), metadata={"static": True}
     )
@@ -134,7 +136,11 @@ def _program(effort: Effort, seldom: bool, structure: Any, shapes: tuple[Any, ..
     def log_posterior(leaves: list[Array], given: Array) -> Array:
         target = jax.tree.unflatten(structure, leaves)
         likelihood, data, prior = target.likelihood, target.observations, target.prior
-        method = partial(likelihood.using, effort) if isinstance(likelihood, Graded) else likelihood
+        method = (
+            partial(likelihood.using, effort, rough=True)
+            if isinstance(likelihood, Graded)
+            else likelihood
+        )
 
         def density(point: Theta) -> tuple[Scalar, Int[Array, ""]]:
             theta = jnp.where(given[-1] == _OWN_UNITS, point, prior.constrain(point))

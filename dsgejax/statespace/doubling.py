@@ -61,9 +61,12 @@ def filter_by_doubling(
 def double_if_accurate(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
 ) -> Filtered:
-    """Return the log likelihood, the state at the end, and whether both are accurate."""
+    """Return the log likelihood, the state at the end, and whether both are accurate.
+
+    If the filter fails, the first is NaN.
+    """
     (total, end, usable), accurate = _double(system, deviations, start)
-    return total, end, usable & accurate
+    return jnp.where(usable, total, jnp.nan), end, accurate
 
 
 def _double_or_step(

@@ -89,7 +89,7 @@ def digest(*parts: object) -> str:
 
 def labelled(piece: Piece, dimension: str, names: Sequence[str]) -> xr.Dataset:
     """Return a job's records along `dimension`, with outcomes and their reasons in words."""
-    records = piece.records
+    records = piece.members
     variables = {
         name: (
             (dimension, *_DIMENSIONS.get(name, ("parameter",))[: records[name].ndim - 1]),

@@ -30,11 +30,11 @@ class Chunk(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"job{self.job}_{self.members.start}_{self.members.stop}"
+        return f"{self.job}_{self.members.start}_{self.members.stop}"
 
 
 class Piece(NamedTuple):
-    records: Records
+    members: Records
     cpu_seconds: float
 
 
@@ -76,7 +76,7 @@ def run_jobs(
     by_job = ([finished[c] for c in chunks if c.job == job] for job in range(len(jobs)))
     return [
         Piece(
-            np.concatenate([p.records for p in pieces]), float(sum(p.cpu_seconds for p in pieces))
+            np.concatenate([p.members for p in pieces]), float(sum(p.cpu_seconds for p in pieces))
         )
         for pieces in by_job
     ]

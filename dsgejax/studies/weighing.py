@@ -75,10 +75,14 @@ class _Folded:
     def __call__(self, theta: Theta, given: tuple[Any, Prior, Mask]) -> ValueAndStatus:
         return self.using(Effort.FULL, theta, given)
 
-    def using(self, effort: Effort, theta: Theta, given: tuple[Any, Prior, Mask]) -> ValueAndStatus:
+    def using(
+        self, effort: Effort, theta: Theta, given: tuple[Any, Prior, Mask], rough: bool = False
+    ) -> ValueAndStatus:
         (data, prior, signed), inner = given, self.likelihood
         value, status = (
-            inner.using(effort, theta, data) if isinstance(inner, Graded) else inner(theta, data)
+            inner.using(effort, theta, data, rough)
+            if isinstance(inner, Graded)
+            else inner(theta, data)
         )
         odds = prior.log_probs(jnp.where(signed, -theta, theta)) - prior.log_probs(theta)
         value += jnp.where(signed, jax.nn.softplus(odds), 0).sum()

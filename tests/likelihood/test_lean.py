@@ -141,6 +141,15 @@ def test_a_batch_with_a_member_that_needs_more_is_exact(monkeypatch):
     assert slopes[0, 0] == pytest.approx((exact[2] - exact[1]) / 2e-6, rel=1e-5)
 
 
+@pytest.mark.slow
+def test_such_a_member_has_second_derivatives(monkeypatch):
+    monkeypatch.setattr("dsgejax.likelihood.kalman._WORTH_TWO_PROGRAMS", 0)
+    posterior = dsgejax.Posterior(dsgejax.parse_model(FISCAL), noise(5, 1))
+    below, at, above = (by_covariance(posterior, np.array([0.5 + x])) for x in (-1e-4, 0, 1e-4))
+    found = jax.jit(jax.vmap(jax.hessian(posterior.log_likelihood)))(np.array([[0.5], [0.2]]))
+    assert found[0, 0, 0] == pytest.approx((below - 2 * at + above) / 1e-8, rel=1e-4)
+
+
 def test_another_calibration_or_start_has_the_same_program(monkeypatch):
     texts = []
     monkeypatch.setattr(jax.stages.Lowered, "compile", lambda self: texts.append(self.as_text()))

@@ -27,7 +27,7 @@ class Squares:
 def squares(job, folder, count=10, chunk_size=3, **flags):
     def compute(context):
         (piece,) = Plan().run([job], count, chunk_size, context.checkpoints)
-        return xr.Dataset({"square": ("member", piece.records["square"])})
+        return xr.Dataset({"square": ("member", piece.members["square"])})
 
     return run_into(Folder(folder, **flags), {"seed": 0}, compute, STORE)["square"].values.tolist()
 

@@ -100,4 +100,4 @@ def test_a_study_says_that_it_waits_for_a_worker_and_goes_on_when_one_comes(monk
         with connect(None, cluster.scheduler_address) as client:
             (piece,) = Plan(client).run([np.array], 5, 2, Checkpoints())
         assert f"dask worker {cluster.scheduler_address}" in said.call_args.args[0]
-    assert piece.records.tolist() == list(range(5))
+    assert piece.members.tolist() == list(range(5))

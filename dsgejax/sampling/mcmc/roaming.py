@@ -125,7 +125,10 @@ def _travel(
         "n_steps": way.evaluations,
         "step_size": size,
     }
-    return end.point, stats, chance * (1 - way.divided / steps) * math.sqrt(1 - way.turns / steps)
+    # One step over a cliff lowers the chance however short it is, and says nothing of the rest.
+    typical = sorted(way.errors)[len(way.errors) // 2] if way.errors else 0.0
+    smooth = max(chance, math.exp(-steps * typical))
+    return end.point, stats, smooth * (1 - way.divided / steps) * math.sqrt(1 - way.turns / steps)
 
 
 def _chance(log_ratio: float) -> float:

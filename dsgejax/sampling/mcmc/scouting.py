@@ -91,7 +91,7 @@ def _refit(
         shares, slopes = zip(*(atlas.log_share_and_slope(x, label) for x in positions), strict=True)
         values, gradients = values + shares, gradients + slopes
     hemmed_in, bend = record.stats["at_edge"][own].mean() > _HEMMED_IN, None
-    if not hemmed_in and len(positions) > _DRAWS_TO_BEND + positions.shape[1]:
+    if len(positions) > _DRAWS_TO_BEND + positions.shape[1]:
         bend = fit_bend(positions, gradients, chart.covariance)
         positions, gradients = bend.straightened(positions, gradients)
         values = values + np.log(bend.position(positions)[1]).sum(axis=1)
@@ -103,8 +103,8 @@ def _refit(
         mean += shift / max(1.0, shift @ gradients.mean(axis=0) / len(mean) * 4) ** 0.5
     else:
         # At an edge the mean gradient tells how thin the mass is, and a flat stretch tells nothing.
-        both = np.vstack([gradients, -gradients])[None]
-        covariance = update_covariance(chart.covariance, positions[None], both)
+        twice, both = np.vstack([positions] * 2), np.vstack([gradients, -gradients])
+        covariance = update_covariance(chart.covariance, twice[None], both[None])
         widest = 1.5 * update_covariance(chart.covariance, positions[None], None)
         factor = np.linalg.cholesky(widest)
         whiten = inverse_factor(factor)

@@ -49,6 +49,7 @@ class Trajectory:
         self._density, self._atlas, self._label = density, atlas, label
         self._size, self._tolerance = size, tolerance
         self.evaluations, self.divided, self.turns = 0, 0, 0
+        self.errors: list[float] = []  # of the steps that were taken
         self.obstacles: set[Obstacle] = set()
 
     def start(self, point: Point, momentum: Vector) -> Phase:
@@ -73,11 +74,12 @@ class Trajectory:
 
     def _step(self, phase: Phase) -> Phase | None:
         end, level = self._resolve(phase, _LEVELS)
-        self.divided += level > 0
+        self.divided += level > 0 and end is not Obstacle.EDGE
         if level and isinstance(end, Phase):
             is_alike = self._resolve(end.reversed(), level)[1] == level
             end = end if is_alike else Obstacle.ONE_WAY
         if isinstance(end, Phase):
+            self.errors.append(abs(end.energy - phase.energy))
             return end
         self.obstacles.add(end)
         return None

@@ -65,10 +65,11 @@ def modes_of(
 
 
 def _cheapest(target: Target, draws: np.ndarray) -> Target:
-    """Return the target with the fewest programs that decide nearly all `draws`."""
+    """Return the target with the fewest programs that give a value, even a rough one, to most `draws`."""
     least = most = target.efforts[0]
     while True:
-        statuses = evaluate_many(cheap := target.within(least, most), draws)[1]
-        if (statuses < 0).sum() <= _SPARED * (statuses <= 0).sum():
+        values, statuses = evaluate_many(cheap := target.within(least, most), draws)
+        lost = (statuses < 0) & np.isinf(values)
+        if lost.sum() <= _SPARED * (statuses <= 0).sum():
             return cheap
-        most = Effort(-statuses[statuses < 0].max())
+        most = Effort(-statuses[lost].max())

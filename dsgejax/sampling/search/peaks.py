@@ -1,4 +1,4 @@
-"""The peaks of a posterior that hold an appreciable share of its mass, each with a fitted normal."""
+"""The peaks of a posterior that hold an appreciable share of its mass, each with a normal."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -103,7 +103,8 @@ class Peaks:
         ends = map_on_cores(partial(self._climb, cheap or self._target, self.units), starts)
         self.searches += len(starts)
         for summit, _ in sorted(ends, key=lambda end: -end[0].value):
-            self.record(summit)
+            if (number := self._record(summit)) is not None:
+                self.found[number] += 1
 
     def probe(self, probes: Probes = lambda theta: (), cheap: Target | None = None) -> None:
         """From the heaviest peaks, hold each parameter far off while the others adjust, and let go.
@@ -123,16 +124,15 @@ class Peaks:
             ]
             attempt = partial(_probe, cheap or self._target, parent, theta, self._is_known)
             for summit in filter(None, map_on_cores(attempt, tried)):
-                if not self._is_known(summit.position):
-                    self.record(summit)
+                self._record(summit)
 
     def _is_known(self, position: Vector) -> bool:
         return self._holder(position) is not None
 
-    def record(self, summit: Summit) -> None:
-        """Finish a climb, unless it is far too low or has ended at a known peak."""
+    def _record(self, summit: Summit) -> int | None:
+        """Return the number of the peak to which a climb leads, unless it is far too low."""
         if not self._is_new(summit):
-            return
+            return self._holder(summit.position)
         target, units = self._target, self.units
         for _ in range(MOST_RESTARTS):
             summit, walls = self._climb(target, units, summit.position, _FINE)
@@ -145,7 +145,9 @@ class Peaks:
             peak = _without_spike(target, _fitted(target, summit, footing, walls))
             self._whiteners.append(inverse_factor(np.linalg.cholesky(peak.covariance)))
             self.all.append(peak)
-            self.found.append(1)
+            self.found.append(0)
+            return len(self.all) - 1
+        return self._holder(summit.position)
 
     def heaviest(self, gap: float = _KEPT_GAP) -> list[int]:
         """Return the numbers of the peaks within `gap` of the largest log mass, in that order."""
@@ -169,11 +171,8 @@ class Peaks:
         return summit._replace(position=self._folded(summit.position)), walls
 
     def _is_new(self, summit: Summit) -> bool:
-        if (known := self._holder(summit.position)) is not None:
-            self.found[known] += 1
-            return False
         highest = max((peak.log_density for peak in self.all), default=-np.inf)
-        return summit.value > highest - 1.5 * _KEPT_GAP
+        return summit.value > highest - 1.5 * _KEPT_GAP and not self._is_known(summit.position)
 
     def _holder(self, position: Vector) -> int | None:
         position = self._folded(position)
