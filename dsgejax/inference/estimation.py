@@ -167,7 +167,7 @@ def _mode_problems(posterior: Posterior, best: Mode, sampling: bool) -> Iterator
         )
     if best.at_bound:
         yield f"The mode is on a bound for {'; '.join(best.at_bound)}. Check that this is meant."
-    if best.flat:
+    if best.flat and (best.converged or not sampling):
         consequence = "Sampling goes on with a repaired one. " if sampling else ""
         yield (
             f"The Hessian at the mode is not positive definite: the density is flat along "

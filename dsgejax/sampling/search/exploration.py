@@ -65,7 +65,7 @@ def modes_of(
 
 
 def _cheapest(target: Target, draws: np.ndarray) -> Target:
-    """Return the target with the fewest programs that give a value, even a rough one, to most `draws`."""
+    """Return the target with the fewest programs that give most `draws` a value, if a rough one."""
     least = most = target.efforts[0]
     while True:
         values, statuses = evaluate_many(cheap := target.within(least, most), draws)

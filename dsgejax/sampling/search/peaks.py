@@ -167,12 +167,17 @@ class Peaks:
         self, target: Target, units: Vector, start: Vector, tolerance: float = _ROUGH
     ) -> tuple[Summit, list[Wall]]:
         density = partial(evaluate_unconstrained, target)
-        summit, walls = climb_along_walls(density, start, units, tolerance, self._is_known)
+        summit, walls = climb_along_walls(
+            density, start, units, tolerance, self._is_known, self._floor
+        )
         return summit._replace(position=self._folded(summit.position)), walls
 
     def _is_new(self, summit: Summit) -> bool:
-        highest = max((peak.log_density for peak in self.all), default=-np.inf)
-        return summit.value > highest - 1.5 * _KEPT_GAP and not self._is_known(summit.position)
+        return summit.value > self._floor and not self._is_known(summit.position)
+
+    @property
+    def _floor(self) -> float:
+        return max((peak.log_density for peak in self.all), default=-np.inf) - 1.5 * _KEPT_GAP
 
     def _holder(self, position: Vector) -> int | None:
         position = self._folded(position)

@@ -49,11 +49,15 @@ def climb_along_walls(
     units: Vector,
     tolerance: float,
     arrived: Callable[[Vector], bool],
+    floor: float = -np.inf,
 ) -> tuple[Summit, list[Wall]]:
-    """Return the summit, with the objective's own value there, and the walls that hold it."""
+    """Return the summit, with the objective's own value there, and the walls that hold it.
+
+    The climb ends early if it gains too slowly to reach `floor`.
+    """
     run = partial(climb, directions=np.diag(units), tolerance=tolerance, arrived=arrived)
     best, walls = Summit(start, -np.inf, False), list[Wall]()
-    for _ in range(_MOST_ROUNDS):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         # Each round first climbs freely, since a plane may cut off what a bent wall leaves open.
         free = run(objective, best.position)
         if free.converged or arrived(free.position) or not (new := _wall(objective, free, units)):
@@ -62,7 +66,12 @@ def climb_along_walls(
         walls.append(new)
         held, before = run(partial(with_barrier, objective, walls), new.origin), best.value
         best = held._replace(value=float(objective(held.position)[0]))
-        if arrived(best.position) or best.value < before + _SMALL_GAIN:
+        gain = best.value - before
+        if (
+            arrived(best.position)
+            or gain < _SMALL_GAIN
+            or gain < (floor - best.value) / max(rounds_left, 1)
+        ):
             break
     return best, walls
 

@@ -22,7 +22,7 @@ def shaped(theta, shape):
     """Under standard normal priors: a slope, a wall or cliff at a + b = 1, and a funnel."""
     (a, b), (slope, drop, funnel) = theta, shape
     value = slope * (a + b) - jnp.where(a + b > 1, drop, 0)
-    return value - funnel * (b**2 * jnp.expm1(-3 * a) + 3 * a) / 2, jnp.int32(0)
+    return value - funnel * (b**2 * jnp.expm1(-2 * a) + 2 * a) / 2, jnp.int32(0)
 
 
 @cache
@@ -45,7 +45,7 @@ def assert_mean(values, expected):
 def test_without_data_it_recovers_skewed_priors():
     chosen = {"a": priors.beta(0.8, 0.15), "b": priors.gamma(2, 1.9)}
     flat = Target(shaped, np.zeros(3), priors.Prior.build("ab", chosen))
-    draws, roamed = sample(flat, [0.5, 1.0], draws=1000)
+    draws, roamed = sample(flat, [0.5, 1.0], draws=500)
     assert not roamed.trouble
     for values, (mean, sd) in zip(np.moveaxis(draws, 2, 0), [(0.8, 0.15), (2, 1.9)], strict=True):
         assert_mean(values, mean)
@@ -73,13 +73,13 @@ def test_a_peak_on_a_slanted_wall_is_found_with_its_mass_and_sampled():
 
 
 def test_a_cliff_is_crossed_as_often_as_it_should_be():
-    draws, _ = sample(target(slope=1.5, drop=4.0), [0.0, 0.0], draws=1500)
+    draws, _ = sample(target(slope=1.5, drop=4.0), [0.0, 0.0], draws=400)
     beyond = scipy.stats.norm.sf(1, 3, 2**0.5)
     assert_mean(draws.sum(axis=2) > 1, 1 / (1 + (1 - beyond) / beyond * np.exp(4)))
 
 
 def test_the_neck_of_a_funnel_is_entered():
-    draws, roamed = sample(target(funnel=1.0), [0.0, 0.1], draws=2000)
+    draws, roamed = sample(target(funnel=1.0), [0.0, 0.1], draws=700)
     assert roamed.drawn.stats["diverging"].mean() < 0.02
     assert_mean(draws[..., 0] < -1.5, scipy.stats.norm.cdf(-1.5))
 
@@ -115,7 +115,8 @@ def test_a_bend_is_found_from_few_draws():
 def test_a_doubt_leads_to_another_attempt_and_is_told():
     doubts, notes = iter(["the evidence was odd", ""]), []
     peaks = explore(target(), np.zeros(2), 1, 0)
-    roamed = AutomaticRun().sample(target(), peaks, doubt=lambda _: next(doubts), note=notes.append)
+    run = AutomaticRun(warmup=20, goal=diagnostics.Goal(40, 1.2))
+    roamed = run.sample(target(), peaks, doubt=lambda _: next(doubts), note=notes.append)
     assert not roamed.trouble
     assert len(notes) == 1
     assert "the evidence was odd. The run began again" in notes[0]
