@@ -112,7 +112,7 @@ def _estimate(
         if compiling:
             compiling.join()
 
-    draws, stats, found = np.zeros((0, 0, len(names))), {}, {}
+    draws, stats, found = np.zeros((0, 0, len(names))), {}, dict[str, evidence.Evidence]()
     if sampling:
         spare_thread(diagnostics.load_arviz_stats).start()
         drawn, modes, found = route.sample()

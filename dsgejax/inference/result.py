@@ -27,8 +27,8 @@ from dsgejax.shown import Shown
 _NORMAL_95 = 1.6448536269514722
 _DRAW_DIMENSIONS = ("chain", "draw")
 _GROUPS = ("posterior", "sample_stats", "observed_data", "modes")
-_MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found")
-_MODE_NUMBERS += ("mass", "share", "share_error", "weighed")  # which a file may lack
+_MODE_WEIGHTS = ("mass", "share", "share_error", "weighed")  # which a file may lack
+_MODE_NUMBERS = ("log_likelihood", "log_prior", "converged", "found", *_MODE_WEIGHTS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -74,7 +74,7 @@ class Route:
         if isinstance(method, AutomaticRun):
             assert self._peaks
             return self._by_default(method, self._peaks)
-        target, modes, found = self.target, self._modes, {}
+        target, modes, found = self.target, self._modes, dict[str, Evidence]()
         if isinstance(method, Run):
             drawn = run_chains(method, target, modes[0].theta, self.checkpoints, self.progress)
         else:

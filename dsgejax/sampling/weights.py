@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
 
 from dsgejax.runs.threads import map_on_cores
 from dsgejax.sampling import diagnostics
@@ -28,9 +28,9 @@ _APART, _MOST_CONTRASTS = 1.5, 8
 def with_weights(
     modes: Sequence[Mode],
     owners: Sequence[int],
-    masses: Sequence[float],
+    masses: Float[np.ndarray, " chart"],
     labels: Labels,
-    weighed: Sequence[bool] | None = None,
+    weighed: Bool[np.ndarray, " chart"] | None = None,
 ) -> tuple[tuple[Mode, ...], Labels]:
     """Return the modes with their weights, and the mode of each draw.
 

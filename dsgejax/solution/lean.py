@@ -75,9 +75,10 @@ def solve_lean(
 def _solve(exogenous: int, stationary: bool, jacobians: Jacobians, shock_sizes: Sizes) -> Rule:
     core = _endogenous(jacobians, exogenous)
     last = iterate(core, first_guess(core), False, ACCURATE)
-    (E, _, F), resolvent, laws = last.blocks, last.resolvent, ()
+    (E, _, F), resolvent, laws = last.blocks, last.resolvent, list[Square]()
     if exogenous:
-        resolvent, *laws = _with_exogenous(jacobians, core, last)
+        resolvent, law = _with_exogenous(jacobians, core, last)
+        laws.append(law)
     policy, effects = without_noise(resolvent @ jnp.hstack([jacobians.lag, jacobians.shock]))
     error = jnp.maximum(*errors(jacobians, resolvent, policy, effects, _WELL_CONDITIONED))
     stable, in_doubt = powers_vanish(F * BOUND, *(each / BOUND for each in (E, *laws)))
@@ -121,8 +122,8 @@ def without_states(
         return solution
     states, transition = np.array(solution.states), lax.stop_gradient(solution.transition)
     kept = np.delete(np.arange(len(states)), dropped)
-    felt = transition[np.ix_([*states[kept], *solution.observed], np.array(unseen, dtype=int))]
-    own = transition[np.ix_(states[dropped], dropped)] / (1 - UNIT_ROOT_TOLERANCE)
+    felt = transition[np.append(states[kept], solution.observed)][:, np.array(unseen, dtype=int)]
+    own = transition[np.ix_(states[dropped], np.array(dropped))] / (1 - UNIT_ROOT_TOLERANCE)
     settles = failure_unless(powers_vanish(own)[0][0], Status.NOT_STATIONARY)
     return replace(
         solution,

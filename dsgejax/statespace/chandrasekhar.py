@@ -25,6 +25,8 @@ _MOST_AT_A_TIME = 16
 # The updates subtract, and lose as many digits as the data shrink a forecast error's variance.
 _LARGEST_SHRINKAGE = 1e5
 
+_State = tuple[Array, Array, Array, Array, Array]
+
 
 def has_many_states(system: StateSpace) -> bool:
     return len(system.A) >= max(_FEWEST_STATES, _STATES_TO_AN_OBSERVABLE * len(system.C))
@@ -39,7 +41,7 @@ def chandrasekhar_log_likelihood(
     (A, B, C, D, _), data = stacked(system, deviations, np.ones((cycle, observables), bool))
     ahead, size = jnp.vstack([A, C]), len(A)
 
-    def step(state: tuple[Array, ...], y: Array) -> tuple[tuple[Array, ...], Array]:
+    def step(state: _State, y: Array) -> tuple[_State, Array]:
         W_and_mean, M, S_and_F, F_inverse, log_det = state
         moved = ahead @ W_and_mean
         CW, error = moved[size:, :-1], y - moved[size:, -1]

@@ -22,7 +22,7 @@ def rivals(pilot: Posterior, member: Member) -> Points | None:
     initial = np.asarray(pilot.initial)
     if not (pilot.prior.is_proper and np.isfinite(pilot.log_prior(initial))):
         return None
-    peaks = explore(pilot.target, initial, _STARTS, int(member.seed), np.asarray(member.signed))
+    peaks = explore(pilot.target, initial, _STARTS, member.own_seed, np.asarray(member.signed))
     others = [peaks.all[k].position for k in peaks.heaviest(_RIVAL_GAP) if k]
     return np.array(others[:_MOST_RIVALS]) if others else None
 

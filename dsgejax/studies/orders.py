@@ -40,9 +40,9 @@ class Orders:
 
     def __call__(self, members: Member) -> Fields:
         each = (take(members, i) for i in range(size(members)))
-        return by_field([self.estimate(m.target.observations, m.seed, m.number) for m in each])
+        return by_field([self.estimate(m.target.observations, m.own_seed) for m in each])
 
-    def estimate(self, observations: Any, seed: Any, number: Any) -> dict[str, Any]:
+    def estimate(self, observations: Any, seed: int) -> dict[str, Any]:
         target, how = replace(self.target, observations=observations), self.how
         state, _, status = evaluate(target, self.position)
         if not np.isfinite(state.logdensity):
@@ -50,8 +50,7 @@ class Orders:
             row = self._row(nothing, np.zeros((how.chains, 0, len(self.processes), 2), int))
             return row | {"outcome": Outcome.FAILED, "status": int(status)}
         start = find_start(target, self.position)
-        own_seed = int(np.random.SeedSequence([int(seed), int(number)]).generate_state(1)[0])
-        run = OrderRun(chains=how.chains, warmup=_WARMUP * len(self.processes), seed=own_seed)
+        run = OrderRun(chains=how.chains, warmup=_WARMUP * len(self.processes), seed=seed)
         lengths = max(math.ceil(_DRAWS_PER_EFFECTIVE * how.ess / how.chains), 4), how.max_draws
 
         def summary(record: Visited) -> dict[str, Any]:

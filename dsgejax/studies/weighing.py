@@ -46,9 +46,7 @@ class Weighing:
         row = {"divergences": 0, "missed_modes": 0, "outcome": Outcome.FAILED, "evaluations": 0}
         value, _, row["status"] = evaluate(target, initial)
         if np.isfinite(value):
-            seed = int(
-                np.random.SeedSequence([int(member.seed), int(member.number)]).generate_state(1)[0]
-            )
+            seed = member.own_seed
             goal = diagnostics.Goal(how.ess, max_r_hat(how.ess))
             run = AutomaticRun(how.chains, seed=seed, goal=goal, most=how.max_draws)
             roamed = run.sample(target, explore(target, initial, max(how.starts, _STARTS), seed))

@@ -132,7 +132,7 @@ def _surplus(present: Pattern) -> tuple[Bool[np.ndarray, " row"], Bool[np.ndarra
     own = matching(present)
     columns = own < 0
     while True:
-        rows = present[:, columns].any(axis=1)
+        rows = np.asarray(present[:, columns].any(axis=1))
         if np.array_equal(more := (own < 0) | rows[own], columns):
             return rows, columns
         columns = more

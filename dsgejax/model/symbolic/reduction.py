@@ -65,7 +65,7 @@ def reduce(
     layout = table.layout(equations[own[order]], variables[order])
     exogenous, states = int((~endogenous).sum()), order[list(layout.states)]
     separate = len(states) + len(layout.forward) >= _WORTH_SEPARATING and 0 < exogenous < core
-    separate = separate and (matching(current[np.ix_(own[~endogenous], ~endogenous)]) >= 0).all()
+    separate = separate and min(matching(current[np.ix_(own[~endogenous], ~endogenous)])) >= 0
     return layout, Reduction(
         observed=positions(variables[order]),
         exogenous=exogenous if separate else 0,

@@ -31,6 +31,11 @@ class Member(NamedTuple):
         own = jax.random.fold_in(jax.random.key(self.seed), self.number)
         return jax.random.fold_in(own, stream)
 
+    @property
+    def own_seed(self) -> int:
+        """For a sampler that takes this member alone."""
+        return int(np.random.SeedSequence(np.array([self.seed, self.number])).generate_state(1)[0])
+
     def log_density(self, position: Vector) -> tuple[Float[Array, ""], Int[Array, ""]]:
         """Return the log density that chains sample, and the likelihood's status.
 

@@ -32,7 +32,7 @@ class OnHost(NamedTuple):
         self, states: PyTree, context: Any, seed: int, group: Any, start: int, count: int, thin: int
     ) -> tuple[PyTree, PyTree]:
         """Do what `_run_chunk` does, for one chain."""
-        state, records = jax.tree.map(lambda leaf: leaf[0], states), []
+        state, records = jax.tree.map(lambda leaf: leaf[0], states), list[Any]()
         for number in range(max(count * thin, 1)):  # one record at least, for its layout
             rng = np.random.default_rng([seed, group[0], start + number])
             state, record = self.step(rng, state, context)
