@@ -4,6 +4,7 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 
@@ -90,19 +91,22 @@ def test_true_values_have_uniform_ranks_among_the_defaults_draws():
         assert scipy.stats.chisquare(np.bincount(each // 10, minlength=10)).pvalue > 0.003
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["auto", "smc", "smc-modes"])
-def test_errors_are_as_large_as_they_are_said_to_be(sampler):
+def scores_of(result):
+    """Return how many standard errors each estimate is from the exact value."""
     exact, scores = twins.exact(), {}
-    for seed in range(50):
-        result = quietly(twins.posterior(), sampler=sampler, seed=seed, draws=250)
-        for method, each in result.evidence.items():
-            corrected = exact.evidence - twins.PHI.logsf(1)
-            scores.setdefault(method, []).append(
-                (each.value - exact.evidence) / each.standard_error
-            )
-            scores.setdefault(f"corrected {method}", []).append(
-                (each.corrected - corrected) / each.corrected_error
-            )
-    spreads = {k: np.sqrt(np.mean(np.square(z))) for k, z in scores.items() if "laplace" not in k}
-    assert all(0.8 < each < 1.2 for each in spreads.values()), spreads
+    for method in result.evidence.keys() - {"laplace"}:
+        each, corrected = result.evidence[method], exact.evidence - twins.PHI.logsf(1)
+        scores[method] = (each.value - exact.evidence) / each.standard_error
+        scores[f"corrected {method}"] = (each.corrected - corrected) / each.corrected_error
+    for mode in result.modes:
+        if abs(mode.values["theta"]) > 1:
+            scores["share"] = (mode.share - exact.mirrored) / mode.share_error
+    return scores
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sampler", "draws"), [("auto", None), ("smc", 320), ("smc-modes", 320)])
+def test_errors_are_as_large_as_they_are_said_to_be(sampler, draws):
+    runs = (quietly(twins.posterior(), sampler=sampler, seed=i, draws=draws) for i in range(50))
+    spreads = (pd.DataFrame(map(scores_of, runs)) ** 2).mean() ** 0.5
+    assert spreads.between(0.8, 1.2).all(), spreads
