@@ -133,12 +133,12 @@ def named_series(
     return table
 
 
-def smoothing(hp_filter: Any) -> float | None:
+def smoothing(hp_filter: Any, name: str = "hp_filter") -> float | None:
     """Return the HP filter's λ, or None for no filter, which Dynare writes as zero."""
     if hp_filter is None:
         return None
     is_number = isinstance(hp_filter, numbers.Real) and not isinstance(hp_filter, bool)
     if not is_number or not 0 <= hp_filter < math.inf:
         remedy = "Give the smoothing parameter, such as 1600 for quarterly data."
-        raise DsgeError(f"hp_filter is {hp_filter!r}.", remedy)
+        raise DsgeError(f"{name} is {hp_filter!r}.", remedy)
     return float(hp_filter) or None

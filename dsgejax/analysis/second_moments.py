@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from dsgejax.analysis.cycles import cycle_of
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.systems import rounding_variance, stationary_system, system_of
@@ -37,6 +38,8 @@ def moments(
     variables: Names = None,
     lags: int = 5,
     hp_filter: float | None = None,
+    bandpass_filter: Sequence[float] | None = None,
+    one_sided_hp_filter: float | None = None,
     measurement_error: bool = False,
     draws: int = DRAWS,
     quantiles: Quantiles = QUANTILES,
@@ -45,16 +48,22 @@ def moments(
 
     As in Dynare, they are NaN for a variable with a unit root. With `hp_filter`, second moments
     are exactly those of the cycle, which also such a variable has; the mean is the steady state.
+    So it is with `bandpass_filter`, which keeps the periods between two, such as (6, 32), and with
+    `one_sided_hp_filter`, whose trend uses only the past.
     """
     lags, hp_filter = whole(lags, "lags", 0), smoothing(hp_filter)
+    cycle = cycle_of(hp_filter, bandpass_filter, one_sided_hp_filter)
     solved = solutions(source, values, draws=draws)
     variables, rows = choose(variables, solved.model.variables, "variable")
 
     def at(solution: Solution) -> dict[str, np.ndarray]:
         original = system_of(solution, rows, measurement_error)
-        system, stationary = stationary_system(original, hp_filter)
-        defined = np.where(stationary, 1.0, np.nan)
-        covariances = np.asarray(_autocovariances(system, lags))
+        if cycle:
+            covariances, defined = cycle.autocovariances(original, lags), np.ones(len(rows))
+        else:
+            system, stationary = stationary_system(original, hp_filter)
+            covariances = np.asarray(_autocovariances(system, lags))
+            defined = np.where(stationary, 1.0, np.nan)
         still = np.diagonal(covariances[0]) <= rounding_variance(original, solved.options.loglinear)
         covariances = np.where(still[:, None] | still, 0, covariances) * np.outer(defined, defined)
         own = np.diagonal(covariances, axis1=1, axis2=2)
@@ -71,7 +80,8 @@ def moments(
 
     coords = {"variable": variables, "other": variables, "lag": np.arange(1, lags + 1)}
     result = over_draws(solved, at, _MOMENTS, coords, quantiles=quantiles)
-    return result.assign_attrs(long_name=_title("Moments", hp_filter))
+    title = f"Moments of the {cycle}" if cycle else _title("Moments", hp_filter)
+    return result.assign_attrs(long_name=title)
 
 
 def spectrum(

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from dsgejax.analysis.cycles import Cycle, cycle_of
 from dsgejax.analysis.draws.bands import QUANTILES, Quantiles, over_draws
 from dsgejax.analysis.draws.solutions import DRAWS, Source, Values, solutions
 from dsgejax.analysis.paths import error_loading, loading, responses_to
@@ -29,6 +30,8 @@ def variance_decomposition(
     horizons: Sequence[float] | None = None,
     variables: Names = None,
     hp_filter: float | None = None,
+    bandpass_filter: Sequence[float] | None = None,
+    one_sided_hp_filter: float | None = None,
     measurement_error: bool = True,
     draws: int = DRAWS,
     quantiles: Quantiles = QUANTILES,
@@ -39,16 +42,22 @@ def variance_decomposition(
     ahead: 1 is the impact, and `numpy.inf` the unconditional variance. Correlated shocks are
     orthogonalised in the order of their declaration. If the model has measurement errors, they are
     a last shock. A variance that is zero, or infinite for a unit root, has NaN as its shares.
+    The filters are those of `moments`.
     """
     hp_filter = smoothing(hp_filter)
+    cycle = cycle_of(hp_filter, bandpass_filter, one_sided_hp_filter)
     steps = _horizons(horizons, hp_filter)
+    if cycle and np.isfinite(steps).any():
+        raise DsgeError(
+            f"Forecast errors of the {cycle} are not decomposed.", "Leave out horizons."
+        )
     solved = solutions(source, values, draws=draws)
     variables, rows = choose(variables, solved.model.variables, "variable")
     errors = measurement_error and bool(solved.first.error_factor.size)
     count = len(solved.model.shocks)
 
     def shares(solution: Solution) -> Float[np.ndarray, "*horizon variable shock"]:
-        parts = _variances(solution, rows, steps, hp_filter, errors)
+        parts = _variances(solution, rows, steps, cycle or hp_filter, errors)
         if errors:
             parts = np.dstack([parts[..., :count], parts[..., count:].sum(axis=-1)])
         total = parts.sum(axis=-1, keepdims=True)
@@ -82,7 +91,7 @@ def _variances(
     solution: Solution,
     rows: list[int],
     steps: Float[np.ndarray, " horizon"],
-    hp_filter: float | None,
+    cycle: Cycle | float | None,
     errors: bool,
 ) -> Float[np.ndarray, "horizon variable innovation"]:
     system, finite = system_of(solution, rows, errors), np.isfinite(steps)
@@ -92,8 +101,10 @@ def _variances(
         squares = responses_to(solution, loading(solution), ahead.max())[:, rows] ** 2
         parts[finite, :, :count] = squares.cumsum(axis=0)[ahead - 1]
         parts[finite, :, count:] = error_loading(solution)[rows] ** 2 if errors else 0
-    if not finite.all():
-        system, stationary = stationary_system(system, hp_filter)
+    if isinstance(cycle, Cycle):
+        parts[:] = cycle.variance_by_innovation(system)
+    elif not finite.all():
+        system, stationary = stationary_system(system, cycle)
         lasting = np.maximum(np.asarray(_variance_by_innovation(system)), 0)
         parts[~finite] = np.where(stationary[:, None], lasting, np.nan)
     return parts

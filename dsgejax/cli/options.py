@@ -194,11 +194,11 @@ class DataOptions:
         limits = {name: row_or_date(getattr(self, name)) for name in ("first_obs", "last_obs")}
         return {name: value for name, value in (vars(self) | limits).items() if value is not None}
 
-    def posterior(self, model: "Model") -> "Posterior":
-        """Join the model with its data, and echo the sample."""
+    def posterior(self, model: "Model", saved: Any = None) -> "Posterior":
+        """Join the model with its data, or those that its file has `saved`, and echo the sample."""
         from dsgejax.inference.posterior import Posterior
 
-        posterior = Posterior(model, **self.given)
+        posterior = Posterior(model, **{"data": saved} | self.given)
         note(posterior.sample.describe())
         return posterior
 

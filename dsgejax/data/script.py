@@ -14,7 +14,7 @@ from dsgejax.matlab.interpreter import Interpreter, never_closed
 from dsgejax.matlab.limits import REMEDY, Limits, not_interpreted
 from dsgejax.matlab.lines import Block, nest, read_lines
 from dsgejax.matlab.text import Span, Text
-from dsgejax.matlab.values import Function
+from dsgejax.matlab.values import Function, Handle
 
 # Work is counted in numbers handled. A step of the interpreter, or a file, costs as much as many.
 _BUDGET, _STEP, _FILE = 60_000_000, 200, 1_000_000
@@ -26,7 +26,7 @@ _REMEDY = (
 
 
 class _DataHost(Host):
-    def function(self, name: str, span: Span) -> Function | None:
+    def function(self, name: str, span: Span) -> Function | Handle | None:
         if name == "load" or name in READERS:
             self.budget.spend(0, span, _FILE)
         if name in READERS:

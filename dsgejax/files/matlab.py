@@ -37,8 +37,11 @@ def read_mat(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     string for each row, and cells as arrays of objects. A field of a structure is named "s.field".
     Objects, sparse matrices and arrays of structures are left out.
     """
-    content = read_bytes(path, max_bytes=MAX_BYTES)
-    where = Location(str(path))
+    return parse_mat(read_bytes(path, max_bytes=MAX_BYTES), Location(str(path)))
+
+
+def parse_mat(content: bytes, where: Location) -> dict[str, np.ndarray]:
+    """The same, from the content of a file."""
     try:
         if content[126:128] in (b"IM", b"MI") and content[124:126] in (b"\0\1", b"\1\0"):
             return dict(_level_5(content))

@@ -1,6 +1,7 @@
 """What can be told about a posterior before the long run."""
 
 from collections.abc import Callable
+from pathlib import Path
 from threading import Thread
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 import scipy.linalg
 from jaxtyping import ArrayLike, Bool
 
+from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
@@ -42,6 +44,12 @@ def preflight(
     check_likelihood(posterior, theta, int(np.asarray(status)))
     doubts = posterior.model._doubts(initially=True)
     return doubts + (check_data(posterior, theta) if data else [])
+
+
+def mode_file_point(posterior: Posterior, file: Path) -> Theta:
+    """Return the values in a mode file, but for those that the user has chosen."""
+    stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
+    return posterior.pack({k: v for k, v in stored.items() if k not in posterior.chosen})
 
 
 def check_likelihood(posterior: Posterior, theta: Theta, status: int) -> None:

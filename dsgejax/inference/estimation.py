@@ -151,6 +151,7 @@ def _estimate(
         )
     with progress.stage("Finding modes"):
         modes = find_modes(target, initial, settings.starts, settings.seed)
+        modes = tuple(map(posterior._with_whole_prior, modes))
         tell(_mode_problems(posterior, modes, sampling, isinstance(method, Run)))
         if sampling and isinstance(method, Tempering) and method.peaks:
             known, searches = [mode.theta for mode in modes], _SEARCHES * settings.starts

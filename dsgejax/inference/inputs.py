@@ -1,7 +1,9 @@
 """A posterior as plain data, from which it can be recognised and rebuilt."""
 
+import base64
 import hashlib
 import json
+import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
@@ -19,7 +21,7 @@ from dsgejax.keys import Key
 from dsgejax.model import EstimationOptions, Model
 from dsgejax.model.formulas import Formula, Step, quietly
 from dsgejax.model.sunspots import with_sunspots
-from dsgejax.modfile import parse_model
+from dsgejax.modfile.loader import restore_model
 from dsgejax.priors import Prior, families
 from dsgejax.priors.dummy import Dummies, DummyPrior, QuasiLikelihood
 from dsgejax.priors.quasi import Moments
@@ -31,6 +33,7 @@ _KINDS = {
     "normal": families.BoundedNormal,
 }
 _NOT_IN_THE_LIKELIHOOD = ("datafile", "mode_file", "xls_sheet", "xls_range")
+_LARGEST_FILE = 5_000_000  # in bytes. A larger one is looked for where it was
 
 
 class StoredPrior(TypedDict):
@@ -70,6 +73,9 @@ class Inputs(TypedDict):
     name: str
     path: str | None
     text: str
+    files: NotRequired[dict[str, str]]  # that the model has read, compressed and in base 64
+    steady_state_file: NotRequired[str | None]
+    levels: NotRequired[dict[str, float]]
     fingerprint: str
     sunspots: list[str]
     calibration: dict[str, float]
@@ -88,6 +94,13 @@ def describe(posterior: Posterior) -> Inputs:
         "name": model.name,
         "path": model.source.path and model.source.path.resolve(),
         "text": model.source.text,
+        "files": {
+            name: base64.b64encode(zlib.compress(content)).decode()
+            for name, content in model.source.files.items()
+            if len(content) <= _LARGEST_FILE
+        },
+        "steady_state_file": model.source.steady_state_file,
+        "levels": model._levels,
         "fingerprint": model.fingerprint,
         "sunspots": getattr(model, "sunspots", ()),
         "calibration": dict(model.calibration),
@@ -124,6 +137,8 @@ def _describe_prior(distribution: Any) -> dict[str, Any]:
 def identity(posterior: Posterior) -> dict[str, str]:
     """Return hashes that tell this posterior from any other, under users' names for the parts."""
     options = asdict(posterior.options)
+    if not options["endogenous_prior"]:  # as in the hashes of runs from before that option
+        del options["endogenous_prior"]
     hyperparameters = [np.asarray(leaf).tolist() for leaf in jax.tree.leaves(posterior.prior)]
     model = posterior.model
     moved = {key: each.steps() for key, each in model.formulas.moved_by(posterior.names).items()}
@@ -186,7 +201,9 @@ def rebuild(inputs: Inputs) -> Posterior:
         raise DsgeError("The model was written in Python, so the result does not hold it.", remedy)
     path = Path(inputs["path"]) if inputs["path"] else None
     try:
-        model: Model = parse_model(inputs["text"], name=inputs["name"], path=path, calibrated=True)
+        files = {name: _unpacked(text) for name, text in inputs.get("files", {}).items()}
+        script = inputs.get("steady_state_file")
+        model: Model = restore_model(inputs["text"], inputs["name"], path, files, script)
     except DsgeError as error:
         raise DsgeError(f"The stored model needs more than its text: {error}", remedy) from error
     if foreign := foreign_priors(inputs):
@@ -204,7 +221,7 @@ def rebuild(inputs: Inputs) -> Posterior:
     noise = [key for key in inputs["calibration"] if Key.of(key).members]
     posterior = Posterior(
         model.with_values({key: inputs["calibration"][key] for key in noise}).as_assigned(
-            inputs["calibration"], followed
+            inputs["calibration"], followed, inputs.get("levels")
         ),
         sample,
         priors={name: rebuild_prior(prior) for name, prior in priors.items()},
@@ -214,6 +231,13 @@ def rebuild(inputs: Inputs) -> Posterior:
     )
     posterior.chosen = frozenset()
     return _with_dummies(posterior, inputs.get("dummy_prior"))
+
+
+def _unpacked(text: str) -> bytes:
+    try:
+        return zlib.decompressobj().decompress(base64.b64decode(text), _LARGEST_FILE)
+    except (ValueError, zlib.error):
+        raise DsgeError("A file that the result holds is damaged.") from None
 
 
 def rebuild_prior(stored: StoredPrior) -> Any:

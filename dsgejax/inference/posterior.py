@@ -16,6 +16,7 @@ from dsgejax.arguments import by_name, in_order
 from dsgejax.data import Sample, load_sample
 from dsgejax.errors import DsgeError, Location, did_you_mean, listing, warn
 from dsgejax.keys import Key
+from dsgejax.likelihood.endogenous import WithEndogenousPrior, with_endogenous_prior
 from dsgejax.likelihood.kalman import KalmanLikelihood
 from dsgejax.likelihood.spectral import spectral
 from dsgejax.model import Model
@@ -23,10 +24,13 @@ from dsgejax.model.definition import EstimatedParameter, EstimationOptions
 from dsgejax.model.formulas import quietly, tell
 from dsgejax.priors import Prior
 from dsgejax.priors.constructors import from_spec
+from dsgejax.sampling.search.modes import Mode
 from dsgejax.sampling.target import Target, log_prior_of
 from dsgejax.status import require_float64
 
 Parameters = Float[ArrayLike, " parameter"] | Mapping[str, ArrayLike]
+
+_prior_term = jax.jit(WithEndogenousPrior.prior_term, static_argnums=0)
 
 
 class Posterior:
@@ -48,8 +52,8 @@ class Posterior:
     **options
         Replace those of the file's `estimation` command: `first_obs`, `last_obs` (rows or dates),
         `nobs`, `presample`, `prefilter`, `loglinear`, `logdata`, `lik_init`, `mode_file`,
-        `xls_sheet` and `xls_range`. With `hp_filter`, the data are HP cycles with this λ, and the
-        model is filtered in the same way.
+        `endogenous_prior`, `xls_sheet` and `xls_range`. With `hp_filter`, the data are HP cycles
+        with this λ, and the model is filtered in the same way.
     """
 
     def __init__(
@@ -78,7 +82,7 @@ class Posterior:
                 ("fixed", fixed),
             )
         )
-        self.model = _with_estimated(model, priors, fixed)
+        self.model = _with_estimated(model._at_estimation(), priors, fixed)
         self.names = tuple(each.name for each in self.model.estimated)
         self.model.formulas.require_followed(self.names)
         self.options = _with_options(model.options, options)
@@ -93,6 +97,8 @@ class Posterior:
             self.likelihood = self.likelihood.with_structure(np.asarray(self.initial), self.sample)
         else:
             self.likelihood = spectral(self.likelihood, self.sample, self.options.hp_filter)
+        if self.options.endogenous_prior:
+            self.likelihood = with_endogenous_prior(self.likelihood, self.sample)
         self.observations = self.likelihood.prepare(self.sample.values)
         self.chosen = frozenset((*model.source.given, *initial))  # a mode file leaves these alone
         self._compiled_likelihood = jax.jit(self.likelihood.__call__)
@@ -106,15 +112,29 @@ class Posterior:
         Works under `jit`, `vmap` and `grad`, and in `numpyro.factor`. `theta` is a flat array in
         the order of `names`, or a mapping that changes the initial values.
         """
-        return self._compiled_likelihood(self.pack(theta), self.observations)[0]
+        value = self._compiled_likelihood(self.pack(theta), self.observations)[0]
+        return value - self._endogenous(theta)
 
     def log_prior(self, theta: Parameters) -> Float[Array, ""]:
         """Return the log prior density. Flat priors contribute zero."""
-        return log_prior_of(self.prior, self.pack(theta))
+        return log_prior_of(self.prior, self.pack(theta)) + self._endogenous(theta)
+
+    def _endogenous(self, theta: Parameters) -> Float[Array, ""] | float:
+        """Return the part of the log prior that `likelihood` computes, under `endogenous_prior`."""
+        if not isinstance(self.likelihood, WithEndogenousPrior):
+            return 0.0
+        return _prior_term(self.likelihood, self.pack(theta), self.observations)
 
     def log_posterior(self, theta: Parameters) -> Float[Array, ""]:
         """Return the sum of `log_likelihood` and `log_prior`."""
         return self.log_likelihood(theta) + self.log_prior(theta)
+
+    def _with_whole_prior(self, mode: Mode) -> Mode:
+        """Return a mode of `target` with that part counted in its log prior."""
+        term = float(self._endogenous(mode.theta))
+        return replace(
+            mode, log_likelihood=mode.log_likelihood - term, log_prior=mode.log_prior + term
+        )
 
     def pack(self, values: Parameters) -> Float[Array, " parameter"]:
         """Return `values` as a flat array. Those that a mapping leaves out stay at `initial`."""
@@ -235,7 +255,7 @@ def _with_options(options: EstimationOptions, changes: Mapping[str, Any]) -> Est
         if name not in known:
             remedy = f"{did_you_mean(name, known)}The options are {', '.join(known)}."
             raise DsgeError(f"Posterior has no option '{name}'.", remedy)
-    for name in ("prefilter", "loglinear", "logdata"):
+    for name in ("prefilter", "loglinear", "logdata", "endogenous_prior"):
         if isinstance(changes.get(name), str):
             raise DsgeError(f"{name} is the text {changes[name]!r}.", "Give True or False.")
     # Either way of ending the sample overrides the other one in the file.
@@ -262,12 +282,12 @@ def _load_sample(
     where = Location(str(model.source.path)) if model.source.path else None
     if not model.observables:
         remedy = "List them in a line such as 'varobs y pi r;', or use model.with_observables."
-        raise DsgeError("The model has no observed variables.", remedy, where)
+        raise model.source.fault or DsgeError("The model has no observed variables.", remedy, where)
     if isinstance(data, Sample) and data.names == model.observables:
         return data
     if data is None and options.datafile is None:
         remedy = "Name a file with --data or estimation(datafile=...), or pass data to Posterior."
-        raise DsgeError("There are no data.", remedy, where)
+        raise model.source.fault or DsgeError("There are no data.", remedy, where)
     own_file = data is None
     return load_sample(
         options.datafile if own_file else data,

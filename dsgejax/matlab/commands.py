@@ -3,15 +3,19 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from dsgejax.matlab import values
-from dsgejax.matlab.limits import Unknown, not_interpreted
+import numpy as np
+
+from dsgejax.errors import DsgeError
+from dsgejax.matlab import traced, tracing, values
+from dsgejax.matlab.limits import Absent, Stopped, Unknown, not_interpreted
 from dsgejax.matlab.lines import Line, read_lines
 from dsgejax.matlab.syntax import Node, Target
 from dsgejax.matlab.text import Span, Text, excerpt
-from dsgejax.matlab.values import Value
+from dsgejax.matlab.values import Handle, Value
 from dsgejax.matlab.workspace import Workspace
 
 WORDS = re.compile(r"\w+((?: +[^ =(][^ ]*)*)")  # MATLAB's command syntax: load file x
@@ -21,8 +25,9 @@ _HARMLESS = """
     axis beep box cla clc clf clock close colorbar colormap commandwindow copyfile cputime date
     datestr dbclear dbstop delete diary dir disp display drawnow echo fclose fflush figure format
     fprintf grid help hold home keyboard lasterr legend ls mkdir more movefile orient pause pkg plot
-    page_screen_output path print profile pwd rand randn rehash rmdir rmpath rng save saveas shg
-    snapnow spy subplot tic title toc type ver version warning who whos xlabel ylabel zoom"""
+    page_screen_output path print profile pwd rand randn rehash rmdir rmpath rng saveas shg
+    snapnow spy subplot tic title toc type ver version warning who whos xlabel ylabel zoom
+    narginchk nargoutchk printf puts save validateattributes"""
 HARMLESS = frozenset(_HARMLESS.split())
 
 
@@ -36,31 +41,53 @@ class Commands:
             "load": self._load,
             "clear": self._clear,
             "clearvars": self._clear,
+            "save": self._save,
             "eval": self._eval,
+            "evalc": self._eval,
+            "assignin": self._assign_in,
             "run": self._run_file,
             "source": self._run_file,
             "addpath": self._addpath,
             "cd": self._change_folder,
-            "error": self._error,
+            **dict.fromkeys(("error", "rethrow", "throw"), self._error),
+            "assert": self._assert,
             "global": self._global,
+            "persistent": self._persistent,
+            "syms": self._symbols,
         }
 
     def execute(self, line: Line) -> Unknown | None:
         """Interpret `line` or pass over it, and return a reason why it might fail in MATLAB."""
         name, span, workspace = line.first_word, line.span, self._workspace
-        if name in self._handlers:
+        value = workspace.lookup(name)
+        if name in self._handlers and value is None:
             self._handlers[name](line)
         elif name in self._host.procedures:
             self._host.procedures[name](self._arguments(line), span)
-        elif name in HARMLESS or workspace.lookup(name) is not None:
+        elif isinstance(value, Handle) or name in workspace.scope or name == "feval":
+            return self._call(line)
+        elif name in HARMLESS or value is not None:
             workspace.pass_over(span, span.code, follow_calls=False)
-        elif (path := self._files.find(f"{name}.m")) and span.code.rstrip("() ") == name:
+        elif (path := self._files.find(f"{name}.m")) and workspace.session.find(name):
+            return self._call(line)
+        elif path and span.code.rstrip("() ") == name:
             self._script(path, span)
         else:
             workspace.pass_over(span, span.code)
-            if not path and name not in workspace.local_functions:
+            if not path:
                 self._host.check_command(line)
             return not_interpreted(span, "it may fail in MATLAB")
+        return None
+
+    def _call(self, line: Line) -> Unknown | None:
+        """Call a function of the user's for its effects, or else pass over it."""
+        try:
+            if self._workspace.doubt:
+                raise self._workspace.doubt
+            self._workspace.outputs(line.tree, 0, line.span)
+        except Unknown as unknown:
+            self._workspace.pass_over(line.span, line.span.code)
+            return unknown
         return None
 
     def _arguments(self, line: Line) -> list[Value]:
@@ -91,6 +118,8 @@ class Commands:
                 texts = self._texts(line)
                 loaded = workspace.evaluator(span).call("load", [Node("value", [x]) for x in texts])
         except Unknown as unknown:
+            if isinstance(unknown, Absent) and workspace.definition:
+                raise
             self._host.pass_over(span)
             workspace.forget_all(unknown)
             return
@@ -101,6 +130,38 @@ class Commands:
             if name in self._host.structures:
                 value = not_interpreted(span, f"it replaces {name}")
             workspace.store(Target(name), workspace.doubt or value, span)
+
+    def _save(self, line: Line) -> None:
+        """Keep the variables for a later `load`. Where they are not certain, the disk is read."""
+        self._host.pass_over(line.span)
+        words = self._arguments(line)
+        variables: Value = self._workspace.variables
+        if self._workspace.doubt or not all(isinstance(word, str) for word in words):
+            return
+        names = [word for word in words if not word.startswith("-")]
+        if not names or {"-ascii", "-regexp"} & {*words}:
+            return
+        file, *patterns = names
+        if "-struct" in words:
+            variables = variables.get(patterns.pop(0)) if patterns else None
+        if isinstance(variables, dict):
+            self._workspace.budget.spend(0, line.span, len(variables) * (len(patterns) + 1))
+            chosen = {k: v for k, v in variables.items() if _matches(k, patterns or ["*"])}
+            for name in patterns:
+                if name.isidentifier() and name not in chosen:
+                    chosen[name] = not_interpreted(line.span, f"'{name}' has no value")
+            with suppress(DsgeError):  # a file to append to that is not there
+                self._files.save(file, chosen, append="-append" in words)
+
+    def _assign_in(self, line: Line) -> None:
+        place, name, value = self._arguments(line)
+        frame = self._workspace.other(values.string(values.first(place)))
+        name, value = values.string(values.first(name)), self._workspace.doubt or value
+        if name in self._host.structures:
+            raise not_interpreted(line.span, f"it replaces {name}")
+        frame.variables[name] = value
+        if name in frame.globals:
+            frame.session.share(name, value)
 
     def _clear(self, line: Line) -> None:
         workspace = self._workspace
@@ -155,28 +216,62 @@ class Commands:
 
     def _folders(self, line: Line) -> list[Path]:
         self._host.pass_over(line.span)
-        return [self._files.here(text) for text in self._arguments(line) if isinstance(text, str)]
+        texts = (text for text in self._arguments(line) if isinstance(text, str))
+        return [self._files.here(name) for text in texts for name in text.split(os.pathsep)]
 
     def _addpath(self, line: Line) -> None:
         self._files.add_folders(self._folders(line))
 
     def _change_folder(self, line: Line) -> None:
         folders = self._folders(line)
-        if self._workspace.doubt or not folders or not os.path.isdir(folders[0]):
+        if self._workspace.doubt or not folders or not self._files.is_folder(folders[0]):
             self._host.lose_track(not_interpreted(line.span, "the folder is not known"))
         # The old folder stays in reach, since the way back is often through pwd.
         self._files.add_folders([self._files.folder])
         self._files.folder = next(iter(folders), self._files.folder)
 
     def _global(self, line: Line) -> None:
-        self._workspace.globals |= {*line.span.code.split()[1:]} - {*self._host.structures}
+        workspace, names = self._workspace, _declared(line) - {*self._host.structures}
+        for name in names - workspace.globals:
+            value = workspace.session.globals.get(name, workspace.variables.get(name))
+            workspace.variables[name] = np.zeros((0, 0)) if value is None else value
+        workspace.globals |= names
         self._host.pass_over(line.span)
+
+    def _persistent(self, line: Line) -> None:
+        """Every call counts as the first."""
+        self._workspace.variables |= dict.fromkeys(_declared(line), np.zeros((0, 0)))
+
+    def _symbols(self, line: Line) -> None:
+        self._host.pass_over(line.span)
+        remedy = "Solve the equations with fsolve or fzero."
+        reason = not_interpreted(line.span, "it needs the Symbolic Math Toolbox", remedy)
+        self._workspace.variables |= dict.fromkeys(_declared(line), reason)
 
     def _error(self, line: Line) -> None:
         if self._workspace.doubt is None:
-            cause = f"The file stops with an error of its own: {excerpt(line.span.code, 300)}"
-            raise Unknown(cause, "See the lines above.", line.span.at())
+            raise _stopped(line)
+        if self._workspace.definition:  # it is not known whether the function has a result
+            raise self._workspace.doubt
         self._host.pass_over(line.span)
+
+    def _assert(self, line: Line) -> None:
+        holds = next(iter(self._arguments(line)), True)
+        if self._workspace.definition is None:
+            self._host.pass_over(line.span)
+        elif tracing.is_traced(holds := values.first(self._workspace.doubt or holds)):
+            tracing.current().fail(_stopped(line), ~traced.condition(holds))
+        elif not values.truth(holds):
+            raise _stopped(line)
+
+
+def _stopped(line: Line) -> Stopped:
+    cause = f"The file stops with an error of its own: {excerpt(line.span.code, 300)}"
+    return Stopped(cause, "See the lines above.", line.span.at())
+
+
+def _declared(line: Line) -> set[str]:
+    return {token.value for token in line.tokens[1:] if token.kind == "name"}
 
 
 def _matches(name: str, patterns: list[str]) -> bool:

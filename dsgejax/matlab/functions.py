@@ -1,19 +1,22 @@
 """The functions that every host knows. One that has several outputs returns a tuple."""
 
 import math
+from functools import reduce
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from dsgejax.matlab import values
+from dsgejax.matlab import strings, tracing, values
 from dsgejax.matlab.limits import check_size
-from dsgejax.matlab.values import Function, Value, elementwise, matrix, numbers, shape, string
+from dsgejax.matlab.values import Function, Value, elementwise, matrix, numbers, shape
 
 # Called without parentheses. Any other bare name is more likely a variable that was not assigned.
 CONSTANTS = {"pi", "eps", "inf", "nan", "na", "true", "false", "zeros", "ones"}
+CONSTANTS |= {"realmax", "realmin", "struct", "filesep"}
 
-_REAL = "exp expm1 abs sign cbrt sin cos tan atan sinh cosh tanh asinh floor ceil isnan"
+_REAL = "exp expm1 abs sign cbrt sin cos tan atan sinh cosh tanh asinh floor ceil"
+_TESTS = "isnan isinf isfinite"
 _PARTLY_REAL = "log log2 log10 log1p sqrt asin acos acosh atanh"
 
 
@@ -31,6 +34,12 @@ def _normpdf(x: Any, mean: Any = 0.0, sd: Any = 1.0) -> np.ndarray:
     return np.exp(-standard * standard / 2) / math.sqrt(2 * math.pi) / sd
 
 
+def _norminv(p: float, mean: float = 0.0, sd: float = 1.0) -> float:
+    if not 0 < p < 1:
+        return {0.0: -math.inf, 1.0: math.inf}.get(p, math.nan)
+    return mean + sd * NormalDist().inv_cdf(p)
+
+
 def _remainder(function: np.ufunc, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """MATLAB allows for the rounding of a fractional divisor, so that mod(0.3, 0.1) is zero."""
     nearest = np.round(a / b)
@@ -38,11 +47,13 @@ def _remainder(function: np.ufunc, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where(divides, 0.0, function(a, b))
 
 
-def _along(function: Function, skipping: Function | None = None) -> Function:
+def along(
+    function: Function, skipping: Function | None = None, convert: Function = numbers
+) -> Function:
     """Return f(x), f(x, dimension) and, given `skipping`, f(..., 'omitnan')."""
 
     def call(value: Value, *options: Value) -> Value:
-        array, chosen = numbers(value), function
+        array, chosen = convert(value), function
         if skipping and options and isinstance(options[-1], str) and options[-1] == "omitnan":
             chosen, options = skipping, options[:-1]
         if not options:  # along the first dimension that is not one; the sum of [] is 0
@@ -62,9 +73,47 @@ def _axis(dimension: Value) -> int:
     return values.whole(dimension) - 1
 
 
-def _extreme(function: np.ufunc) -> Function:
-    pairwise, overall = elementwise(function), _along(function.reduce)
-    return lambda a, b=None: overall(a) if b is None else pairwise(a, b)
+def _extreme(function: np.ufunc, sign: float) -> Function:
+    pairwise, overall = elementwise(function), along(function.reduce)
+    place = along(lambda x, axis: np.argmax(np.where(np.isnan(x), -np.inf, sign * x), axis) + 1.0)
+
+    def call(a: Value, b: Value = None, *axis: Value) -> Value:
+        if b is not None and not axis:
+            return pairwise(a, b)
+        return (overall(a, *axis), place(a, *axis)) if a.size else (a, a)
+
+    return call
+
+
+def _sorted(value: Value, order: Value = "ascend") -> tuple[Value, Value]:
+    array, sign = numbers(value), {"ascend": 1, "descend": -1}[values.string(order)]
+    places = np.argsort(sign * array, axis := int(len(array) == 1), "stable")
+    return np.take_along_axis(array, places, axis), places + 1.0
+
+
+def order_of_norm(value: Value, kind: Value) -> float:
+    """Return 1, 2 or infinity, for a norm that takes the elements as one vector."""
+    order = (
+        {"fro": 2, "inf": math.inf}[kind.lower()] if isinstance(kind, str) else values.scalar(kind)
+    )
+    is_frobenius = isinstance(kind, str) and order == 2
+    if order not in (1, 2, math.inf) or not (is_frobenius or min(shape(value)) <= 1):
+        raise ValueError("only the usual norms of a vector are interpreted")
+    return order
+
+
+def kronecker(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    check_size(a.size, b.size)
+    return (a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1)
+
+
+def polynomial(coefficients: np.ndarray, x: np.ndarray) -> np.ndarray:
+    check_size(coefficients.size, x.size)
+    return reduce(lambda total, c: total * x + c, coefficients.flat, x * 0.0)
+
+
+def _on_numbers(function: Function) -> Function:
+    return lambda *arguments: function(*map(numbers, arguments))
 
 
 def _variance(array: np.ndarray, axis: int) -> np.ndarray:
@@ -83,7 +132,7 @@ def _detrend(value: Value, kind: Value = "linear") -> np.ndarray:
 
 def _dimensions(*sizes: Value) -> tuple[int, int]:
     """Return the rows and columns that (), (n), (m, n) or ([m n]) ask for."""
-    given = [size for value in sizes or [1] for size in numbers(value).flat[:3]]
+    given = [size for value in sizes or [1] for size in tracing.pinned(matrix(value)).flat[:3]]
     given = [max(values.whole(size), 0) for size in given] or [0]
     if len(given) > 2:
         raise ValueError("only arrays of two dimensions are interpreted")
@@ -93,6 +142,12 @@ def _dimensions(*sizes: Value) -> tuple[int, int]:
 
 def _filled(fill: float) -> Function:
     return lambda *sizes: np.full(_dimensions(*sizes), fill)
+
+
+def _cells(*sizes: Value) -> np.ndarray:
+    cells = np.empty(_dimensions(*sizes), object)
+    cells.fill(np.zeros((0, 0)))
+    return cells
 
 
 def _reshape(value: Value, *sizes: Value) -> np.ndarray:
@@ -106,7 +161,7 @@ def _repmat(value: Value, *counts: Value) -> np.ndarray:
 
 
 def _diagonal(value: Value) -> np.ndarray:
-    if 1 not in (array := numbers(value)).shape:
+    if 1 not in (array := matrix(value)).shape:
         return np.diag(array)[:, None]
     check_size(array.size, array.size)
     return np.diag(array.ravel())
@@ -125,28 +180,19 @@ def _size(value: Value, dimension: Value = None) -> Value:
     return numbers(shape(value) if dimension is None else shape(value)[_axis(dimension)])
 
 
-def _find(value: Value) -> np.ndarray:
-    found = numbers(np.flatnonzero(matrix(value).T) + 1)
+def _find(value: Value, count: Value = math.inf, side: Value = "first") -> np.ndarray:
+    places = np.flatnonzero(tracing.pinned(matrix(value)).T) + 1
+    kept = int(min(values.scalar(count), len(places)))
+    found = numbers(
+        places[len(places) - kept :] if values.string(side) == "last" else places[:kept]
+    )
     return found if len(value) == 1 else found.T
 
 
-def _same_text(a: Value, b: Value) -> Value:
-    is_swapped = isinstance(a, str) or (values.is_cell(b) and b.size != 1)
-    others, text = (b, string(a)) if is_swapped else (a, string(b))
-    if not values.is_cell(others):
-        return isinstance(others, str) and others == text
-    return np.reshape([isinstance(x, str) and x == text for x in others.flat], shape(others))
-
-
-def _matching(text: Value, names: Value, exact: Value = None) -> np.ndarray:
-    same = str.startswith if exact is None else str.__eq__
-    return _find(np.array([[same(string(name), string(text))] for name in names.T.flat]))
-
-
 _log = elementwise(np.log, may_be_complex=True)
-_mean = _along(np.mean, np.nanmean)
+_mean = along(np.mean, np.nanmean)
 FUNCTIONS: dict[str, Function] = {
-    **{name: elementwise(getattr(np, name)) for name in _REAL.split()},
+    **{name: elementwise(getattr(np, name)) for name in f"{_REAL} {_TESTS}".split()},
     **{name: elementwise(getattr(np, name), may_be_complex=True) for name in _PARTLY_REAL.split()},
     "ln": _log,
     "fix": elementwise(np.trunc),
@@ -154,30 +200,43 @@ FUNCTIONS: dict[str, Function] = {
     "mod": elementwise(lambda a, b: np.where(b == 0, a, _remainder(np.mod, a, b))),
     "rem": elementwise(lambda a, b: _remainder(np.fmod, a, b)),
     "power": values.BINARY[".^"],
-    **dict.fromkeys(("real", "double"), numbers),
+    "nthroot": elementwise(lambda x, n: np.sign(x) * abs(x) ** (1 / n)),
+    **dict.fromkeys(("real", "double", "full"), numbers),
+    # A complex result is NaN here, or else unknown.
+    "imag": elementwise(np.zeros_like),
+    "isreal": lambda x: not np.isnan(numbers(x)).any(),
+    "logical": elementwise(lambda x: x != 0),
+    "and": values.BINARY["&"],
+    "or": values.BINARY["|"],
+    "not": values.UNARY["~"],
+    "factorial": _pointwise(lambda n: math.gamma(n + 1)),
     "erf": _pointwise(math.erf),
     "erfc": _pointwise(math.erfc),
     "gamma": _pointwise(math.gamma),
     "gammaln": _pointwise(math.lgamma),
     "normcdf": _pointwise(_normcdf),
     "normpdf": elementwise(_normpdf),
-    "norminv": _pointwise(lambda p, mean=0.0, sd=1.0: NormalDist(mean, sd).inv_cdf(p)),
+    "norminv": _pointwise(_norminv),
+    "erfinv": _pointwise(lambda x: _norminv((x + 1) / 2) / math.sqrt(2)),
+    "logninv": lambda *arguments: np.exp(_pointwise(_norminv)(*arguments)),
     "logncdf": lambda x, *moments: _pointwise(_normcdf)(_log(x), *moments),
     "lognpdf": elementwise(lambda x, *moments: _normpdf(_log(x), *moments) / x),
     # Along a dimension.
-    "max": _extreme(np.fmax),
-    "min": _extreme(np.fmin),
-    "sum": _along(np.sum, np.nansum),
-    "prod": _along(np.prod),
-    "cumsum": _along(np.cumsum),
-    "any": _along(np.any),
-    "all": _along(np.all),
+    "max": _extreme(np.fmax, 1),
+    "min": _extreme(np.fmin, -1),
+    "sum": along(np.sum, np.nansum),
+    "prod": along(np.prod),
+    "cumsum": along(np.cumsum),
+    "cumprod": along(np.cumprod),
+    "sort": _sorted,
+    "any": along(np.any),
+    "all": along(np.all),
     "mean": _mean,
-    "nanmean": _along(np.nanmean, np.nanmean),
-    "median": _along(np.median, np.nanmedian),
-    "var": lambda x: _along(_variance)(x),  # a second argument would be a weight
-    "std": lambda x: np.sqrt(_along(_variance)(x)),
-    "diff": lambda x: _along(lambda array, axis: np.diff(array, axis=axis))(x),
+    "nanmean": along(np.nanmean, np.nanmean),
+    "median": along(np.median, np.nanmedian),
+    "var": lambda x: along(_variance)(x),  # a second argument would be a weight
+    "std": lambda x: np.sqrt(along(_variance)(x)),
+    "diff": lambda x: along(lambda array, axis: np.diff(array, axis=axis))(x),
     "demean": lambda x: numbers(x) - _mean(x),
     "detrend": _detrend,
     # Matrices.
@@ -185,10 +244,13 @@ FUNCTIONS: dict[str, Function] = {
     **dict.fromkeys(("Inf", "inf"), _filled(math.inf)),
     "pi": _filled(math.pi),
     "eps": lambda: 2.0**-52,
+    "realmax": lambda: np.finfo(float).max,
+    "realmin": lambda: np.finfo(float).tiny,
     "true": _filled(True),
     "false": _filled(False),
     "zeros": _filled(0.0),
     "ones": _filled(1.0),
+    "cell": _cells,
     "eye": lambda *sizes: np.eye(*_dimensions(*sizes)),
     "linspace": _evenly_spaced,
     "reshape": _reshape,
@@ -196,6 +258,14 @@ FUNCTIONS: dict[str, Function] = {
     "transpose": values.UNARY["'"],
     "flipud": lambda x: x[::-1, :],
     "fliplr": lambda x: x[:, ::-1],
+    "horzcat": lambda *parts: values.concatenate(parts, 1),
+    "vertcat": lambda *parts: values.concatenate(parts, 0),
+    "cat": lambda dimension, *parts: values.concatenate(parts, _axis(dimension)),
+    "kron": _on_numbers(kronecker),
+    "polyval": _on_numbers(polynomial),
+    "dot": _on_numbers(lambda a, b: a.ravel() @ b.ravel()),
+    "trace": lambda x: np.trace(values.square(x)),
+    "norm": lambda x, kind=2: np.linalg.norm(numbers(x).ravel(), order_of_norm(x, kind)),
     "diag": _diagonal,
     "det": lambda x: np.linalg.det(values.square(x)),
     "chol": lambda x: np.linalg.cholesky(values.square(x).T).T,
@@ -206,14 +276,10 @@ FUNCTIONS: dict[str, Function] = {
     "numel": lambda x: math.prod(shape(x)),
     "length": lambda x: max(shape(x)) if min(shape(x)) else 0,
     "isempty": lambda x: not min(shape(x)),
+    "isscalar": lambda x: shape(x) == (1, 1),
+    "isvector": lambda x: 1 in shape(x),
+    "isrow": lambda x: shape(x)[0] == 1,
+    "iscolumn": lambda x: shape(x)[1] == 1,
     "find": _find,
-    # Text and structures.
-    "isfield": lambda x, name: isinstance(x, dict) and string(name) in x,
-    "strcmp": _same_text,
-    "strmatch": _matching,
-    "deblank": lambda x: string(x).rstrip(),
-    "strtrim": lambda x: string(x).strip(),
-    "char": string,
-    "str2double": lambda x: float(string(x)),
-    **dict.fromkeys(("num2str", "int2str"), lambda x: str(values.whole(x))),
+    **strings.FUNCTIONS,
 }

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsgejax.errors import DsgeError, Location
-from dsgejax.matlab.text import Span, excerpt
+from dsgejax.matlab.text import Span, Text, excerpt
 
 SCRIPT_DEPTH = 30  # of scripts and eval
+CALL_DEPTH = 15  # of functions
 BLOCK_DEPTH = 50
 BRACKET_DEPTH = 60
 REMEDY = (
@@ -40,13 +41,23 @@ class Unknown(DsgeError):
         super().__init__(cause, remedy or REMEDY, location)
 
 
+class Absent(Unknown):
+    """A variable, field or file that is not there, which is an error in MATLAB too."""
+
+
+class Stopped(DsgeError):
+    """The file's own `error`, or another sign by which it says that it has failed."""
+
+
 class BeyondLimit(DsgeError):
     """The file as a whole is refused, where other faults spoil only what a line assigns."""
 
 
-def not_interpreted(span: Span, reason: str, remedy: str = "") -> Unknown:
+def not_interpreted(
+    span: Span, reason: str, remedy: str = "", kind: type[Unknown] = Unknown
+) -> Unknown:
     """Return the value of a line that cannot be interpreted."""
-    return Unknown(f"'{excerpt(span.code)}' cannot be interpreted: {reason}.", remedy, span.at())
+    return kind(f"'{excerpt(span.code)}' cannot be interpreted: {reason}.", remedy, span.at())
 
 
 def exceeded(what: str, limit: float, location: Location | None, remedy: str = "") -> BeyondLimit:
@@ -64,18 +75,34 @@ class Budget:
 
     def __init__(self, limits: Limits) -> None:
         self.limits, self.left = limits, float(limits.steps)
+        self.span = Span(Text("", ""), 0, "")  # the statement that is being interpreted
+        self._floor = 0.0
 
     def spend(self, steps: int, span: Span, numbers: int = 0) -> None:
         """Count `steps` and the handling of `numbers`, and refuse the file after too many."""
         self.left -= steps + numbers / self.limits.numbers_per_step
-        if self.left < 0:
+        if self.left < self._floor:
             what = "The file does too much work: the number of steps"
             raise exceeded(what, self.limits.steps, span.at(), REMEDY)
 
     @contextmanager
+    def at_most(self, steps: float, span: Span) -> Iterator[None]:
+        """Give up on `span` after so many steps, without refusing the file."""
+        before = self._floor
+        self._floor = max(before, self.left - steps)
+        try:
+            yield
+        except BeyondLimit:
+            if not before <= self.left < self._floor:
+                raise
+            raise not_interpreted(span, "it takes too many steps") from None
+        finally:
+            self._floor = before
+
+    @contextmanager
     def interpreting(self, span: Span) -> Iterator[None]:
         """Put the limits in force, and turn what goes wrong in `span` into an `Unknown`."""
-        before = _IN_FORCE.set(self.limits)
+        before, outer, self.span = _IN_FORCE.set(self.limits), self.span, span
         try:
             with np.errstate(all="ignore"):
                 yield
@@ -85,6 +112,7 @@ class Budget:
             raise not_interpreted(span, "it is nested too deeply") from None
         finally:
             _IN_FORCE.reset(before)
+            self.span = outer
 
 
 def check_size(*dimensions: float) -> None:

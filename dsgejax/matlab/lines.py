@@ -209,7 +209,7 @@ def nest(statements: Iterable[Any]) -> list[Any]:
     for statement in statements:
         word = statement.first_word if isinstance(statement, Line) else ""
         body = opened[-1].arms[-1].body if opened else program
-        if word in _OPENERS:
+        if word in _OPENERS or (word == "arguments" and len(statement.tokens) == 1):
             if len(opened) == BLOCK_DEPTH:
                 raise exceeded("The nesting of blocks", BLOCK_DEPTH, statement.span.at())
             opened.append(Block([Arm(word, statement, [])]))

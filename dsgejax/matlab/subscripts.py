@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsgejax.matlab.limits import check_size
-from dsgejax.matlab.values import Value, is_cell, matrix, shape
+from dsgejax.matlab.tracing import alike
+from dsgejax.matlab.values import Value, cell, is_cell, matrix, shape
 
 ALL = slice(None)  # the subscript :
 
@@ -25,13 +26,16 @@ def _positions(subscript: Value, extent: int) -> np.ndarray:
 def extents(value: Value, subscripts: int) -> tuple[int, ...]:
     """Return what `end` means in each of so many subscripts of `value`."""
     size = (len(value), 1) if np.ndim(value) == 1 else shape(value)
-    if isinstance(value, dict) or len(size) != 2 or subscripts not in (1, 2):
+    if len(size) != 2 or subscripts not in (1, 2):
         raise ValueError("only a matrix takes subscripts, and only one or two")
     return size if subscripts == 2 else (size[0] * size[1],)
 
 
 def select(value: Value, subscripts: Sequence[Value]) -> Value:
     """Return value(subscripts)."""
+    if not subscripts:
+        return value
+    value = cell(value) if isinstance(value, dict) else value  # an array of one structure
     sizes = extents(value, len(subscripts))
     positions = [*map(_positions, subscripts, sizes)]
     if any((chosen >= size).any() for chosen, size in zip(positions, sizes, strict=True)):
@@ -45,6 +49,8 @@ def select(value: Value, subscripts: Sequence[Value]) -> Value:
     is_one_row = len(subscripts) == 2 and subscripts[1] is ALL and len(positions[0]) == 1
     if value.dtype.kind == "U" and is_one_row and sizes[1] == 1:
         return str(value.flat[positions[0][0]])
+    if not isinstance(value, np.ndarray):
+        raise ValueError("only a matrix takes subscripts")
     rows, columns = shape(value)
     if len(subscripts) == 2:
         return value[np.ix_(*positions)]
@@ -58,17 +64,27 @@ def select(value: Value, subscripts: Sequence[Value]) -> Value:
     return picked.reshape(subscript.shape, order="F")
 
 
-def content(value: Value, subscripts: Sequence[Value]) -> Value:
+def contents(value: Value, subscripts: Sequence[Value]) -> tuple[Value, ...]:
     """Return value{subscripts}."""
-    picked = select(value.astype(object), subscripts) if is_cell(value) else None
-    if picked is None or picked.size != 1 or picked.item() is None:
-        raise ValueError("braces must pick one cell, whose content is known")
-    return picked.item()
+    if not is_cell(value):
+        raise ValueError("braces must pick from cells")
+    cells = value.astype(object)
+    picked = tuple(select(cells[:, None] if cells.ndim == 1 else cells, subscripts).T.flat)
+    if any(each is None for each in picked):
+        raise ValueError("braces must pick cells whose content is known")
+    return picked
+
+
+def _stored(value: Value) -> np.ndarray:
+    return value.astype(object).reshape(shape(value)) if is_cell(value) else matrix(value)
 
 
 def replace(old: Value, subscripts: Sequence[Value], new: Value) -> np.ndarray:
     """Return `old` after old(subscripts) = new, which may enlarge it."""
-    array, source = matrix(old), matrix(new)
+    if is_cell(old) or (is_cell(new) and 0 in shape(old)):
+        array, source = _stored(old), _stored(new) if is_cell(new) else cell(new)
+    else:
+        array, source = alike([matrix(old), matrix(new)])
     if len(subscripts) == 1:
         source = source.reshape(-1, 1, order="F")
         if min(array.shape) > 1:
@@ -91,6 +107,8 @@ def replace(old: Value, subscripts: Sequence[Value], new: Value) -> np.ndarray:
     if source.size != 1 and source.shape != block and not fits:
         raise ValueError("the two sides of an assignment differ in size")
     result = np.zeros(grown, np.result_type(array, source) if array.size else source.dtype)
+    if is_cell(result):
+        result.fill(np.zeros((0, 0)))
     result[: len(array), : array.shape[1]] = array
     result[np.ix_(*positions)] = source if source.size == 1 else source.reshape(block)
     return result
@@ -98,7 +116,7 @@ def replace(old: Value, subscripts: Sequence[Value], new: Value) -> np.ndarray:
 
 def delete(old: Value, subscripts: Sequence[Value]) -> np.ndarray:
     """Return `old` after old(subscripts) = []."""
-    array = matrix(old)
+    array = _stored(old)
     if len(subscripts) == 1:
         kept = np.delete(array.ravel("F"), _positions(subscripts[0], array.size))
         if kept.size == array.size:

@@ -17,7 +17,7 @@ class Node(NamedTuple):
     value: the value; name: the name; all (the subscript :): none; unsupported: the reason;
     unary: operator, operand; chain: operand, operator, operand, ..., applied from the left;
     range: first, [step,] last; matrix, cell: rows of nodes; field: structure, name;
-    index, content (in braces): base, arguments.
+    index, content (in braces): base, arguments; handle: the name; anonymous: inputs, body, names.
     """
 
     kind: str
@@ -30,6 +30,7 @@ class Target(NamedTuple):
     path: str
     subscripts: Sequence[Node] | None = None
     deletes: bool = False  # only a literal [] does
+    steps: Sequence[Node] = ()  # in place of subscripts, any other way to a part, as in c{1}.(x)
 
 
 class Assignment(NamedTuple):
@@ -83,13 +84,18 @@ def _assignment(left: list[Token], source: Node) -> Assignment:
         while kinds[stop : stop + 2] == [".", "name"]:
             stop += 2
         path, subscripts = ".".join(token.value or "" for token in left[start:stop:2]), None
+        steps: list[Node] = []
         if stop < end:
             node = _expression([left[start], *left[stop:end]])
-            if node.kind == "index" and node.parts[0].kind == "name":
-                subscripts = node.parts[1]
-            else:
-                source = UNSUPPORTED
-        targets.append(Target(path, subscripts, source.kind == "matrix" and not source.parts))
+            while node.kind in ("index", "content", "field"):
+                steps.insert(0, Node(node.kind, node.parts[1:]))
+                node = node.parts[0]
+            if node.kind != "name":
+                source, steps = UNSUPPORTED, []
+            elif [step.kind for step in steps] == ["index"]:
+                subscripts = steps.pop().parts[0]
+        deletes = source.kind == "matrix" and not source.parts
+        targets.append(Target(path, subscripts, deletes, steps))
     return Assignment(targets, source)
 
 
@@ -172,7 +178,22 @@ class _Parser:
             nodes.append(Node("all") if self.take(":") else self.expression())
         return nodes
 
+    def function(self) -> Node:
+        if token := self.take("name"):
+            return Node("handle", [token.value])
+        self.expect("(")
+        inputs = []
+        while not self.take(")"):
+            inputs.append(self.expect("name", "~").value or "~")
+            self.take(",")
+        self.take(",")  # which a blank stands for between braces
+        start, body = self.at, self.expression()
+        names = {token.value for token in self.tokens[start : self.at] if token.kind == "name"}
+        return Node("anonymous", [inputs, body, names])
+
     def primary(self) -> Node:
+        if self.take("@"):
+            return self.function()
         token = self.expect("value", "name", "(", "[", "{")
         if token.kind in ("value", "name"):
             return Node(token.kind, [token.value])

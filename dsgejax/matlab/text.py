@@ -13,7 +13,7 @@ class Text:
     """`content`, with the origin of each of its lines, or the name of the file that it all is."""
 
     def __init__(self, content: str, origins: Sequence[Location] | str) -> None:
-        self.content, self._origins = content, origins
+        self.content, self.origins = content, origins
 
     @cached_property
     def _starts(self) -> list[int]:
@@ -23,9 +23,9 @@ class Text:
         """Return where the character at `offset` was written."""
         line = bisect_right(self._starts, offset) - 1
         column = offset - self._starts[line] + 1
-        if isinstance(self._origins, str):
-            return Location(self._origins, line + 1, column)
-        return self._origins[min(line, len(self._origins) - 1)]._replace(column=column)
+        if isinstance(self.origins, str):
+            return Location(self.origins, line + 1, column)
+        return self.origins[min(line, len(self.origins) - 1)]._replace(column=column)
 
 
 class Span(NamedTuple):

@@ -1,32 +1,78 @@
 """MATLAB's values and operators. What MATLAB refuses, or is not interpreted, raises `ValueError`.
 
 A matrix is a two-dimensional array of floats or truth values, a cell array one of objects, text a
-`str` and a structure a `dict`. An array of NumPy's strings holds rows of text.
+`str` and a structure a `dict`. An array of NumPy's strings holds rows of text. A matrix
+may also be traced: see `tracing`.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dsgejax.matlab.limits import check_real, check_size
+from dsgejax.matlab import tracing
+from dsgejax.matlab.limits import Unknown, check_real, check_size
 
 Value = Any
 Function = Callable[..., Value]
 _MULTIPLICATIONS = 400_000_000  # in one product or factorisation
 
 
+@dataclass(frozen=True, eq=False)
+class Handle:
+    """A function that is told how many outputs are wanted, and may get `Unknown` arguments."""
+
+    call: Callable[[Sequence[Value], int], Sequence[Value]]
+
+    def value(self, *arguments: Value) -> Value:
+        return first(tuple(self.call(arguments, 1)))
+
+
+def first(found: Value) -> Value:
+    """Return a value, or the first in a tuple of outputs. Raise it if it is unknown."""
+    if isinstance(found, tuple):
+        if not found:
+            raise ValueError("it gives no value")
+        found = found[0]
+    if isinstance(found, Unknown):
+        raise found.with_traceback(None)
+    return formed(found)
+
+
+def formed(value: Value) -> Value:
+    """Functions and hosts may give plain numbers, and a part of a traced matrix may be constant."""
+    if isinstance(value, str | dict | Handle | Unknown) or is_cell(value):
+        return value
+    return tracing.simplest(value) if np.ndim(value) > 1 else matrix(value)
+
+
+def require_known(arguments: Sequence[Value]) -> Sequence[Value]:
+    """Return `arguments`, or raise the first that is unknown."""
+    return [*map(first, arguments)]
+
+
+def field(structure: Value, name: str) -> Value:
+    """Return structure.name. A host may leave a field to be computed when it is asked for."""
+    structure = structure.item() if is_cell(structure) and structure.size == 1 else structure
+    if not isinstance(structure, dict) or name not in structure:
+        raise LookupError(f"the field '{name}' is not known")
+    return structure[name]() if callable(structure[name]) else structure[name]
+
+
 def matrix(value: Value) -> np.ndarray:
-    """Return `value` as a matrix of numbers or of truth values."""
+    """Return `value` as a matrix of numbers or of truth values, which may be traced."""
     array = np.array(value, ndmin=2, copy=None)
-    if array.ndim > 2 or array.dtype.kind not in "biuf":
+    if array.ndim > 2 or array.dtype.kind not in "biufV":
         raise ValueError("it calculates with something other than a matrix of real numbers")
-    return array if array.dtype == bool else array.astype(float, copy=False)
+    return array if array.dtype.kind in "bV" else array.astype(float, copy=False)
 
 
 def numbers(value: Value) -> np.ndarray:
     """Return `value` as a matrix of floats."""
+    if tracing.is_traced(value):
+        raise ValueError(tracing.NOT_TRACED)
     return matrix(value).astype(float, copy=False)
 
 
@@ -34,7 +80,7 @@ def scalar(value: Value) -> float:
     """Return the one number that `value` holds."""
     if (array := matrix(value)).size != 1:
         raise ValueError("a single number is needed")
-    return float(array.item())
+    return float(tracing.pinned(array).item())
 
 
 def whole(value: Value) -> int:
@@ -46,7 +92,7 @@ def whole(value: Value) -> int:
 
 def truth(value: Value) -> bool:
     """Return whether `if value` is taken."""
-    return bool((array := matrix(value)).size and array.all())
+    return bool((array := tracing.pinned(matrix(value))).size and array.all())
 
 
 def is_cell(value: Value) -> bool:
@@ -59,12 +105,18 @@ def cell(*items: Value) -> np.ndarray:
     return np.fromiter(items, object).reshape(1, -1)
 
 
+def rows_of_text(texts: Sequence[str]) -> np.ndarray:
+    """Return what answers both to Dynare 4's names(i, :) and to the later names{i}."""
+    check_size(len(texts), max(map(len, texts), default=0))
+    return np.array(texts, str)[:, None]
+
+
 def string(value: Value) -> str:
     """Return the text that `value` holds, directly or as its only cell."""
     value = value.item() if is_cell(value) and value.size == 1 else value
     if not isinstance(value, str):
         raise ValueError("text is needed")
-    return value
+    return str(value)
 
 
 def count(value: Value) -> int:
@@ -86,13 +138,15 @@ def concatenate(parts: Sequence[Value], axis: int) -> Value:
     check_size(sum(map(count, parts)))
     if len(parts) == 1:
         return parts[0]
-    if axis and parts and all(isinstance(part, str) for part in parts):
-        return "".join(parts)
     filled = [part for part in parts if isinstance(part, str) or 0 not in shape(part)]
-    if any(map(is_cell, parts)):
+    has_cells = any(map(is_cell, parts))
+    if filled and not has_cells and all(isinstance(part, str) for part in filled):
+        return "".join(filled) if axis or len(filled) == 1 else rows_of_text(filled)
+    if has_cells or any(isinstance(part, dict) for part in filled):
         arrays = [part.astype(object) if is_cell(part) else cell(part) for part in filled]
+        arrays = arrays or [np.empty((0, 0), object)]
     else:
-        arrays = [*map(matrix, filled)]
+        arrays = tracing.alike([*map(matrix, filled)])
     if len({array.shape[1 - axis] for array in arrays}) > 1:
         raise ValueError("the rows or columns of a matrix differ in length")
     return np.concatenate(arrays, axis) if arrays else np.zeros((0, 0))
@@ -146,6 +200,13 @@ def _transpose(value: Value) -> Value:
     return value.T if is_cell(value) and shape(value) else matrix(value).T
 
 
+def _comparing(function: np.ufunc) -> Function:
+    def codes(value: Value) -> Value:
+        return [*map(ord, value)] if isinstance(value, str) else value
+
+    return lambda a, b: elementwise(function)(codes(a), codes(b))
+
+
 def sequence(first: float, step: float, last: float) -> np.ndarray:
     """Return first:step:last."""
     length = max(0, math.floor((last - first) / step + 1e-10) + 1) if step else 0
@@ -156,11 +217,13 @@ def sequence(first: float, step: float, last: float) -> np.ndarray:
 _ELEMENTWISE: dict[str, Function] = {
     "+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide,
     "<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal,
-    "==": np.equal, "~=": np.not_equal, "!=": np.not_equal, "&": np.logical_and, "|": np.logical_or,
+    "&": np.logical_and, "|": np.logical_or,
 }  # fmt: skip
 # Not && and ||, which may leave an operand unevaluated.
 BINARY: dict[str, Function] = {
     **{symbol: elementwise(function) for symbol, function in _ELEMENTWISE.items()},
+    "==": _comparing(np.equal),
+    **dict.fromkeys(("~=", "!="), _comparing(np.not_equal)),
     ".^": elementwise(np.power, may_be_complex=True),
     "*": _product,
     "/": lambda a, b: _solve(numbers(b).T, numbers(a).T).T,

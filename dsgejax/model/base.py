@@ -112,15 +112,42 @@ class Model(ABC):
             formulas=self.formulas.after_setting(given),
         )
 
-    def as_assigned(self, values: Mapping[str, float], followed: Mapping[str, Formula]) -> Self:
+    def as_assigned(
+        self,
+        values: Mapping[str, float],
+        followed: Mapping[str, Formula],
+        levels: Mapping[str, float] | None = None,
+    ) -> Self:
         """Return the model at another point of its file, whose assignments move nothing else."""
         formulas = self.formulas
         replaced = {**formulas.replaced, **formulas.followed}
         replaced = {key: formula for key, formula in replaced.items() if key not in followed}
         return self._replace(
             calibration=_updated(self.calibration, self._by_key(values)),
-            formulas=replace(formulas, followed=followed, replaced=replaced),
+            formulas=replace(formulas, followed=followed, replaced=replaced, later=None),
+        )._with_levels(levels or {})
+
+    def _at_estimation(self) -> Self:
+        """Return the model with what its file sets between `stoch_simul` and `estimation`."""
+        if (later := self.formulas.later) is None:
+            return self
+        noisy, formulas = {*self.shocks, *self.observables}, later.formulas
+        followed = {k: v for k, v in formulas.followed.items() if noisy >= {*Key.of(k).members}}
+        moved = self._replace(
+            calibration=_updated(self.calibration, later.values),
+            formulas=replace(formulas, followed=followed, idle=self.formulas.idle),
         )
+        held = {key: value for key, value in self.calibration.items() if key in later.held}
+        with quietly():
+            return moved._with_levels(later.levels).with_values(held)
+
+    @property
+    def _levels(self) -> Mapping[str, float]:
+        """The values of `initval`."""
+        return {}
+
+    def _with_levels(self, levels: Mapping[str, float]) -> Self:
+        return self
 
     def with_observables(self, names: Iterable[str]) -> Self:
         """Return the model with these variables observed, in this order.

@@ -1,14 +1,18 @@
 """What a model file says, as plain data: the input from which a `Model` is built."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from dsgejax.errors import Location, listing
+from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.model.formulas import Formula
 from dsgejax.model.symbolic.expression import Expression
 from dsgejax.priors.spec import PriorSpec
+
+if TYPE_CHECKING:
+    from dsgejax.model.steady_state.routine import Routine
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Dynamics:
     deterministic_shocks: Mapping[str, float] = field(default_factory=dict)
     # Slope of each observable's trend, as an expression in the parameters.
     observation_trends: Mapping[str, Expression] = field(default_factory=dict)
+    routine: "Routine | None" = None  # MATLAB code that gives the steady state
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,7 @@ class EstimationOptions:
     lik_init: int = 1  # 1 stationary, 2 wide, 3 diffuse (which diffuse_filter sets)
     mode_file: Path | None = None
     hp_filter: float | None = None  # not Dynare's: the data are HP cycles with this λ
+    endogenous_prior: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,12 @@ class Command:
     # The file's calibration when it reaches this command.
     calibration: Mapping[str, float] = field(default_factory=dict)
     formulas: Mapping[str, Formula] = field(default_factory=dict)  # of its shocks
+    levels: Mapping[str, float] = field(default_factory=dict)  # from initval and endval
+    # For `estimation`: what it estimates, or why that is not known; and any series that the file
+    # has saved as its datafile.
+    estimated: tuple[EstimatedParameter, ...] = ()
+    fault: DsgeError | None = None
+    data: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +127,11 @@ class Source:
     given: tuple[str, ...] = ()  # what the caller set as the file was loaded
     # Where `estimation` has replaced a calibrated value: that value, and the initial one.
     started: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    origins: Sequence[Location] | str = field(default="", repr=False)  # of the lines of `text`
+    # The other files that have been read, by their paths from the model's folder.
+    files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
+    steady_state_file: str | None = None  # "" if there is none, None if a function stands in
+    fault: DsgeError | None = None  # why what the file says about estimating was not read
 
     @property
     def general_notes(self) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ The equations are differentiated once. For each choice of free parameters the de
 copied to a new graph, in which all that does not depend on those parameters folds to constants.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -19,6 +19,7 @@ from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import status_unless
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
+from dsgejax.model.steady_state.routine import Derivation
 from dsgejax.model.steady_state.scales import Tolerance, is_residue, is_rounding
 from dsgejax.model.steady_state.search import Outcome
 from dsgejax.model.steady_state.static import StaticProblem
@@ -54,7 +55,31 @@ class EquationModel(StructuralModel):
     def with_steady_state(self, function: SteadyStateFunction) -> Self:
         """Return the model with `function` as its `steady_state_function`."""
         formulas = replace(self.formulas, idle={})  # the function may read any parameter
-        return self._replace(steady_state_function=function, formulas=formulas)
+        return self._replace(
+            steady_state_function=function,
+            formulas=formulas,
+            dynamics=replace(self.dynamics, routine=None),
+            source=replace(self.source, steady_state_file=None),
+        )
+
+    @property
+    def _levels(self) -> Mapping[str, float]:
+        return {**self.dynamics.initial_values, **self.dynamics.deterministic_shocks}
+
+    def _with_levels(self, levels: Mapping[str, float]) -> Self:
+        dynamics, levels = self.dynamics, {**self._levels, **levels}
+        if levels == self._levels:
+            return self
+        fixed = {name: levels.pop(name) for name in dynamics.deterministic_shocks}
+        changed = replace(dynamics, initial_values=levels, deterministic_shocks=fixed)
+        return self._replace(dynamics=changed)
+
+    def _derive(self, names: tuple[str, ...] = ()) -> Derivation:
+        """Run the MATLAB code for the steady state at the calibration, with `names` free."""
+        assert self.dynamics.routine
+        values = dict.fromkeys(self.variables + self.shocks, 0.0) | dict(self._levels)
+        values |= dict.fromkeys(self.parameters, np.nan) | dict(self.calibration)
+        return self.dynamics.routine.derive(values, names)
 
     @cached_property
     def _system(self) -> System:
@@ -73,8 +98,8 @@ class EquationModel(StructuralModel):
         return (
             (graph.operators, graph.operands, graph.constants, graph.leaves),
             (system.residuals, system.static_residuals, system.assignments, system.trends),
-            sorted({**dynamics.initial_values, **dynamics.deterministic_shocks}.items()),
-            source_of(self.steady_state_function),
+            sorted(self._levels.items()),
+            self._derive().sources if dynamics.routine else source_of(self.steady_state_function),
         )
 
     @property
@@ -91,7 +116,12 @@ class EquationModel(StructuralModel):
 
     def _doubts(self, *, initially: bool = False) -> list[str]:
         if initially:
-            return self._reference._doubts()
+            names = tuple(each.name for each in self.estimated)
+            traced = self._near(names)._derive(names).doubts if self.dynamics.routine else ()
+            return list(dict.fromkeys([*traced, *self._reference._doubts()]))
+        return [*(self._derive().doubts if self.dynamics.routine else ()), *self._inexact()]
+
+    def _inexact(self) -> list[str]:
         if self._illusion:
             return [f"The steady state of {self.name} may be spurious. {self._illusion}"]
         if self._is_given and not self.dynamics.check_steady_state:
@@ -112,6 +142,8 @@ class EquationModel(StructuralModel):
         by_block = lines and not self.steady_state_function
         if by_block and (error := diagnose.failed_assignment(self._binding(()), lines or ())):
             return error
+        if (routine := self.dynamics.routine) and (error := self._derive().failure):
+            return error
         binding.assign(system.expectations)
         residuals = system.residuals + system.static_residuals
         locations = [each.location for each in equations + system.static_equations]
@@ -121,8 +153,16 @@ class EquationModel(StructuralModel):
             if entry := self._undefined_entry:
                 return diagnose.undefined_derivative(binding, equations, *entry)
             return super()._explain(status)
+        if routine and (self._allowed.all() or not self.dynamics.check_steady_state):
+            return DsgeError(
+                f"{routine.name} has a steady state at these parameters, but it cannot be reached "
+                f"from the initial values. {' '.join(self._doubts(initially=True))}".rstrip(),
+                "Give initial values nearer to these.",
+                self._location,
+            )
         if self._is_given:
             source = "steady_state_model" if by_block else "the steady-state function"
+            source = routine.name if routine else source
             return diagnose.wrong_steady_state(binding, source, *self._residuals, self._allowed)
         miss, found, _ = self._search
         if found:
@@ -147,16 +187,17 @@ class EquationModel(StructuralModel):
             nodes(binding.adopt([system.trends.get(name, ZERO) for name in self.observables])),
         ]
         checks, tolerance = self._checks(binding) if names else ([], None)
+        failed = nodes(binding.failed)
         holds = bool(names) or not binding.checked or self._allowed.all()
-        program = Program(binding.graph, binding.free + binding.found, outputs, checks)
+        program = Program(binding.graph, binding.free + binding.found, outputs, [failed, *checks])
         solver = binding.solver
 
         def linearize(theta: Float[Array, " free"]) -> Linearization:
             point = theta if solver is None else jnp.concatenate([theta, solver(theta)])
-            lead, current, lag, shock, steady_state, parameters, trend, *errors = program(point)
-            steady = (abs(steady_state) < np.inf).all() & holds
+            lead, current, lag, shock, steady_state, parameters, trend, *tests = program(point)
+            steady = (abs(steady_state) < np.inf).all() & holds & (tests[0] == 0)
             if tolerance:
-                steady &= tolerance.allows(*errors).all()
+                steady &= tolerance.allows(*tests[1:]).all()
             return Linearization(
                 Jacobians(lead, current, lag, shock, layout.forward, layout.states),
                 steady_state,
@@ -201,9 +242,8 @@ class EquationModel(StructuralModel):
 
     def _binding(self, names: tuple[str, ...]) -> Binding:
         """Return the parameters, with variables and shocks at their initial values."""
-        graph, dynamics = Graph(), self.dynamics
-        initial = dict.fromkeys(self.variables + self.shocks, 0.0)
-        initial |= {**dynamics.initial_values, **dynamics.deterministic_shocks}
+        graph, initial = Graph(), dict.fromkeys(self.variables + self.shocks, 0.0)
+        initial |= self._levels
         values = {name: graph.constant(value) for name, value in initial.items()}
         values |= self._bind(graph, names)
         return Binding(self._system, graph, values, [values[name] for name in names])
@@ -211,14 +251,17 @@ class EquationModel(StructuralModel):
     @property
     def _is_given(self) -> bool:
         """Whether the user gives the steady state."""
-        return bool(self.steady_state_function) or self.dynamics.steady_state_model is not None
+        by_code = self.steady_state_function or self.dynamics.routine
+        return bool(by_code) or self.dynamics.steady_state_model is not None
 
     def _steady_state(self, names: tuple[str, ...]) -> Binding:
         binding = self._binding(names)
         if not self._is_given:
             self._solve_statics(binding, names)
             return binding
-        if self.steady_state_function is None:
+        if self.dynamics.routine:
+            self._near(names)._derive(names).bind(binding)
+        elif self.steady_state_function is None:
             binding.assign(self._system.assignments)
         else:
             self._call_function(self.steady_state_function, binding, names)
@@ -290,10 +333,18 @@ class EquationModel(StructuralModel):
             return second if second.found else outcome
         return outcome
 
+    def _near(self, names: tuple[str, ...]) -> Self:
+        """Return the model with `names`, and nothing else, at their values in the `_reference`."""
+        there = self._reference.calibration if names else {}
+        moved = {name: there[name] for name in names if name in there}
+        return self._replace(calibration={**self.calibration, **moved}) if moved else self
+
     @cached_property
     def _reference(self) -> Self:
         """The model at a point near which free parameters will lie."""
         if not self.estimated:
             return self
         initial = self.with_values(self.initial_values)
+        if self.dynamics.routine and initial._derive().failure and not self._derive().failure:
+            return self
         return initial if self._is_given or initial._search.found else self

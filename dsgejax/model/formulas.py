@@ -86,6 +86,15 @@ class Formula(NamedTuple):
 Computed = Mapping[str, tuple[Location, Collection[str]]]  # where, and from which names
 
 
+class Later(NamedTuple):
+    """The file's state at an estimation that follows its first `stoch_simul`."""
+
+    values: Mapping[str, float]
+    formulas: "Formulas"
+    levels: Mapping[str, float]
+    held: frozenset[str] = frozenset()  # what the user has set, which outlasts the file's values
+
+
 @dataclass(frozen=True)
 class Formulas:
     """What a model remembers of the calculations in its file."""
@@ -99,6 +108,7 @@ class Formulas:
     used: frozenset[str] = frozenset()  # those of `kept` that bear on the likelihood
     # Parameters whose values are never read, each with a sentence that says so.
     idle: Mapping[str, str] = field(default_factory=dict)
+    later: Later | None = None
 
     def moved_by(self, names: Collection[str]) -> dict[str, Formula]:
         """Return the formulas that use any of `names`, and whose results are not among them."""
@@ -120,6 +130,7 @@ class Formulas:
             followed={key: formula for key, formula in self.followed.items() if key not in gone},
             replaced={**self.replaced, **gone},
             kept=self.kept.difference(names),
+            later=self.later and self.later._replace(held=self.later.held.union(names)),
         )
 
     def on_setting(self, names: Collection[str], estimated: Collection[str]) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """A model that also has a solution where it is indeterminate, with sunspot shocks."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -89,6 +89,13 @@ class SunspotModel(StructuralModel):
             estimated=tuple(each for each in self.estimated if self._is_fundamental(each.name)),
             observables=self.observables,
         )
+
+    @property
+    def _levels(self) -> Mapping[str, float]:
+        return self.original._levels
+
+    def _with_levels(self, levels: Mapping[str, float]) -> Self:
+        return self._replace(original=self.original._with_levels(levels))
 
     def _is_fundamental(self, key: str) -> bool:
         return set(Key.of(key).members).isdisjoint(self.shocks[len(self.original.shocks) :])

@@ -1,19 +1,21 @@
 """Check what a file has said, and make a model of it."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.keys import Key, stderr_key
 from dsgejax.matlab.limits import Unknown
 from dsgejax.model.definition import Assignment, Dynamics, Equation
-from dsgejax.model.formulas import Formulas
+from dsgejax.model.formulas import Formulas, Later
+from dsgejax.model.steady_state.routine import Derivation
 from dsgejax.modfile import keywords, notes
 from dsgejax.modfile.expressions import names_in
 from dsgejax.modfile.formulas import shock_formulas
+from dsgejax.modfile.hosts.state import State
 from dsgejax.modfile.run import Estimation, Run
 from dsgejax.modfile.shocks import Amount
-from dsgejax.modfile.state import State
 from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
 
@@ -31,6 +33,8 @@ class Assembly:
         self.estimates_first = bool(run.first_command and run.first_command.name == "estimation")
         self.observables = tuple(structure.observables)
         self._check_scope()
+        self.fault = run.unread  # which keeps the model from being estimated
+        self.unknown: dict[str, Unknown] = {}  # parameters that a routine may yet set
         self.estimation = self._estimation()
         self.dynamics = self._dynamics()
         self._used = names_in(
@@ -42,7 +46,8 @@ class Assembly:
             *self.estimation.trends.values(),
         )
         self.calibration = self._calibration()
-        self.formulas = self._formulas()
+        self.formulas = self._formulas(self._state, self.calibration)
+        self.formulas = replace(self.formulas, later=self._at_estimation())
         self.notes += self._notes_on_parameters()
         self.notes += self._notes_on_later_changes()
         self.notes += notes.unwritten_data(self.estimation.options.datafile, run.passed_over)
@@ -68,7 +73,7 @@ class Assembly:
             raise estimation
         if self.observables:
             self.notes.append(f"The model can be solved, but not estimated. {estimation}")
-        self.observables = ()
+        self.observables, self.fault = (), estimation
         return Estimation()
 
     def _require_observed(
@@ -100,6 +105,7 @@ class Assembly:
             linear=structure.linear,
             static_equations=static if static != dynamic else None,
             steady_state_model=None if lines is None else tuple(lines),
+            routine=self._run.routine,
             check_steady_state=self._run.check_steady_state,
             initial_values={
                 name: _known(value)
@@ -172,6 +178,9 @@ class Assembly:
             self._used |= amounts.keys()
         for name, value in amounts.items():
             if isinstance(value, Unknown) and name not in replaced:
+                if self._run.routine and not Key.of(name).members:
+                    self.unknown[name] = value
+                    continue
                 if name in self._used or Key.of(name).members:
                     raise value
                 self.notes.append(
@@ -183,6 +192,15 @@ class Assembly:
             if kind == "stderr" and not changing.isdisjoint(line.values):
                 changing.update(map(stderr_key, members))
         return self._without_idle_covariances(values, changing)
+
+    def check_routine(self, derivation: Derivation | None, words: Collection[str]) -> None:
+        """Refuse an unknown parameter that a routine with these `words` may use and not set."""
+        for name, unknown in self.unknown.items():
+            is_set = (
+                derivation and not derivation.failure and not math.isnan(derivation.number(name))
+            )
+            if not is_set and (name in self._used or name in words):
+                raise unknown
 
     @property
     def _later(self) -> State | None:
@@ -229,14 +247,14 @@ class Assembly:
             values[name] = self._state.covariances.correlation(first, second)
         return {name: value for name, value in values.items() if not math.isnan(value)}
 
-    def _formulas(self) -> Formulas:
+    def _formulas(self, state: State, calibration: Mapping[str, float]) -> Formulas:
         symbols, lines = self._symbols, self._structure.steady_state_model or ()
         overwritten, parameters = {line.name for line in lines}, symbols.of(Kind.PARAMETER)
         varied = {m for each in self.estimation.estimated for m in Key.of(each.name).members}
         shocks, errors = (
-            shock_formulas(state.covariances, members, self.calibration, overwritten)
-            for state, members in (
-                (self._state, symbols.of(Kind.SHOCK)),
+            shock_formulas(each.covariances, members, calibration, overwritten)
+            for each, members in (
+                (state, symbols.of(Kind.SHOCK)),
                 (self._state_of_errors(varied), self.observables),
             )
         )
@@ -250,6 +268,8 @@ class Assembly:
             *(each.names for command in self._run.commands for each in command.formulas.values()),
         )
         idle = {p: notes.unused(p, symbols.locations[p]) for p in parameters if p not in read}
+        if routine := self._run.routine:  # which may read or set any parameter that it names
+            overwritten, idle = routine.words(), {}
         return Formulas(
             followed=followed,
             computed=computed,
@@ -269,25 +289,58 @@ class Assembly:
                 )
         estimated = [each.name for each in self.estimation.estimated]
         yield from self.formulas.on_setting(self._overridden, estimated)
-        yield from self.formulas.on_estimating(estimated, self._overridden)
+        later = self.formulas.later
+        yield from (later.formulas if later else self.formulas).on_estimating(
+            estimated, self._overridden
+        )
+
+    def _amounts_at(self, state: State) -> dict[str, Amount]:
+        """Return the parameters and shocks that an estimation takes from `state`."""
+        estimated = {each.name for each in self.estimation.estimated}
+        varied = {name for key in estimated for name in Key.of(key).members}
+        amounts = state.covariances.calibration(self._symbols.of(Kind.SHOCK), estimated=varied)
+        pairs = {Key.of(key).pair for key in (*amounts, *estimated)}
+        for key in map(Key.of, self.calibration):  # a covariance that `overwrite` has removed
+            if (
+                key.pair
+                and key.pair not in pairs
+                and self._symbols.kinds[key.members[0]] is Kind.SHOCK
+            ):
+                amounts[str(key)] = 0.0
+        free = estimated.union(line.name for line in self._structure.steady_state_model or ())
+        return {k: v for k, v in (state.parameters | amounts).items() if k not in free}
+
+    def _at_estimation(self) -> Later | None:
+        """Return what the file has changed between `stoch_simul` and `estimation`, if anything."""
+        if (state := self._later) is None:
+            return None
+        known = {k: v for k, v in self._amounts_at(state).items() if not isinstance(v, Unknown)}
+        estimated = [each.name for each in self.estimation.estimated]
+        calibration = self._without_idle_covariances(self.calibration | known, estimated)
+        values = {key: calibration.get(key, 0.0) for key in known}
+        formulas, levels = self._formulas(state, calibration), state.known_levels()
+        steps = [{k: v.steps() for k, v in x.followed.items()} for x in (formulas, self.formulas)]
+        changed = notes.differences({key: self.calibration.get(key, 0.0) for key in values}, values)
+        if changed or steps[0] != steps[1] or levels != self._state.known_levels():
+            return Later(values, formulas, levels)
+        return None
 
     def _notes_on_later_changes(self) -> Iterator[str]:
         if (later := self._later) is None:
             return
-        free = {each.name for each in self.estimation.estimated}
-        free |= {line.name for line in self._structure.steady_state_model or ()}
-        shocks, states = self._symbols.of(Kind.SHOCK), (self._state, later)
-        changed = notes.differences(self._state.parameters, later.parameters)
-        changed = [name for name in changed if name in self._used]
-        changed += notes.differences(
-            *(state.covariances.calibration(shocks, estimated=()) for state in states)
-        )
-        errors = self._errors_in(later, set(), rebuilt=False)
-        changed += [name for name, value in errors.items() if isinstance(value, Unknown)]
-        if changed := [name for name in changed if name not in free]:
+        amounts = self._amounts_at(later) | self._errors_in(later, set(), rebuilt=False)
+        matters = self._run.routine or self._structure.steady_state_given
+        unknown = {
+            name: value
+            for name, value in amounts.items()
+            if isinstance(value, Unknown) and value is not self._state.parameters.get(name)
+            if matters or name in self._used or Key.of(name).members
+        }
+        if first := next(iter(unknown.values()), None):
             yield (
-                f"The file changes {', '.join(changed[:10])} after its first stoch_simul. "
-                "dsgejax estimates with the earlier values: move the lines above that command."
+                f"The file changes {listing(unknown)} after its first stoch_simul, in a way that "
+                "cannot be worked out, so dsgejax estimates with the earlier values. "
+                f"{first.location}: {first.cause}"
             )
 
 

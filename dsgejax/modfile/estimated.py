@@ -68,9 +68,12 @@ class Estimated:
                     )
 
     def resolve(
-        self, parameters: Mapping[str, Amount], covariances: Covariances
+        self, parameters: Mapping[str, Amount], covariances: Covariances, tail: float
     ) -> tuple[EstimatedParameter, ...]:
-        """Return the list in Dynare's order, with the initial values that the calibration gives."""
+        """Return the list in Dynare's order, with the initial values that the calibration gives.
+
+        Bounds cut off at least the probability `tail` at each end of a prior.
+        """
 
         def started(each: EstimatedParameter) -> EstimatedParameter:
             if each.initial is not None or (each.prior and not self.use_calibration):
@@ -90,7 +93,8 @@ class Estimated:
                 raise DsgeError(cause, _FORM, each.location)
             return each if outside or math.isnan(value) else replace(each, initial=value)
 
-        return tuple(sorted(map(started, self._parameters.values()), key=self._rank))
+        truncated = (_truncated(each, tail) for each in self._parameters.values())
+        return tuple(sorted(map(started, truncated), key=self._rank))
 
     def _rank(self, parameter: EstimatedParameter) -> tuple[int, bool]:
         kind, names = Key.of(parameter.name)
@@ -163,6 +167,15 @@ class Estimated:
         if isinstance(value, Unknown):
             raise value
         return None if math.isnan(value) else value
+
+
+def _truncated(parameter: EstimatedParameter, tail: float) -> EstimatedParameter:
+    if not (tail and parameter.prior):
+        return parameter
+    from dsgejax.priors.constructors import from_spec  # NumPyro is slow to import
+
+    lower, upper = from_spec(parameter.prior, parameter.name, parameter.location).central(tail)
+    return replace(parameter, lower=max(parameter.lower, lower), upper=min(parameter.upper, upper))
 
 
 def _bounds(name: str, lower: float | None, upper: float | None) -> dict[str, Any]:

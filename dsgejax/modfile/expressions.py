@@ -209,8 +209,7 @@ class Translator:
             f"'{name}' is neither declared nor a function of Dynare's language, and external "
             "functions are outside the scope of dsgejax.",
             f"{did_you_mean(name, [*FUNCTIONS, *self._symbols.kinds])}Write the function out with "
-            "the built-in ones. If it computes the steady state, give guesses in initval instead, "
-            "or pass load_model(..., steady_state=function) from Python.",
+            "the built-in ones. Only steady_state_model may call functions of your own.",
             self._span.at(place),
         )
 

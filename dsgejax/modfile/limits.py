@@ -12,6 +12,7 @@ CALCULATION_NESTING = 60  # parentheses elsewhere
 LEAD_OR_LAG = 500
 GENERATED_TERMS = 300_000  # written by diff and detrending
 MATLAB_LOOP_STEPS = 30_000  # beyond which what a loop assigns counts as unknown
+MATLAB_CALL_STEPS = 60_000  # the same for a call of a function
 MATLAB = Limits(
     steps=200_000,
     numbers_per_step=50,
@@ -21,3 +22,4 @@ MATLAB = Limits(
     loop_passes=3_000,
     complex_is_nan=True,
 )
+STEADY_STATE = MATLAB._replace(steps=1_000_000, loop_passes=MATLAB.elements)  # for each run

@@ -3,27 +3,30 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
 from dsgejax import examples
-from dsgejax.errors import DsgeError, Location, did_you_mean, listing
+from dsgejax.errors import DsgeError, Location, did_you_mean
 from dsgejax.files import read_text
 from dsgejax.files.reading import neighbours
 from dsgejax.keys import Key
+from dsgejax.matlab.host import Files
+from dsgejax.matlab.limits import Unknown
 from dsgejax.matlab.lines import Line
 from dsgejax.matlab.text import Text
 from dsgejax.model import EquationModel
 from dsgejax.model.base import numbers_by_name
-from dsgejax.model.definition import Source
+from dsgejax.model.definition import Command, Source
 from dsgejax.model.formulas import quietly, tell
 from dsgejax.model.functions import SteadyStateFunction
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
+from dsgejax.modfile.hosts.language import unknown_command
+from dsgejax.modfile.hosts.state import Outcome
 from dsgejax.modfile.macro import expand
-from dsgejax.modfile.matlab import unknown_command
 from dsgejax.modfile.run import Run
 from dsgejax.modfile.scanner import Scanner, Statement
 from dsgejax.modfile.structure import Structure
@@ -44,8 +47,9 @@ def load_model(
     """Read a Dynare file, or the bundled example of that name.
 
     The model is the file's state at its first `stoch_simul` or `estimation`, or else at its end.
-    Nothing in the file is executed. A line that does less than it seems to gets a warning, which
-    `model.source.notes` keeps.
+    A `Posterior` takes the state at `estimation`. Nothing is executed: MATLAB lines, and a
+    `_steadystate.m` file beside the model, are interpreted. A line that does less than it seems to
+    gets a warning, which `model.source.notes` keeps.
 
     Args:
         path: A `.mod` file, whose extension may be left out, or the name of an example.
@@ -102,6 +106,51 @@ def parse_model(
     )
 
 
+def restore_model(
+    text: str,
+    name: str,
+    path: Path | None,
+    files: Mapping[str, bytes],
+    steady_state_file: str | None,
+) -> EquationModel:
+    """Read a model at its calibration from the parts of its `Source`, on any machine."""
+    model = _read(text, path, name, None, None, None, (), True, files, steady_state_file)
+    if steady_state_file is None and (routine := model.dynamics.routine):
+        raise DsgeError(f"Its steady state did not come from {routine.name}.")
+    return model
+
+
+def commands_after(
+    source: Source, outcomes: Mapping[int, Outcome], given: Collection[str]
+) -> tuple[Command, ...]:
+    """Return the file's commands, now that some of them have had these outcomes."""
+    folder = (source.path.parent if source.path else Path()).absolute()
+    files, text = (
+        Files(folder, limits.FILE_BYTES, dict(source.files)),
+        Text(source.text, source.origins),
+    )
+    structure = Structure(steady_state_given=source.steady_state_file is None)
+    run = _follow(text, structure, files, source.steady_state_file or "", False, given, outcomes)
+    return tuple(run.commands)
+
+
+def _follow(
+    text: Text,
+    structure: Structure,
+    files: Files,
+    steady_state_file: str,
+    strict: bool,
+    given: Collection[str],
+    outcomes: Mapping[int, Outcome] | None = None,
+) -> Run:
+    statements, unread = _scan(text, structure)
+    run = Run(structure, files, steady_state_file, strict=strict, given=given, outcomes=outcomes)
+    run.follow(statements)
+    if unread:
+        run.stop_at(unread)
+    return run
+
+
 def _find(path: str | os.PathLike[str]) -> Path:
     given = os.fspath(path)
     if "\n" in given:
@@ -131,6 +180,8 @@ def _read(
     steady_state: SteadyStateFunction | None,
     include_paths: Iterable[str | os.PathLike[str]],
     calibrated: bool,
+    held: Mapping[str, bytes] | None = None,
+    steady_state_file: str | None = None,
 ) -> EquationModel:
     file, folder = (str(path), path.parent) if path else (f"<{name}>", Path())
     header = _FIRST_LINE_OPTIONS.match(content)
@@ -144,13 +195,11 @@ def _read(
     text = expand(content, file, {**defined, **(defines or {})}, folders, defines or ())
 
     structure = Structure(steady_state_given=steady_state is not None)
-    statements, unread = _scan(text, structure)
-    if path and steady_state is None:
-        _refuse_steady_state_file(path, structure)
-    run = Run(structure, folder.absolute(), strict="nostrict" not in flags, given=given)
-    run.follow(statements)
-    if unread:
-        run.stop_at(unread)
+    if steady_state_file is None:
+        steady_state_file = f"{path.stem}_steadystate.m" if path and steady_state is None else ""
+    files = Files(folder.absolute(), limits.FILE_BYTES, dict(held or {}))
+    run = _follow(text, structure, files, steady_state_file, "nostrict" not in flags, given)
+    steady_state_file = steady_state_file if run.routine and run.routine.is_file else ""
     spelled = [str(key) if (key := Key.of(each)).members else each for each in given]
     parts, symbols = Assembly(structure, run, file, spelled), structure.symbols
     notes = tuple(dict.fromkeys(note.replace("\n", " ") for note in parts.notes))
@@ -164,13 +213,26 @@ def _read(
         labels=symbols.labels,
         estimated=parts.estimation.estimated,
         options=parts.estimation.options,
-        source=Source(path, text.content, tuple(run.commands), tuple(run.passed_over), notes),
+        source=Source(
+            *(path, text.content, tuple(run.commands), tuple(run.passed_over), notes),
+            origins=text.origins,
+            files=files.held,
+            steady_state_file=None if steady_state else steady_state_file,
+            fault=parts.fault,
+        ),
         formulas=parts.formulas,
         dynamics=parts.dynamics,
         steady_state_function=steady_state,
     )
     with quietly():
         model = _started(model, given, parts, calibrated)
+    if run.routine:  # so that what cannot be interpreted is refused now
+        try:
+            derivation = model._derive()
+        except Unknown:
+            parts.check_routine(None, run.routine.words())
+            raise
+        parts.check_routine(derivation, run.routine.words())
     tell(notes)
     return model
 
@@ -236,27 +298,3 @@ def _mistyped_keyword(statements: list[Statement | Line]) -> DsgeError | None:
         if near and (fault := unknown_command(line)):
             return fault
     return None
-
-
-def _refuse_steady_state_file(path: Path, structure: Structure) -> None:
-    script = path.with_name(f"{path.stem}_steadystate.m")
-    if not os.path.isfile(script):
-        return
-    # Dynare 4 wrote such files itself, from the steady_state_model block.
-    code = read_text(script, max_bytes=limits.FILE_BYTES)
-    if structure.steady_state_model is not None and "by Dynare preprocessor" in code[:500]:
-        return
-    # With initval in its place, these would silently keep their calibrated values.
-    lines = re.findall(r"(?m)(?:^|;)[ \t]*(\w+) *=(?!=)(?! *M_\.params)", re.sub("%.*", "", code))
-    assigned = listing(name for name in structure.symbols.of(Kind.PARAMETER) if name in lines)
-    way_round = (
-        f"with its lines for the parameters {assigned}"
-        if assigned
-        else "or give guesses in initval"
-    )
-    raise DsgeError(
-        f"The steady state comes from {script.name}, and dsgejax does not run MATLAB.",
-        f"Write it as a steady_state_model block, {way_round}, and rename that file. From Python, "
-        "pass load_model(..., steady_state=function) instead.",
-        Location(str(path)),
-    )

@@ -50,7 +50,7 @@ def unwritten_data(
         if _WRITES_DATA.match(code) and re.search(rf"\b{re.escape(datafile.stem)}\b", code):
             yield (
                 f"{location}: this line would save the data for estimation, but is passed over. "
-                "Give them with --data: `dsgejax run` writes what stoch_simul simulates to "
-                "tables/stoch_simul_simulation.csv."
+                "`dsgejax run` hands them to the estimation. Otherwise give them with --data: "
+                "it writes what stoch_simul simulates to tables/stoch_simul_simulation.csv."
             )
             return

@@ -1,5 +1,6 @@
 """Dynare's `options_`, as far as they decide the likelihood."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +29,11 @@ _ANOTHER_MODEL = {
 # Each leaves the likelihood as it is, but the user must know that it is not honoured.
 _ON_THE_PRIOR = "is not applied, so the prior and the posterior differ from Dynare's"
 _NOT_HONOURED = {
-    "endogenous_prior": _ON_THE_PRIOR,
+    "endogenous_prior_restrictions": _ON_THE_PRIOR,
     "prior_restrictions.routine": _ON_THE_PRIOR,
     "moment_calibration": _ON_THE_PRIOR,
     "irf_calibration": _ON_THE_PRIOR,
     "deterministic_trends": "is not applied: for trends in the data, use observation_trends",
-    "prior_trunc": "is not applied: to cut off the tails of a prior, give it bounds",
     "series": "names a dseries object, which is not read: give the data as a file",
 }
 _SYNONYMS = {
@@ -48,7 +48,9 @@ _UNDERSTOOD = {
     *_ANOTHER_MODEL,
     *_NOT_HONOURED,
     *("order", "diffuse_filter", "nocheck", "qz_criterium", "use_calibration_initialization"),
+    "prior_trunc",
 }
+_USUAL_TAIL = 1e-10  # Dynare's default for prior_trunc, which cuts off next to nothing
 
 
 class Options:
@@ -61,7 +63,7 @@ class Options:
         """Set an option, and return whether it bears on the solution or the likelihood."""
         name = _SYNONYMS.get(name.lower(), name.lower())
         if name.startswith("endogenous_prior_restrictions"):
-            name = "endogenous_prior"
+            name = "endogenous_prior_restrictions"
         if name in _UNDERSTOOD:
             self._set[name] = value, location
         return name in _UNDERSTOOD
@@ -91,19 +93,54 @@ class Options:
 
     def notes_on_estimation(self) -> list[str]:
         """Return a note on each option of estimation that is passed over."""
-        return [
+        notes = [
             f"{location}: {name} {_NOT_HONOURED[name]}."
             for name, (value, location) in self._set.items()
             if name in _NOT_HONOURED and value
-            # Dynare's default cuts off next to nothing.
-            if not (name == "prior_trunc" and isinstance(value, float) and value <= 1e-6)
         ]
+        for name in ("nobs", "first_obs"):
+            if len(listed := self._listed(name)) > 1:
+                notes.append(
+                    f"{self._set[name][1]}: {name} is a list. `dsgejax run` estimates on each "
+                    f"sample, and all else uses the last, with {name}={listed[-1]}."
+                )
+        return notes
+
+    @property
+    def prior_trunc(self) -> float:
+        """The probability to cut off at each end of a prior."""
+        tail = self.get("prior_trunc", 0)
+        if not (isinstance(tail, int | float) and 0 <= tail < 0.5):
+            remedy = "Give a probability from 0 to less than 0.5."
+            raise self._error("prior_trunc", f"The option prior_trunc cannot be {tail}.", remedy)
+        return tail if tail > _USUAL_TAIL else 0.0
+
+    def samples(self) -> list[dict[str, int]]:
+        """Return the option that sets each sample of a recursive or rolling estimation, if any."""
+        lists = [name for name in ("nobs", "first_obs") if len(self._listed(name)) > 1]
+        if len(lists) > 1:
+            cause = "Both nobs and first_obs are lists."
+            raise self._error("nobs", cause, "Give one of them a single number.")
+        return [{name: value} for name in lists for value in self._listed(name)]
+
+    def _listed(self, name: str) -> list[int]:
+        """Return a list of whole numbers in order, or an empty one for any other value."""
+        value, found = self.get(name), list[int]()
+        for item in value if isinstance(value, tuple) else [value]:
+            if ends := re.fullmatch(r"(\d{1,5})(?::([1-9]\d{0,4}))?:(\d{1,5})", str(item)):
+                found += range(int(ends[1]), int(ends[3]) + 1, int(ends[2] or 1))
+            elif isinstance(item, int) and isinstance(value, tuple):
+                found.append(item)
+            else:
+                return []
+        return sorted(set(found))
 
     def for_likelihood(self, folder: Path) -> EstimationOptions:
         """Return the options of the likelihood, or refuse one that dsgejax cannot honour."""
         for name, (harmless, what) in _UNSUPPORTED.items():
             if self.get(name, harmless) != harmless:
                 raise self._unsupported(name, what)
+        self.samples()
         lik_init = self._whole("lik_init", 1) or 1
         if lik_init > 3:
             raise self._error(
@@ -124,6 +161,7 @@ class Options:
             loglinear=bool(self._whole("loglinear", 0)),
             logdata=bool(self._whole("logdata", 0)),
             lik_init=3 if self.get("diffuse_filter") else lik_init,
+            endogenous_prior=bool(self._whole("endogenous_prior", 0)),
         )
 
     def _error(self, name: str, cause: str, remedy: str) -> DsgeError:
@@ -135,10 +173,8 @@ class Options:
 
     def _whole(self, name: str, least: int) -> int | None:
         value = self.get(name)
-        if isinstance(value, tuple) and len(value) > 1:
-            cause = f"Recursive estimation ({name} as a list) is outside the scope of dsgejax."
-            raise self._error(name, cause, "Give one number, and estimate once for each sample.")
-        value = value[0] if isinstance(value, tuple) and value else value
+        if (listed := self._listed(name)) and (name in ("nobs", "first_obs") or len(listed) == 1):
+            value = listed[0] if listed[0] < least else listed[-1]
         if value is None or (isinstance(value, int) and value >= least):
             return value if value is None else int(value)
         remedy = f"Give a whole number, {least} or more."
@@ -146,7 +182,8 @@ class Options:
 
     def _row_or_date(self, name: str) -> int | str | None:
         value = self.get(name)
-        return value if isinstance(value, str) and value[:1].isdigit() else self._whole(name, 1)
+        is_date = isinstance(value, str) and value[:1].isdigit() and not self._listed(name)
+        return value if is_date else self._whole(name, 1)
 
     def _text(self, name: str) -> str | None:
         return str(self.get(name, "")) or None

@@ -1,15 +1,15 @@
 """The covariances of shocks and measurement errors, as `shocks` blocks accumulate them."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from lark import Tree
 
 from dsgejax.errors import Location
+from dsgejax.keys import Key, corr_key, stderr_key
 from dsgejax.keys import Kind as KeyKind
-from dsgejax.keys import corr_key, stderr_key
 from dsgejax.matlab.limits import Unknown
 from dsgejax.model.symbolic.expression import Expression
 from dsgejax.modfile.scanner import Statement
@@ -66,6 +66,21 @@ class Covariances:
             self.variances[first] = value
         else:
             self.covariances[Pair((first, second))] = value
+
+    def take(self, estimates: Mapping[str, float]) -> None:
+        """Move to `estimates`. As in Dynare, the correlations hold while the variances change."""
+        keys = {Key.of(name): value for name, value in estimates.items()}
+        self.variances |= {k.members[0]: v * v for k, v in keys.items() if k.kind == "stderr"}
+        self.correlations |= {Pair(k.members): v for k, v in keys.items() if k.kind == "corr"}
+        moved = {name for key in keys for name in key.members}
+        for pair, correlation in self.correlations.items():
+            if correlation and not moved.isdisjoint(pair):
+                first, second = pair
+                self.covariances[pair] = self._implied(first, second, correlation)
+        self.covariances |= {Pair(k.members): v for k, v in keys.items() if k.kind == "cov"}
+        for key, line in self.written.items():  # which go on following their parameters
+            seen = {name: estimates.get(name, value) for name, value in line.values.items()}
+            self.written[key] = line._replace(values=seen)
 
     def stderr(self, name: str) -> Amount:
         """Return a standard deviation."""

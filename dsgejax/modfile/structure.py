@@ -37,7 +37,9 @@ class Structure:
         self.linear = False
         self.model_location: Location | None = None
         self.steady_state_model: list[Assignment] | None = None
+        self.steady_state_calls: list[Parsed] = []  # its lines instead, if they call functions
         self.steady_state_given = steady_state_given
+        self._steady_state_entries: list[Parsed] = []
         self._shifter = Shifter(self.symbols)
         self._equations: list[Equation] = []
         self._left_sides: dict[Expression, str] = {}  # by residual, where it is one name
@@ -201,6 +203,9 @@ class Structure:
         return {"name": self._left_sides.get(equation.residual, ""), **equation.tags}
 
     def _steady_state_block(self, statement: Statement) -> None:
+        self._steady_state_entries += statement.entries
+        if self.steady_state_calls:
+            return
         lines = self.steady_state_model = self.steady_state_model or []
         known: dict[str, Expression] = {line.name: Symbol(line.name) for line in lines}
         try:
@@ -208,9 +213,8 @@ class Structure:
                 lines.append(self._steady_state_line(entry, known))
                 known[lines[-1].name] = Symbol(lines[-1].name)
         except ExternalFunctionError:
-            if not self.steady_state_given:
-                raise
             self.steady_state_model = None
+            self.steady_state_calls = [] if self.steady_state_given else self._steady_state_entries
 
     def _steady_state_line(self, entry: Parsed, known: dict[str, Expression]) -> Assignment:
         span, tree = entry

@@ -4,6 +4,7 @@ Plain numbers are handled by NumPy and SciPy, since JAX would compile each opera
 """
 
 import math
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, ClassVar
 
@@ -51,6 +52,22 @@ class BuiltIn(Distribution):
         (below, from_lower), (to_upper, above) = self._tails(lower), self._tails(upper)
         mass = to_upper - below if below < 0.5 else from_lower - above
         return math.log(mass) if mass > 0 else -math.inf
+
+    def central(self, tail: float) -> tuple[float, float]:
+        """The points below and above which there is the probability `tail`, by bisection."""
+        start, end = max(float(self.lower), -HUGE), min(float(self.upper), HUGE)
+
+        def point(is_beyond: Callable[[float], bool]) -> float:
+            low, high = start, end
+            while low < (middle := low / 2 + high / 2) < high:
+                low, high = (low, middle) if is_beyond(middle) else (middle, high)
+            return middle
+
+        with np.errstate(all="ignore"):
+            return (
+                point(lambda x: self.log_mass(start, x) > math.log(tail)),
+                point(lambda x: not self.log_mass(x, end) > math.log(tail)),
+            )
 
     def _tails(self, x: Any) -> tuple[Any, Any]:
         """The probabilities below and above x, each to full precision."""

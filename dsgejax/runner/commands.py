@@ -47,7 +47,12 @@ _ELSEWHERE = ("data", "load_params_and_steady_state", "model_options", "model_re
 _LASTING = (
     *("irf", "irf_shocks", "relative_irf", "ar", "hp_filter", "drop", "loglinear", "nograph"),
     *("noprint", "nomoments", "nocorr", "nofunctions", "nodecomposition", "mh_replic"),
-    *("mode_compute", "conditional_variance_decomposition"),
+    *(
+        "mode_compute",
+        "conditional_variance_decomposition",
+        "bandpass_filter",
+        "one_sided_hp_filter",
+    ),
 )
 
 
@@ -75,7 +80,8 @@ def carry_out(state: State) -> Iterator[Step]:
     inherited: dict[str, Any] = {}
     seen: Counter[str] = Counter()
     stopped = False
-    for command in state.model.source.commands:
+    while len(state.earlier) < len(state.commands):  # which change with the estimates
+        command = state.commands[len(state.earlier)]
         seen[command.name] += 1
         if command.name == "smoother2histval" and not command.options:
             yield Step(command, "done")

@@ -1,16 +1,19 @@
 """The commands on data and estimated parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from dsgejax import analysis
-from dsgejax.data import read_mode_file
+from dsgejax.errors import Location
+from dsgejax.inference.checks import mode_file_point
 from dsgejax.inference.posterior import Posterior
+from dsgejax.inference.result import Result
+from dsgejax.modfile.options import Options
 from dsgejax.report.blocks import Block, Notice, Section
 from dsgejax.report.tables import Table
 from dsgejax.report.views import history, view
-from dsgejax.report.views.scope import Scope, check_names, scope_of
+from dsgejax.report.views.scope import Scope, check_names, scope_of, wide
 from dsgejax.runner.options import Given
 from dsgejax.runner.solving import LONGEST
 from dsgejax.runner.state import State, prior_means
@@ -25,8 +28,7 @@ def estimation(state: State, given: Given) -> Iterator[Block | Section]:
     shocks, sampling = given.words("irf_shocks") or None, given.values.get("mh_replic") != 0
     given.use(*_ALWAYS, *["mh_replic"] * (not sampling))
     posterior = state.posterior_at(given, estimated=True)
-    if any(each.name == "estimation" for each in state.earlier):
-        yield Notice("The estimated parameters and priors are those of the first estimation.")
+    *earlier, last = _samples(given) or [{}]
     if not posterior.names or (not sampling and given.values.get("mode_compute") == 0):
         yield from _at_given_values(state, given, posterior, ahead)
         return
@@ -34,10 +36,52 @@ def estimation(state: State, given: Given) -> Iterator[Block | Section]:
     if given.flag("consider_all_endogenous"):
         variables = list(posterior.model.variables)
     check_names(posterior.model, variables, shocks)
+    results = [
+        state.estimate(state.posterior_at(given, estimated=True, **x), sampling) for x in earlier
+    ]
     result = state.estimate(posterior, sampling)
     state.keep(result)
+    if earlier:
+        yield from _recursive([*earlier, last], [*results, result], variables, ahead, state.seed)
     shown = view(result, variables=variables, shocks=shocks, periods=periods, forecast=ahead or 12)
     yield from shown.sections
+
+
+def _samples(given: Given) -> list[dict[str, int]]:
+    options = Options()
+    for name in ("nobs", "first_obs"):
+        options.put(name, given.values.get(name), given.command.location or Location(name))
+    return options.samples()
+
+
+def _recursive(
+    samples: Sequence[dict[str, int]],
+    results: Sequence[Result],
+    variables: list[str] | None,
+    ahead: int,
+    seed: int,
+) -> Iterator[Block]:
+    """Show the estimates, and any forecasts, from each sample."""
+    (name,) = samples[0]
+    index = pd.Index([each[name] for each in samples], name=name)
+    frame = pd.DataFrame([each.summary()["mean"] for each in results], index)
+    yield Table(
+        "recursive", "The estimates on each sample. All that follows is of the last.", frame
+    )
+    for sample, result in zip(index, results, strict=True):
+        yield from (
+            Notice(f"With {name}={sample}: {x}")
+            for x in result.warnings
+            if result is not results[-1]
+        )
+    if ahead:
+        names = variables or results[0].posterior.model.observables
+        paths = (analysis.forecast(x, periods=ahead, variables=names, seed=seed) for x in results)
+        frames = [wide(each["level"], "period") for each in paths]
+        frame = pd.concat(
+            [x.set_axis(range(1, ahead + 1)) for x in frames], keys=index, names=[name, "horizon"]
+        )
+        yield Table("recursive_forecasts", "The forecasts from the end of each sample.", frame)
 
 
 def _at_given_values(
@@ -47,12 +91,10 @@ def _at_given_values(
     given.use("mode_compute")
     theta, origin = posterior.initial, "the initial values"
     if posterior.names and (file := posterior.options.mode_file):
-        stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
-        stored = {name: value for name, value in stored.items() if name not in posterior.chosen}
-        theta, origin = posterior.pack(stored), f"the values in {file.name}"
+        theta, origin = mode_file_point(posterior, file), f"the values in {file.name}"
     values = posterior.unpack(theta)
     scope = _scope(analysis.solutions(posterior, theta), given)
-    state.result, state.estimates = None, dict.fromkeys(("mode", "mean", "median"), values)
+    state.estimated(dict.fromkeys(("mode", "mean", "median"), values))
     yield (
         f"The file asks for nothing to be estimated. At {origin} the log likelihood is "
         f"{posterior.log_likelihood(theta):.4f} and the log prior {posterior.log_prior(theta):.4f}."

@@ -1,6 +1,7 @@
 """The commands that need no data: steady, check, stoch_simul and forecast."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from dsgejax.solution.qz import root_moduli
 
 LONGEST = 10_000  # periods of responses and forecasts
 _LONGEST_SIMULATION, _PLOTTED_PERIODS = 1_000_000, 300
+_BUSINESS_CYCLES = (6, 32)
 _ROUNDING = 1e-12
 _INFINITE_ROOT = 1e12
 
@@ -79,16 +81,16 @@ def stoch_simul(state: State, given: Given) -> Iterator[Block]:
     if wanted["functions"]:
         yield _policy(scope)
     if wanted["moments"]:
-        _refuse_other_filters(given)
-        yield from dynamics.moments(scope, lags, hp_filter, wanted["corr"])
+        filters = _other_filters(given)
+        yield from dynamics.moments(scope, lags, hp_filter, wanted["corr"], **filters)
         if wanted["decomposition"] and scope.solved.model.shocks:
-            yield from dynamics.variances(scope, hp_filter)
+            yield from dynamics.variances(scope, hp_filter, **filters)
     if horizons:
         yield from dynamics.variances_by_horizon(scope, horizons)
     if periods:
         yield from dynamics.responses(scope, periods, relative)
     if length:
-        yield from _simulation(scope, length, drop, state.seed)
+        yield from _simulation(scope, length, drop, state)
 
 
 def forecast(state: State, given: Given) -> Iterator[Block]:
@@ -120,10 +122,12 @@ def _variables(given: Given, model: Model) -> list[str]:
     return list(dict.fromkeys(given.command.names or model.variables))
 
 
-def _refuse_other_filters(given: Given) -> None:
-    for name in ("one_sided_hp_filter", "bandpass_filter"):
-        if given.values.get(name):
-            raise given.error(name, "Only hp_filter is supported: use it, or add nomoments.")
+def _other_filters(given: Given) -> dict[str, Any]:
+    band = given.get("bandpass_filter")
+    return {
+        "bandpass_filter": _BUSINESS_CYCLES if band is True else band or None,
+        "one_sided_hp_filter": given.get("one_sided_hp_filter"),
+    }
 
 
 def _linearized(model: StructuralModel) -> Linearization:
@@ -144,13 +148,16 @@ def _policy(scope: Scope) -> Block:
     return Details("Policy and transition functions", [table]) if table.shown else table
 
 
-def _simulation(scope: Scope, length: int, drop: int, seed: int) -> Iterator[Block]:
+def _simulation(scope: Scope, length: int, drop: int, state: State) -> Iterator[Block]:
     if length <= drop + 1:
         cause = f"The simulation has {length} periods, and its first {drop} are dropped."
         raise DsgeError(cause, "Raise periods, or lower drop.")
-    levels = analysis.simulate(
-        scope.solved, periods=length, variables=scope.variables, seed=seed, start="steady"
-    )["level"]
+    every = analysis.simulate(scope.solved, periods=length, seed=state.seed, start="steady")[
+        "level"
+    ]
+    series = {name: every.sel(variable=name).values for name in scope.solved.model.variables}
+    state.simulated(series)
+    levels = every.sel(variable=list(scope.variables))
     paths = pd.DataFrame(levels.transpose("period", "variable").to_pandas())
     yield Table("simulation", "The simulation.", paths, shown=False)
     kept = paths.iloc[drop:]

@@ -1,27 +1,29 @@
 """What Dynare would hold at a command: parameters, estimates and the options of the data."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dsgejax.errors import DsgeError, Location
+from dsgejax.errors import DsgeError, Location, warn
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.result import Result
 from dsgejax.keys import Key
 from dsgejax.model import Model
-from dsgejax.model.definition import Command, EstimationOptions
+from dsgejax.model.definition import Command, EstimatedParameter, EstimationOptions
 from dsgejax.model.formulas import quietly
+from dsgejax.modfile.hosts.state import Outcome
 from dsgejax.modfile.keywords import SOLVING
+from dsgejax.modfile.loader import commands_after
 from dsgejax.modfile.options import Options
 from dsgejax.runner.options import Given
 
 _OF_THE_DATA = (
     *("datafile", "xls_sheet", "xls_range", "first_obs", "last_obs", "nobs", "presample"),
-    *("prefilter", "loglinear", "logdata", "lik_init", "diffuse_filter"),
+    *("prefilter", "loglinear", "logdata", "lik_init", "diffuse_filter", "endogenous_prior"),
 )
 _POINTS = {
     "posterior_mode": "mode",
@@ -36,7 +38,7 @@ class State:
     """`held` names what the user has set, which outlasts the file's assignments."""
 
     model: Model
-    posterior_of: Callable[[Model], Posterior]
+    posterior_of: Callable[[Model, Any], Posterior]  # given any data that the file has saved
     estimate: Callable[[Posterior, bool], Result]  # the flag says whether to sample
     held: Collection[str] = ()
     seed: int = 0
@@ -44,22 +46,28 @@ class State:
     result: Result | None = None
     # The latest estimates, by the kind of point; later commands use the "mean".
     estimates: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    commands: tuple[Command, ...] = ()
+    _outcomes: dict[int, Outcome] = field(default_factory=dict)
     _data_options: EstimationOptions | None = None
+
+    def __post_init__(self) -> None:
+        self.commands = self.model.source.commands
+        if self.model.formulas.later:  # each command has the file's values at its own line
+            self.model = self.model.as_assigned({}, self.model.formulas.followed)
 
     def model_at(self, given: Given) -> Model:
         """Return the model with the values in force at a command, or of its `parameter_set`."""
         command, model = given.command, self.model
         assigned = self._assigned(command)
         values: dict[str, float] = {}
-        if self.estimates and command.name != "estimation":
-            then = next(each for each in reversed(self.earlier) if each.name == "estimation")
-            later = _changes(then.calibration, command.calibration).keys() - set(self.held)
-            values |= {k: v for k, v in self.estimates["mean"].items() if k not in later}
+        for name, estimate in self.estimates.get("mean", {}).items():
+            now = command.calibration.get(name, estimate)
+            values[name] = estimate if name in self.held or math.isnan(now) else now
         if command.name not in ("steady", "check", *SOLVING):
             values |= self.parameter_set(given)
-        if not (
-            assigned or values or (self.held and (command.formulas or model.formulas.followed))
-        ):
+        levels = dict.fromkeys(model._levels, 0.0) | dict(command.levels)
+        follows = command.formulas or model.formulas.followed
+        if not (assigned or values or follows or levels != model._levels):
             return model
         # The file's own assignments do not reach back into a shocks block, but the user's do.
         followed = {k: v for k, v in command.formulas.items() if k not in self.held}
@@ -70,7 +78,7 @@ class State:
                 assigned.setdefault(key, command.calibration.get(key, 0.0))
         held = {name: model.calibration[name] for name in self.held if name in model.calibration}
         with quietly():
-            return model.as_assigned(assigned, followed).with_values(held | values)
+            return model.as_assigned(assigned, followed, levels).with_values(held | values)
 
     def parameter_set(self, given: Given) -> Mapping[str, float]:
         name = given.get("parameter_set", "calibration")
@@ -85,17 +93,65 @@ class State:
             raise given.error("parameter_set", "Put an estimation command before this one.")
         return self.estimates[_POINTS[name]]
 
-    def posterior_at(self, given: Given, *, estimated: bool) -> Posterior:
+    def posterior_at(self, given: Given, *, estimated: bool, **sample: Any) -> Posterior:
         """Return the model at a command with its data; without `estimated`, at one point."""
-        model, options = self.model_at(given), self._options_at(given)
+        if estimated and (fault := given.command.fault or self.model.source.fault):
+            raise fault
+        model, options = self.model_at(given), replace(self._options_at(given), **sample)
         if options != model.options:
             model = replace(model, options=options)
-        return self.posterior_of(model if estimated else model.with_estimated(()))
+        model = model.with_estimated(self._estimated(given.command) if estimated else ())
+        return self.posterior_of(model, self._saved_data(given.command, options))
+
+    def _estimated(self, command: Command) -> Sequence[EstimatedParameter]:
+        """The model has those of the first estimation, with what the user has set or added."""
+        first = next(each for each in self.model.source.commands if each.name == "estimation")
+        if command.estimated == first.estimated:
+            return self.model.estimated
+        own = {each.name: each for each in self.model.estimated}
+        added = own.keys() - {self.model.key(each.name) for each in first.estimated}
+        held = {name: self.model.calibration.get(name) for name in self.held}
+        listed = [replace(x, initial=held.get(x.name, x.initial)) for x in command.estimated]
+        return [*listed, *(each for name, each in own.items() if name in added)]
+
+    def _saved_data(self, command: Command, options: EstimationOptions) -> Mapping[str, Any] | None:
+        """Return the series that the file has saved for the latest estimation, on its datafile."""
+        last = [each for each in (*self.earlier, command) if each.name == "estimation"][-1:]
+        if not (last and last[0].data) or (
+            command is not last[0] and "datafile" in command.options
+        ):
+            return None
+        unknown = next((x for x in last[0].data.values() if isinstance(x, DsgeError)), None)
+        if unknown is None:
+            return last[0].data
+        if options.datafile and any(options.datafile.parent.glob(f"{options.datafile.stem}.m*")):
+            warn(
+                f"The data that the file saves are not known, so those on disk are used. {unknown}"
+            )
+        return None
 
     def keep(self, result: Result) -> None:
         summary = result.summary()
-        points = {kind: summary[kind].to_dict() for kind in ("mean", "median")}
-        self.result, self.estimates = result, points | {"mode": result.mode.values}
+        points = {kind: summary[kind].to_dict() for kind in ("median", "mean")}
+        self.estimated({"mode": result.mode.values} | points)
+        self.result = result
+
+    def estimated(self, points: Mapping[str, Mapping[str, float]]) -> None:
+        """Let the rest of the file see these estimates."""
+        self.result, self.estimates = None, points
+        named = {name: points[kind] for name, kind in _POINTS.items() if kind != "mean"}
+        self._read_on(Outcome(estimates=named | {"posterior_mean": points["mean"]}))
+
+    def simulated(self, series: Mapping[str, np.ndarray]) -> None:
+        """Let the file pass a simulation on to a later estimation."""
+        if any(each.name == "estimation" for each in self.commands[len(self.earlier) :]):
+            self._read_on(Outcome(simulation=series))
+
+    def _read_on(self, outcome: Outcome) -> None:
+        """Read the file again, with the outcome of the command that is being carried out."""
+        self._outcomes[here := len(self.earlier)] = outcome
+        later = commands_after(self.model.source, self._outcomes, self.held)[here + 1 :]
+        self.commands = (*self.commands[: here + 1], *later)
 
     def unknown_at(self, command: Command) -> list[str]:
         """Return what the file has changed to a value that only MATLAB would know."""
@@ -108,13 +164,16 @@ class State:
             values = {k: v for k, v in command.calibration.items() if not math.isnan(v)}
         else:
             values = _changes(first.calibration, command.calibration)
-        return {name: value for name, value in values.items() if name not in self.held}
+        noisy = {*self.model.shocks, *self.model.observables}
+        return {
+            k: v for k, v in values.items() if k not in self.held and noisy >= {*Key.of(k).members}
+        }
 
     def _options_at(self, given: Given) -> EstimationOptions:
         """The model holds the options at its first estimation, or else at the end of the file."""
         given.use(*_OF_THE_DATA)
         command, model = given.command, self.model
-        first = next((each for each in model.source.commands if each.name == "estimation"), None)
+        first = next((each for each in self.commands if each.name == "estimation"), None)
         base = self._data_options or (EstimationOptions() if first else model.options)
         if command is first:
             found = model.options

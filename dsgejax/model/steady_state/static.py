@@ -1,6 +1,6 @@
 """The static equations of a model, and how their root is found for each kind of model."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from dsgejax.model.steady_state.expansion import Expansion
 from dsgejax.model.steady_state.newton import Start, find_root, scaled_inverse
 from dsgejax.model.steady_state.scales import Local
 from dsgejax.model.steady_state.search import Outcome, search, solve_linear
-from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients
+from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients, term_sizes
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.types import Theta, Vector
@@ -48,6 +48,37 @@ class StaticProblem:
     ) -> None:
         self.graph, self.equations, self.unknowns = graph, list(equations), list(unknowns)
         self._make_sizes = sizes
+
+    @classmethod
+    def of(
+        cls, graph: Graph, equations: Sequence[Node], unknowns: Sequence[Node]
+    ) -> "StaticProblem":
+        """Return the problem, with the sizes of the terms as they are in `graph`."""
+
+        def sizes() -> Sizes:
+            rows = enumerate(problem.gradients)
+            slopes = {(i, j): node for i, row in rows for j, node in row.items()}
+            found = zip(slopes, term_sizes(graph, list(slopes.values())), strict=True)
+            return Sizes.of(term_sizes(graph, equations), found)
+
+        return (problem := cls(graph, equations, unknowns, sizes))
+
+    @classmethod
+    def at(
+        cls,
+        source: Graph,
+        equations: Sequence[Node],
+        unknowns: Sequence[Node],
+        point: Mapping[Node, float],
+    ) -> "StaticProblem":
+        """Return the problem in a graph of its own, with all other leaves fixed at `point`."""
+        graph = Graph()
+        leaves = {node: graph.leaf(index) for index, node in enumerate(unknowns)}
+
+        def substitute(key: Any) -> Node:
+            return leaves.get(node := source.leaf(key)) or graph.constant(point[node])
+
+        return cls.of(graph, graph.adopt(source, equations, substitute), list(leaves.values()))
 
     @cached_property
     def gradients(self) -> list[Gradient]:

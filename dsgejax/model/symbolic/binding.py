@@ -23,6 +23,7 @@ class Binding:
     found: list[Node] = field(default_factory=list)
     solver: Solver | None = None
     checked: bool = False  # whether the static equations have yet to be verified
+    failed: Node = ZERO  # not zero where the user's code says that there is no steady state
 
     def adopt(self, outputs: list[Node]) -> list[Node]:
         """Return the system's nodes `outputs`, evaluated in the steady state."""

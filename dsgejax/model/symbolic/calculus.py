@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dsgejax.model.symbolic.graph import MINUS_ONE, ONE, ZERO, Graph, Node
 from dsgejax.model.symbolic.operators import COMPARISONS
 
-STEPS = {*COMPARISONS, "sign"}  # flat wherever they are continuous
+STEPS = {*COMPARISONS, "sign", "floor"}  # flat wherever they are continuous
 Gradient = dict[int, Node]  # from the position of an input to the derivative, unless that is zero
 
 
@@ -27,6 +27,10 @@ def gradients(graph: Graph, outputs: Sequence[Node], inputs: Sequence[Node]) -> 
         for side, operand in sorted(moving, key=lambda pair: -len(known[pair[1]])):
             uses[operand] -= 1
             inner = known[operand] if uses[operand] else known.pop(operand)
+            if graph.operators[node] == "when":  # a slope of zero would not hide a NaN
+                condition = graph.operands[node][0]
+                total |= {i: graph.apply("when", condition, x) for i, x in inner.items() if side}
+                continue
             slope = _slope(graph, node, side)
             if slope == ONE and not total:  # keeps a long sum linear in its length
                 total = dict(inner) if uses[operand] else inner
@@ -51,6 +55,9 @@ def term_sizes(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
         operator, operands = graph.operators[node], graph.operands[node]
         if operator in ("+", "-"):
             sizes[node] = f("+", *map(size, operands))
+            continue
+        if operator == "when":
+            sizes[node] = f("when", operands[0], size(operands[1]))
             continue
         for side, operand in enumerate(operands[:1] if operator == "^" else operands):
             if operand in sizes or operator in ("log", "log10"):
@@ -105,6 +112,9 @@ def _function_slope(graph: Graph, name: str, x: Node, value: Node) -> Node:
     def bell(sign: float) -> Node:
         return f("*", number(sign * 2 / math.sqrt(math.pi)), f("exp", f("neg", square(x))))
 
+    def digamma(factor: float) -> Node:
+        return f("digamma", f("*", number(factor), x))
+
     rules = {
         "exp": lambda: value,
         "log": lambda: f("/", ONE, x),
@@ -128,5 +138,11 @@ def _function_slope(graph: Graph, name: str, x: Node, value: Node) -> Node:
         "erfc": lambda: bell(-1),
         "normcdf": lambda: f("normpdf", x),
         "normpdf": lambda: f("neg", f("*", x, value)),
+        "norminv": lambda: f("/", ONE, f("normpdf", value)),
+        "gammaln": lambda: f("digamma", x),
+        # A central difference, which ends the chain of ever higher derivatives.
+        "digamma": lambda: f(
+            "/", f("-", digamma(1 + 1e-5), digamma(1 - 1e-5)), f("*", number(2e-5), x)
+        ),
     }
     return rules[name]()

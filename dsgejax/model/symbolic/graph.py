@@ -129,6 +129,9 @@ class Graph:
                 return left
         elif operator == "^":
             return self._simplify_power(left, right)
+        elif operator == "when":
+            if left in self.constants or right == ZERO:
+                return right if left != ZERO else ZERO
         elif operator == "neg" and self.operators[left] == "neg":
             return self.operands[left][0]
         return None

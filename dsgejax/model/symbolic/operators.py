@@ -3,6 +3,8 @@
 import math
 import operator
 from collections.abc import Callable
+from importlib import import_module
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,15 @@ _NUMPY_FUNCTIONS = (
 
 def _comparison(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], np.float64]:
     return lambda left, right: np.float64(holds(left, right))
+
+
+def _norminv(p: np.float64) -> np.float64:
+    edges = {0.0: -math.inf, 1.0: math.inf}
+    return np.float64(NormalDist().inv_cdf(p) if 0 < p < 1 else edges.get(p, math.nan))
+
+
+def _special(name: str) -> Callable[[np.float64], np.float64]:
+    return lambda x: getattr(import_module("scipy.special"), name)(x)  # slow to import
 
 
 COMPARISONS = {
@@ -41,6 +52,12 @@ SCALAR_FUNCTIONS: dict[str, Callable[..., np.float64]] = {
     "erfc": lambda x: np.float64(math.erfc(x)),
     "normcdf": lambda x: np.float64(math.erfc(-x / math.sqrt(2)) / 2),
     "normpdf": lambda x: np.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+    # Only MATLAB code has these. `when` is zero where its condition is, even for a NaN.
+    "when": lambda condition, x: x if condition else np.float64(0.0),
+    "floor": np.floor,
+    "norminv": _norminv,
+    "gammaln": _special("gammaln"),
+    "digamma": _special("digamma"),
 }
 
 

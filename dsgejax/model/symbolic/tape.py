@@ -18,6 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from dsgejax.model.symbolic.graph import MINUS_ONE, ONE, ZERO, Graph, Node
@@ -33,6 +34,9 @@ _SPECIAL_FUNCTIONS: dict[str, Callable[..., Array]] = {
     "erfc": lax.erfc,
     "normcdf": lambda x: lax.erfc(-x / math.sqrt(2)) / 2,
     "normpdf": lambda x: jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+    "norminv": ndtri,
+    "gammaln": lax.lgamma,
+    "digamma": lax.digamma,
     **COMPARISONS,
 }
 
@@ -122,6 +126,8 @@ def _function(name: str) -> Callable[..., Array]:
     """Return the function, such that an undefined slope times a zero tangent is zero."""
     if name == _ARITHMETIC:
         return lambda a, b, sign, c, d, e: (a * b + sign * (c * d)) / e
+    if name == "when":
+        return lambda condition, x: jnp.where(condition != 0, x, 0.0)
 
     def plain(*operands: Array) -> Array:
         return (_SPECIAL_FUNCTIONS.get(name) or getattr(jnp, name))(*operands).astype(float)

@@ -1,10 +1,12 @@
 """What a solved model shows without data: responses, variances and moments."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
 from dsgejax import analysis
+from dsgejax.analysis.cycles import cycle_of
 from dsgejax.report.blocks import Block, Chart, Details
 from dsgejax.report.labels import average, titles
 from dsgejax.report.tables import Table
@@ -40,12 +42,12 @@ def responses(scope: Scope, periods: int = 40, relative: bool = False) -> Iterat
         yield f"The other {len(scope.shocks) - _MOST_SHOCKS} shocks are in tables/responses.csv."
 
 
-def variances(scope: Scope, hp_filter: float | None = None) -> Iterator[Block]:
+def variances(scope: Scope, hp_filter: float | None = None, **filters: Any) -> Iterator[Block]:
     array = analysis.variance_decomposition(
-        scope.solved, variables=scope.variables, hp_filter=hp_filter
+        scope.solved, variables=scope.variables, hp_filter=hp_filter, **filters
     )
     yield export("variance_shares", array)
-    caption = f"Each shock's share of the variance{_of_cycle(hp_filter)}"
+    caption = f"Each shock's share of the variance{_of_cycle(hp_filter, filters)}"
     if (plotted := scope.plotted(_MOST_BARS)) and array.sizes["shock"] > 1:
         text = scope.caption(f"{caption}.", bands=False, most=_MOST_BARS)
         yield Chart("variance_decomposition", text, array, {"variables": plotted})
@@ -71,10 +73,14 @@ def variances_by_horizon(scope: Scope, horizons: Sequence[float]) -> Iterator[Bl
 
 
 def moments(
-    scope: Scope, lags: int = 5, hp_filter: float | None = None, correlations: bool = True
+    scope: Scope,
+    lags: int = 5,
+    hp_filter: float | None = None,
+    correlations: bool = True,
+    **filters: Any,
 ) -> Iterator[Block]:
     found = analysis.moments(
-        scope.solved, variables=scope.variables, lags=lags, hp_filter=hp_filter
+        scope.solved, variables=scope.variables, lags=lags, hp_filter=hp_filter, **filters
     )
     frame = pd.DataFrame(
         {name: average(found[name]).values for name in ("mean", "sd", "variance")},
@@ -82,17 +88,21 @@ def moments(
     )
     for lag, column in wide(found["autocorrelation"], "variable").items():
         frame[f"lag {lag}"] = column.to_numpy()
-    text = f"Theoretical moments{' and autocorrelations' * bool(lags)}{_of_cycle(hp_filter)}."
+    text = (
+        f"Theoretical moments{' and autocorrelations' * bool(lags)}{_of_cycle(hp_filter, filters)}."
+    )
     if frame["sd"].isna().any():
         text += " A variable with a unit root has none."
     formats = {name: ".4f" for name in frame if name.startswith("lag")}
     yield Table("moments", scope.caption(text, bands=False), frame, formats)
     if correlations:
-        text = scope.caption(f"Correlations{_of_cycle(hp_filter)}.", bands=False)
+        text = scope.caption(f"Correlations{_of_cycle(hp_filter, filters)}.", bands=False)
         matrix = pd.DataFrame(average(found["correlation"]).to_pandas())
         table = Table("correlations", text, matrix, ".4f", len(matrix) <= _MOST_CORRELATED)
         yield Details("Correlations", [table]) if table.shown else table
 
 
-def _of_cycle(hp_filter: float | None) -> str:
+def _of_cycle(hp_filter: float | None, filters: dict[str, Any]) -> str:
+    if cycle := cycle_of(hp_filter, **filters):
+        return f" of the {cycle}"
     return f" of the HP cycle (λ = {hp_filter:g})" if hp_filter else ""

@@ -12,7 +12,7 @@ from dsgejax.matlab.lines import Line
 from dsgejax.matlab.syntax import UNSUPPORTED, Node
 from dsgejax.matlab.text import excerpt
 from dsgejax.modfile import keywords
-from dsgejax.modfile.expressions import number
+from dsgejax.modfile.expressions import FUNCTIONS, number
 
 CHANGES_MODEL = re.compile(
     r"\b(?:set_param_value|set_shock_stderr_value|set_parameters|set_all_parameters)\b"
@@ -26,6 +26,11 @@ REPORTING = keywords.words(
     send_irfs_to_workspace set_dynare_seed skipline steady write_latex_definitions
     write_latex_parameter_table write_latex_prior_table"""
 )
+
+
+def spelling(function: str) -> str:
+    """Return the name under which a function is known. Dynare's may be written in any case."""
+    return function.lower() if function.lower() in (*FUNCTIONS, "inf", "nan") else function
 
 
 def as_matlab(tree: Tree[Any]) -> Node:

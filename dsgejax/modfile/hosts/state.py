@@ -1,11 +1,13 @@
 """The numbers that a file sets as it runs, and MATLAB's view of them in `M_` and `oo_`."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from dsgejax.keys import Key
 from dsgejax.matlab import values
 from dsgejax.matlab.host import Subscripts
 from dsgejax.matlab.limits import Unknown, check_size, not_interpreted
@@ -18,6 +20,14 @@ from dsgejax.modfile.symbols import Kind, Symbols
 _LEVELS = {"oo_.steady_state": Kind.VARIABLE, "oo_.exo_steady_state": Kind.SHOCK}
 
 
+class Outcome(NamedTuple):
+    """What a command has found, once it has been carried out."""
+
+    # By the kind of point, such as "posterior_mode". The model is left at the last.
+    estimates: Mapping[str, Mapping[str, float]] = {}
+    simulation: Mapping[str, np.ndarray] = {}
+
+
 @dataclass
 class State:
     """Parameters, the values of initval and endval, and covariances."""
@@ -27,6 +37,7 @@ class State:
     covariances: Covariances = field(default_factory=Covariances)
     # What a `steady` command has put in place of the guesses in `levels`.
     solved: dict[str, Amount] = field(default_factory=dict)
+    simulation: dict[str, np.ndarray] = field(default_factory=dict)
 
     def copy(self) -> "State":
         """Return a copy that later statements leave alone."""
@@ -40,6 +51,10 @@ class State:
         """Return the value of a variable or shock."""
         return self.solved.get(name, self.levels.get(name, 0.0))
 
+    def known_levels(self) -> dict[str, float]:
+        """Return the values of initval and endval that could be computed."""
+        return {k: v for k, v in self.levels.items() if not isinstance(v, Unknown)}
+
     def set_level(self, name: str, value: Amount) -> None:
         """Give a variable or shock a value."""
         self.levels[name] = value
@@ -51,27 +66,56 @@ class Structures:
 
     def __init__(self, state: State, symbols: Symbols) -> None:
         self._state, self._symbols = state, symbols
+        self.added: dict[str, Value] = {}
 
-    def read(self, name: str) -> dict[str, Callable[[], Value]]:
-        """Return the known fields of a global structure, each computed when it is asked for."""
+    def read(self, name: str) -> dict[str, Value]:
+        """Return the known fields of a global structure. Some are computed when asked for."""
         state, of = self._state, self._symbols.of
+        own: dict[str, Callable[[], Value]] = {}
         if name == "oo_":
-            return {
+            own = {
                 "steady_state": lambda: _column([*map(state.level, of(Kind.VARIABLE))]),
                 "exo_steady_state": lambda: _column([*map(state.level, of(Kind.SHOCK))]),
             }
-        if name != "M_":
+        elif name == "M_":
+            own = {
+                "params": lambda: _column([*map(state.parameter, of(Kind.PARAMETER))]),
+                "Sigma_e": self._shock_covariance,
+                "param_names": lambda: values.rows_of_text(of(Kind.PARAMETER)),
+                "param_nbr": lambda: len(of(Kind.PARAMETER)),
+                "exo_names": lambda: values.rows_of_text(of(Kind.SHOCK)),
+                "exo_nbr": lambda: len(of(Kind.SHOCK)),
+                "endo_names": lambda: values.rows_of_text(of(Kind.VARIABLE)),
+                "orig_endo_nbr": lambda: len(of(Kind.VARIABLE)),
+            }
+        return self.added.get(name, {}) | own
+
+    def add(self, path: str, value: Value) -> None:
+        """Keep a field that is no part of the model, but that later code may read."""
+        (key, *fields), holder = path.split("."), self.added
+        for name in fields:
+            inner = holder.get(key)
+            holder[key] = holder = dict(inner) if isinstance(inner, dict) else {}
+            key = name
+        holder[key] = value if fields else {}
+
+    def take(self, outcome: Outcome) -> dict[str, Value]:
+        """Put the results of a command where Dynare does, and return MATLAB's new variables."""
+        state = self._state
+        point: Mapping[str, float] = {}
+        for kind, point in outcome.estimates.items():
+            for name, value in point.items():
+                key = Key.of(name)
+                if key.kind in ("parameter", "stderr"):
+                    group = "shocks_std" if key.members else "parameters"
+                    self.add(f"oo_.{kind}.{group}.{name.split()[-1]}", values.matrix(value))
+        state.parameters |= {k: v for k, v in point.items() if not Key.of(k).members}
+        state.covariances.take(point)
+        if not outcome.simulation:
             return {}
-        return {
-            "params": lambda: _column([*map(state.parameter, of(Kind.PARAMETER))]),
-            "Sigma_e": self._shock_covariance,
-            "param_names": lambda: _names(of(Kind.PARAMETER)),
-            "param_nbr": lambda: len(of(Kind.PARAMETER)),
-            "exo_names": lambda: _names(of(Kind.SHOCK)),
-            "exo_nbr": lambda: len(of(Kind.SHOCK)),
-            "endo_names": lambda: _names(of(Kind.VARIABLE)),
-            "orig_endo_nbr": lambda: len(of(Kind.VARIABLE)),
-        }
+        state.simulation = {name: path[:, None] for name, path in outcome.simulation.items()}
+        self.add("oo_.endo_simul", np.array([*outcome.simulation.values()]))
+        return state.simulation
 
     def _shock_covariance(self) -> Value:
         shocks = self._symbols.of(Kind.SHOCK)
@@ -99,11 +143,6 @@ class Structures:
         else:
             return False
         return True
-
-
-def _names(names: Sequence[str]) -> np.ndarray:
-    """Rows of text answer both to Dynare 4's names(i, :) and to the later names{i}."""
-    return np.array(names, str)[:, None]
 
 
 def _column(amounts: Sequence[Amount]) -> np.ndarray | Unknown:

@@ -1,0 +1,1 @@
+"""Dynare's side of the MATLAB interpreter, in a model file and in a steady-state file."""
