@@ -42,17 +42,22 @@ class Forks:
         """Follow the first arm where `condition` holds and the second elsewhere."""
         trace, session = current(), self._session
         start, waiting, ends = self._here(), self._count, list[_Way]()
+        was_flagged = self._workspace.flagged()
         for holds, arm in zip((condition, ~condition), arms, strict=True):
             session.restore(start.variables)
             trace.path = start.path & holds
+            failures, doubts = len(trace.failures), dict(trace.doubts)
             limit = trace.budget.at_most(_OTHER_WAY_STEPS, span)
             try:
                 with nullcontext() if holds.value else limit:
                     jump = arm()
-                if jump == "return" and (flagged := self._workspace.flagged()):
+                if (flagged := self._workspace.flagged()) and jump == "return":
                     raise flagged
+                trace.doubts = doubts if flagged and not was_flagged else trace.doubts
             except Stopped as error:
                 trace.path = start.path & holds
+                if self._count == waiting:  # all that happened on the way is then of no account
+                    trace.failures, trace.doubts = trace.failures[:failures], doubts
                 trace.fail(error)
             except Unknown as unknown:
                 if holds.value:
@@ -66,6 +71,17 @@ class Forks:
         if self._count == waiting:  # where a way has failed, the path does not matter
             trace.path = start.path
         return jump
+
+    def rest(self, body: Callable[[], str | None]) -> str | None:
+        """Follow a function's body. What ends the last way leaves those that have returned."""
+        try:
+            return body()
+        except (Stopped, Unknown) as error:
+            is_refusal = isinstance(error, Unknown)
+            if not self.waiting["return"] or (is_refusal and current().path.value):
+                raise
+            (current().restrict if is_refusal else current().fail)(error)
+            return ENDED
 
     def join(self, word: str, jump: str | None, span: Span, others: int = 0) -> str | None:
         """Go on where the jump `word` lands. The first `others` that wait belong to outer loops."""

@@ -1,6 +1,7 @@
 """The functions that every host knows. One that has several outputs returns a tuple."""
 
 import math
+from collections.abc import Mapping
 from functools import reduce
 from statistics import NormalDist
 from typing import Any
@@ -56,6 +57,8 @@ def along(
         array, chosen = convert(value), function
         if skipping and options and isinstance(options[-1], str) and options[-1] == "omitnan":
             chosen, options = skipping, options[:-1]
+        if options and isinstance(options[0], str) and options[0] == "all":
+            array, options = array.reshape(-1, 1), ()
         if not options:  # along the first dimension that is not one; the sum of [] is 0
             array = array.reshape(0, 1) if array.shape == (0, 0) else array
         axis = _axis(*options) if options else int(len(array) == 1)
@@ -91,15 +94,34 @@ def _sorted(value: Value, order: Value = "ascend") -> tuple[Value, Value]:
     return np.take_along_axis(array, places, axis), places + 1.0
 
 
-def order_of_norm(value: Value, kind: Value) -> float:
-    """Return 1, 2 or infinity, for a norm that takes the elements as one vector."""
-    order = (
-        {"fro": 2, "inf": math.inf}[kind.lower()] if isinstance(kind, str) else values.scalar(kind)
-    )
-    is_frobenius = isinstance(kind, str) and order == 2
-    if order not in (1, 2, math.inf) or not (is_frobenius or min(shape(value)) <= 1):
-        raise ValueError("only the usual norms of a vector are interpreted")
-    return order
+def norm_by(functions: Mapping[str, Function], value: Value, kind: Value = 2) -> Value:
+    """Return a norm, by way of other `functions`."""
+    order = kind.lower() if isinstance(kind, str) else values.scalar(kind)
+    sizes, total, is_vector = functions["abs"](value), functions["sum"], min(shape(value)) <= 1
+    sizes = sizes.reshape(-1, 1) if is_vector or order == "fro" else sizes
+    if order in (1, math.inf, "inf"):
+        return values.first(functions["max"](total(sizes, 1 if order == 1 else 2)))
+    if order not in (2, "fro"):
+        raise ValueError("only the usual norms are interpreted")
+    if sizes.shape[1] > 1:
+        return np.linalg.norm(numbers(value), 2)
+    return functions["sqrt"](functions["dot"](*[matrix(value)] * 2))
+
+
+def _real(roots: np.ndarray) -> np.ndarray:
+    if np.iscomplex(roots).any():
+        raise ValueError("its result is complex")
+    return roots.real[:, None]
+
+
+def _eigenvalues(value: Value) -> np.ndarray:
+    a = values.square(value)
+    return _real(np.linalg.eigvalsh(a) if (a == a.T).all() else np.linalg.eigvals(a))
+
+
+def _roots(coefficients: Value) -> np.ndarray:
+    check_size(coefficients.size, coefficients.size)
+    return _real(np.roots(numbers(coefficients).ravel()))
 
 
 def kronecker(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -265,7 +287,10 @@ FUNCTIONS: dict[str, Function] = {
     "polyval": _on_numbers(polynomial),
     "dot": _on_numbers(lambda a, b: a.ravel() @ b.ravel()),
     "trace": lambda x: np.trace(values.square(x)),
-    "norm": lambda x, kind=2: np.linalg.norm(numbers(x).ravel(), order_of_norm(x, kind)),
+    "norm": lambda *arguments: norm_by(FUNCTIONS, *arguments),
+    "rcond": lambda x: 1 / np.linalg.cond(values.square(x), 1),
+    "eig": _eigenvalues,
+    "roots": _roots,
     "diag": _diagonal,
     "det": lambda x: np.linalg.det(values.square(x)),
     "chol": lambda x: np.linalg.cholesky(values.square(x).T).T,

@@ -61,7 +61,7 @@ class Interpreter:
         path = trace.path if trace else None
         try:
             with self._inside("script", "return"):
-                jump = self._body(definition.body)
+                jump = self._forks.rest(partial(self._body, definition.body))
             if self._forks.join("return", jump, definition.span) == ENDED:
                 raise tracing.current().failures[-1][1]
         finally:
@@ -179,19 +179,21 @@ class Interpreter:
         try:
             with self._inside("try", "catch"):
                 jump = self._body(arms[0].body)
-                is_certain = self.workspace.definition and "catch" not in self._possible_jumps
+                reason = self._possible_jumps.get("catch")
         except Stopped as error:
             if trace and path is not None:
                 trace.path = path
             for name in (token.value for arm in arms[1:2] for token in arm.head.tokens[1:2]):
                 self.workspace.variables[name] = {"message": error.cause, "identifier": ""}
             return self._body([item for arm in arms[1:] for item in arm.body])
-        if not is_certain:
-            self._perhaps(arms[1:], not_interpreted(span, "it may fail in MATLAB"))
+        if self.workspace.definition is None:
+            reason = not_interpreted(span, "it may fail in MATLAB")
+        if reason:
+            self._perhaps(arms[1:], reason)
         if trace and not self._gives_up(arms[1:]):
-            reason = DsgeError("What this try does after an error is not followed.", "", span.at())
+            lost = DsgeError("What this try does after an error is not followed.", "", span.at())
             for condition, _ in trace.failures[failures:]:
-                trace.doubt(condition, reason)
+                trace.doubt(condition, lost)
         return jump
 
     def _gives_up(self, arms: list[Arm]) -> bool:
@@ -280,7 +282,7 @@ class Interpreter:
     def _undecided(self, arm: Arm, unknown: Unknown) -> Unknown:
         span = arm.head.span
         self._host.pass_over(span)
-        if unknown.location == span.at():
+        if unknown.location == span.at() or self.workspace.definition:
             return unknown
         return not_interpreted(span, f"it depends on {unknown.location or 'an unknown value'}")
 

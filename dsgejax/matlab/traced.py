@@ -153,12 +153,9 @@ def _power(base: Value, exponent: Value) -> Value:
     return packed(reduce(_product, [factor] * abs(count), terms(np.eye(len(a)))))
 
 
-def _norm(value: Value, kind: Value = 2) -> Value:
-    x, order = terms(value), functions.order_of_norm(value, kind)
-    if order == 2:
-        return packed(apply("sqrt", (x * x).sum()))
-    sizes = [apply("abs", each) for each in x.flat]
-    return packed(reduce(add if order == 1 else partial(apply, "max"), sizes))
+def _reciprocal_condition(value: Value) -> Value:
+    sizes = (FUNCTIONS["norm"](x, 1) for x in (value, FUNCTIONS["inv"](value)))
+    return binary("/", 1.0, binary("*", *sizes))
 
 
 def _evenly_spaced(first: Value, last: Value, points: Value = 100) -> Value:
@@ -248,7 +245,8 @@ FUNCTIONS: dict[str, Function] = {
     "trace": _on_terms(np.trace),
     "kron": _on_terms(functions.kronecker),
     "polyval": _on_terms(functions.polynomial),
-    "norm": _norm,
+    "norm": lambda *arguments: functions.norm_by(FUNCTIONS, *arguments),
+    "rcond": _reciprocal_condition,
     "linspace": _evenly_spaced,
     "det": _on_terms(lambda a: _eliminated(a, a[:, :0])[0]),
     "inv": _on_terms(_inverse),

@@ -157,11 +157,21 @@ class Roots:
         """Return a point, whether it solves, and whether it depends on anything traced."""
         guess = question.guess.ravel("F")
         lower, upper = (tracing.at_point(values.matrix(x)).ravel() for x in question[2:4])
-        shares = (0.5, 0.25, 0.75, 0.1, 0.9) if np.isfinite(upper - lower).all() else ()
         moves = False
-        for point in [guess, *(lower + share * (upper - lower) + 0 * guess for share in shares)][
-            :5
-        ]:
+
+        def height(x: float) -> float:
+            with self._trial(session), suppress(Stopped):
+                return tracing.at_point(values.matrix(question.function(np.array([[x]])))).item()
+            return math.nan
+
+        def starts() -> Iterator[Vector]:
+            yield guess
+            if question.by_signs:  # slower, but whatever branches the function takes
+                yield np.array([_crossing(height, guess.item(), lower, upper)])
+            elif np.isfinite(upper - lower).all():
+                yield from (lower + share * (upper - lower) + 0 * guess for share in (0.3, 0.7))
+
+        for point in starts():
             for _ in range(4):  # a trace may hold only near the point at which it was made
                 with self._trial(session) as doubts:
                     own, _, value = self._traced(question, point)
@@ -250,7 +260,7 @@ def _lowest(
 ) -> Vector:
     from scipy.optimize import minimize, minimize_scalar  # slow to import
 
-    if np.isfinite(upper - lower).all():
+    if len(start) == 1 and np.isfinite(upper - lower).all():
         bounds = (lower[0], upper[0])
         return np.array([minimize_scalar(lambda x: function(np.array([x])), bounds=bounds).x])
     return minimize(function, start, method="Nelder-Mead", options={"maxfev": 2000}).x

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsgejax.matlab import tracing, values
-from dsgejax.matlab.limits import Unknown
+from dsgejax.matlab import traced, tracing, values
+from dsgejax.matlab.limits import Stopped, Unknown
 from dsgejax.matlab.session import Session
 from dsgejax.matlab.text import Span
 from dsgejax.matlab.values import Handle, Value
@@ -22,6 +22,7 @@ _SOLVERS = {
     "lsqnonlin": (5, ("squares", "value", "success", "report")),
     "fminsearch": (3, ("value", "success", "report")),
     "fminunc": (3, ("value", "success", "report")),
+    "fmincon": (10, ("value", "success", "report")),
     "fminbnd": (4, ("value", "success", "report")),
 }
 
@@ -61,9 +62,12 @@ class Solvers:
             checked=not {"success", "failure"}.isdisjoint(outputs[: max(wanted - 1, 0)]),
         )
         question = _with_bounds(name, question, arguments)
+        if name == "fmincon":
+            question = self._constrained(question, arguments, span)
         found, trace = self.roots.solve(self._session, question), self.roots.trace
         if found:
             solution, value = found
+            value = handle.value(solution, *further) if name == "fmincon" else value
         else:
             trace.misses.append((trace.path, miss := no_solution(self._session.host.budget)))
             solution = value = np.full(question.guess.shape, math.nan)
@@ -77,6 +81,27 @@ class Solvers:
         }
         return [solution, *(results[output] for output in outputs)]
 
+    def _constrained(self, question: Question, arguments: Sequence[Value], span: Span) -> Question:
+        """Equality constraints are taken where they leave no freedom to minimise with."""
+        given = values.require_known(arguments[2:9])
+        if any(map(values.count, given[:4])):
+            raise ValueError("linear constraints are not supported")
+        if len(given) < 7 or not values.count(given[6]):
+            return question
+        constraints = self._handle(given[6], span)
+
+        def equalities(x: Value) -> Value:
+            at_most_zero, zero = values.require_known(constraints.call([x, *arguments[10:]], 2)[:2])
+            if values.count(zero) < question.guess.size:
+                raise ValueError("it has fewer equality constraints than unknowns")
+            broken = traced.unary("~", traced.binary("<=", at_most_zero, 0.0))
+            cause = Stopped("The solution breaks an inequality constraint.", "Relax it.", span.at())
+            for each in traced.terms(broken).flat:
+                self.roots.trace.fail(cause, each)
+            return zero
+
+        return question._replace(function=equalities, minimum=False)
+
     def _handle(self, function: Value, span: Span) -> Handle:
         """A function may also be given by its name, or as a formula in x."""
         if isinstance(function, Handle):
@@ -89,8 +114,9 @@ class Solvers:
 
 
 def _with_bounds(name: str, question: Question, arguments: Sequence[Value]) -> Question:
-    if name == "lsqnonlin":
-        given = zip(("lower", "upper"), values.require_known(arguments[2:4]), strict=False)
+    if name in ("lsqnonlin", "fmincon"):
+        bounds = values.require_known(arguments[2:4] if name == "lsqnonlin" else arguments[6:8])
+        given = zip(("lower", "upper"), bounds, strict=False)
         return question._replace(**{side: x for side, x in given if values.matrix(x).size})
     if name == "fminbnd":
         ends = [*map(values.matrix, values.require_known(arguments[1:3]))]
