@@ -192,7 +192,9 @@ class Commands:
     def _eval(self, line: Line) -> None:
         code, *on_failure = self._texts(line)
         code = f"try, {code}\ncatch, {on_failure[0]}\nend" if on_failure else code
-        if self._run(self._read(Text(code, [line.span.at()]), line.span), line.span):
+        lines = self._read(Text(code, [line.span.at()]), line.span)
+        may_fork = tracing.active() and any(each.span.code == "return" for each in lines)
+        if may_fork or self._run(lines, line.span):
             raise not_interpreted(line.span, "it jumps out of eval")
 
     def _run_file(self, line: Line) -> None:

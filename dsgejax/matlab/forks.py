@@ -41,12 +41,13 @@ class Forks:
     def fork(self, condition: Term, span: Span, *arms: Callable[[], str | None]) -> str | None:
         """Follow the first arm where `condition` holds and the second elsewhere."""
         trace, session = current(), self._session
-        start, waiting, ends = self._here(), self._count, list[_Way]()
+        start, waiting, ends = self._here(), self.count, list[_Way]()
         was_flagged = self._workspace.flagged()
         for holds, arm in zip((condition, ~condition), arms, strict=True):
             session.restore(start.variables)
             trace.path = start.path & holds
             failures, doubts = len(trace.failures), dict(trace.doubts)
+            trace.budget.spend(0, span, failures + len(doubts))
             limit = trace.budget.at_most(_OTHER_WAY_STEPS, span)
             try:
                 with nullcontext() if holds.value else limit:
@@ -55,30 +56,29 @@ class Forks:
                     raise flagged
                 trace.doubts = doubts if flagged and not was_flagged else trace.doubts
             except Stopped as error:
-                trace.path = start.path & holds
-                if self._count == waiting:  # all that happened on the way is then of no account
+                if self.count == waiting:  # all that happened on the way is then of no account
                     trace.failures, trace.doubts = trace.failures[:failures], doubts
                 trace.fail(error)
             except Unknown as unknown:
+                trace.path = start.path if holds.value else start.path & holds
                 if holds.value:
                     raise
-                trace.path = start.path & holds
                 trace.restrict(unknown)
             else:
                 if jump != ENDED:
                     (self.waiting[jump] if jump else ends).append(self._here())
         jump = self._merge(ends, span)
-        if self._count == waiting:  # where a way has failed, the path does not matter
+        if self.count == waiting:  # where a way has failed, the path does not matter
             trace.path = start.path
         return jump
 
-    def rest(self, body: Callable[[], str | None]) -> str | None:
-        """Follow a function's body. What ends the last way leaves those that have returned."""
+    def rest(self, body: Callable[[], str | None], others: int = 0) -> str | None:
+        """Follow `body`. What ends its way leaves those that wait, if there are more than `others`."""
         try:
             return body()
         except (Stopped, Unknown) as error:
             is_refusal = isinstance(error, Unknown)
-            if not self.waiting["return"] or (is_refusal and current().path.value):
+            if self.count <= others or (is_refusal and current().path.value):
                 raise
             (current().restrict if is_refusal else current().fail)(error)
             return ENDED
@@ -94,7 +94,8 @@ class Forks:
         return self._merge(ways, span)
 
     @property
-    def _count(self) -> int:
+    def count(self) -> int:
+        """The number of ways that wait."""
         return sum(map(len, self.waiting.values()))
 
     def _here(self) -> _Way:
@@ -117,6 +118,7 @@ def _chosen(condition: Term, first: Value, second: Value, span: Span) -> Value:
     """Return `first` where `condition` holds, and else `second`. None is no value."""
     if first is second or (isinstance(first, str) and isinstance(second, str) and first == second):
         return first
+    current().budget.spend(1, span, values.count(first))
     if isinstance(first, dict) and isinstance(second, dict):
         return {
             name: _chosen(condition, first.get(name), second.get(name), span)

@@ -68,13 +68,18 @@ class Files:
         """Put `folders` at the front of the search path."""
         self._search_path = [*dict.fromkeys([*folders, *self._search_path])][:100]
 
+    @property
+    def folders(self) -> tuple[Path, ...]:
+        """Where files are looked for, in order."""
+        return self.folder, *self._search_path
+
     def here(self, name: str) -> Path:
         """Return `name`, which may have been written on Windows, in the current folder."""
         return self.folder / name.replace("\\", "/")
 
     def find(self, name: str) -> Path | None:
         """Return the file `name` from the current folder or the search path."""
-        paths = (folder / name.replace("\\", "/") for folder in (self.folder, *self._search_path))
+        paths = (folder / name.replace("\\", "/") for folder in self.folders)
         return next(filter(self.exists, paths), None)
 
     def complete(self, name: str, *extensions: str) -> Path:

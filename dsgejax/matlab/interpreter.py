@@ -63,7 +63,7 @@ class Interpreter:
             with self._inside("script", "return"):
                 jump = self._forks.rest(partial(self._body, definition.body))
             if self._forks.join("return", jump, definition.span) == ENDED:
-                raise tracing.current().failures[-1][1]
+                raise Stopped(*tracing.current().failures[-1][1].args)
         finally:
             if trace and path is not None:
                 trace.path = path
@@ -78,7 +78,7 @@ class Interpreter:
             raise exceeded("The nesting of scripts", SCRIPT_DEPTH, caller.at())
         others = len(self._forks.waiting["return"])
         with self._inside("script", "return"):
-            jump = self.run(lines)
+            jump = self._forks.rest(partial(self.run, lines), self._forks.count)
         is_forked = len(self._forks.waiting["return"]) > others
         return self._forks.join("return", jump, caller, others) if is_forked else jump
 
@@ -175,14 +175,12 @@ class Interpreter:
 
     def _try(self, arms: list[Arm]) -> str | None:
         span, trace = arms[0].head.span, tracing.active()
-        path, failures = (trace.path, len(trace.failures)) if trace else (None, 0)
+        failures = len(trace.failures) if trace else 0
         try:
             with self._inside("try", "catch"):
                 jump = self._body(arms[0].body)
                 reason = self._possible_jumps.get("catch")
         except Stopped as error:
-            if trace and path is not None:
-                trace.path = path
             for name in (token.value for arm in arms[1:2] for token in arm.head.tokens[1:2]):
                 self.workspace.variables[name] = {"message": error.cause, "identifier": ""}
             return self._body([item for arm in arms[1:] for item in arm.body])
@@ -233,6 +231,7 @@ class Interpreter:
         span, floor = arm.head.span, self._budget.left - self._host.loop_steps(loop)
         breaks, continues = len(forks.waiting["break"]), len(forks.waiting["continue"])
         jump, taken = None, 0
+        body = partial(forks.rest, partial(self._body, arm.body), forks.count)
         try:
             for passes, holds in enumerate(self._passes(arm)):
                 self._budget.spend(1, span)
@@ -245,7 +244,7 @@ class Interpreter:
                     break
                 if isinstance(holds, tracing.Term):
                     forks.fork(holds, span, lambda: None, lambda: "break")
-                jump = forks.join("continue", self._body(arm.body), span, continues)
+                jump = forks.join("continue", body(), span, continues)
                 jumps.pop("continue", None)
                 if jump:
                     break

@@ -27,13 +27,16 @@ class Session:
         self.host, self._run = host, run
         self.globals: Variables = {}
         self.frames: list[Workspace] = []
+        self._found: dict[tuple[object, ...], Definition | None] = {}
 
     def find(self, name: str) -> Definition | None:
         """Return the function in the file of that name, if there is one."""
-        files = self.host.files
-        if (path := files.find(f"{name}.m")) is None:
-            return None
-        return read_function(files.read(path), str(path), self.host.budget.limits.tokens)
+        files, limit = self.host.files, self.host.budget.limits.tokens
+        if (key := (name, *files.folders)) not in self._found:
+            self.host.budget.spend(len(key), self.host.budget.span)
+            path = files.find(f"{name}.m")
+            self._found[key] = read_function(files.read(path), str(path), limit) if path else None
+        return self._found[key]
 
     def call(
         self, definition: Definition, span: Span, arguments: Sequence[Value], wanted: int

@@ -164,7 +164,7 @@ def _is_equal(a: Value, b: Value) -> bool:
     if isinstance(a, str) or isinstance(b, str):
         return isinstance(a, str) and isinstance(b, str) and a == b
     if is_cell(a) and is_cell(b):
-        return shape(a) == shape(b) and all(map(_is_equal, items(a), items(b)))
+        return shape(a) == shape(b) and _texts(a) == _texts(b)
     return np.array_equal(values.numbers(a), values.numbers(b))
 
 

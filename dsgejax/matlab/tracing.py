@@ -179,9 +179,13 @@ def packed(terms: Any, *, logical: bool = False) -> np.ndarray:
 
 
 def simplest(array: np.ndarray) -> np.ndarray:
-    if is_traced(array) and current().graph.constants.keys() >= {*nodes_of(array).ravel().tolist()}:
-        return at_point(array)
-    return array
+    """Return a traced matrix as a plain one, if all of it is constant."""
+    if not is_traced(array):
+        return array
+    trace = current()
+    trace.budget.spend(0, trace.budget.span, array.size)
+    is_constant = trace.graph.constants.keys() >= {*nodes_of(array).ravel().tolist()}
+    return at_point(array) if is_constant else array
 
 
 def at_point(array: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 from dsgejax.matlab import reflection, tracing, values
 from dsgejax.matlab.definitions import Definition, Scope
 from dsgejax.matlab.evaluator import Evaluator, Lookup
+from dsgejax.matlab.functions import FUNCTIONS
 from dsgejax.matlab.limits import Stopped, Unknown, not_interpreted
 from dsgejax.matlab.session import Session
 from dsgejax.matlab.subscripts import contents, delete, replace
@@ -21,6 +22,7 @@ from dsgejax.matlab.syntax import UNSUPPORTED, Assignment, Node, Target
 from dsgejax.matlab.text import Span
 from dsgejax.matlab.values import Function, Handle, Value
 
+_REPLACEABLE = {x for x in (*FUNCTIONS, *reflection.NAMES) if not re.match("(norm|logn).|erf", x)}
 _QUOTED = re.compile(r"(?<![\w)\]}'])'[^']*'")
 _NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*")
 _REACHES_VARIABLES = re.compile(r"\b(?:assignin|evalin|evalc)\b|@(?:eval|load|clear|run)\b")
@@ -113,13 +115,19 @@ class Workspace:
             raise error if self.definition else Unknown(*error.args) from None
 
     def function(self, name: str, span: Span) -> Function | Handle | None:
-        """Return the function `name`. Those that are built in go before files, such as csolve.m."""
-        if (definition := self.scope.get(name)) is None:
+        """Return the function `name`.
+
+        A project's own file replaces a built-in one inside functions, but not a solver or a
+        distribution: those are copies, which stand in for a toolbox.
+        """
+        definition = self.scope.get(name)
+        if self.definition and name in _REPLACEABLE:
+            definition = definition or self.session.find(name)
+        if definition is None:
             if name in reflection.NAMES:
                 return reflection.handle(name, self, span)
             if (known := self.host.function(name, span)) is not None:
                 return known
-            self.budget.spend(2, span)
             definition = self.session.find(name)
         return Handle(partial(self.session.call, definition, span)) if definition else None
 

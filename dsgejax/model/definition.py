@@ -49,6 +49,8 @@ class Dynamics:
     deterministic_shocks: Mapping[str, float] = field(default_factory=dict)
     # Slope of each observable's trend, as an expression in the parameters.
     observation_trends: Mapping[str, Expression] = field(default_factory=dict)
+    # Parameters and shocks at which the file solves first: those of homotopy_setup, or of `steady`.
+    waypoints: tuple[Mapping[str, float], ...] = ()
     routine: "Routine | None" = None  # MATLAB code that gives the steady state
 
 

@@ -105,6 +105,7 @@ class Assembly:
             linear=structure.linear,
             static_equations=static if static != dynamic else None,
             steady_state_model=None if lines is None else tuple(lines),
+            waypoints=self._run.waypoints_before(self._state),
             routine=self._run.routine,
             check_steady_state=self._run.check_steady_state,
             initial_values={

@@ -32,7 +32,7 @@ class Blocks(ScriptHost):
         self.structure, self._strict = structure, strict
         self.notes: list[str] = []
         self.trends: dict[str, Expression] = {}
-        self.homotopy: dict[str, Amount] = {}
+        self.homotopy: dict[str, list[Amount]] = {}  # the final value, after any initial one
 
     def read_block(self, statement: Statement) -> bool:
         """Act on `statement` if it is one of these, and return whether it was."""
@@ -116,13 +116,13 @@ class Blocks(ScriptHost):
             raise entry.span.error("A trend may depend on parameters only.", "Rewrite it in them.")
         return self.symbols.require(token, entry.span, Kind.VARIABLE), slope
 
-    def _homotopy_target(self, entry: Parsed) -> tuple[str, Amount]:
+    def _homotopy_target(self, entry: Parsed) -> tuple[str, list[Amount]]:
         subject: Any
         subject, *fields = entry.tree.children
         name = self.symbols.require(subject.children[0], entry.span, Kind.PARAMETER, *_EXOGENOUS)
         if not fields or not isinstance(fields[-1], Tree):
             raise entry.span.error("The final value is missing.", "Write: name, final value;")
-        return name, self._evaluate(fields[-1], entry.span)
+        return name, [self._evaluate(each, entry.span) for each in fields if each is not None]
 
 
 def _sides(assignment: Parsed) -> tuple[Any, Any]:

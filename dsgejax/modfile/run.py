@@ -28,6 +28,8 @@ from dsgejax.modfile.structure import Structure
 from dsgejax.modfile.symbols import Kind
 from dsgejax.modfile.syntax import Parsed
 
+_MOST_WAYPOINTS = 20
+
 
 @dataclass(frozen=True)
 class Estimation:
@@ -56,6 +58,7 @@ class Run(Blocks):
         self.commands: list[Command] = []
         self.first_command: Command | None = None
         self.check_steady_state = True
+        self.waypoints: list[dict[str, float]] = []
         self.routine: MatlabRoutine | None = None
         self.estimation: Estimation | DsgeError | None = None
         self.unread: DsgeError | None = None  # why the file was not read as far as an estimation
@@ -112,8 +115,8 @@ class Run(Blocks):
         if keyword in ("stoch_simul", "estimation", "data", "steady"):
             for name, value in options.items():
                 self.options.put(name, value, location)
-        for name, value in self.homotopy.items() if keyword == "steady" else ():
-            self._set(name, value)
+        if keyword == "steady":
+            self._pass_waypoints()
         calibration = self._calibration()
         followed, levels = self._followed(calibration), self.state.known_levels()
         command = Command(
@@ -142,6 +145,22 @@ class Run(Blocks):
             routine = self.routine if is_first else self._steady_states.routine()
             point = self._point() if outcome or keyword != "estimation" else None
             self._steady_states.find(head.span, routine, point)
+
+    def _pass_waypoints(self) -> None:
+        """Go to where `steady` solves, and keep the points from which a search may set out."""
+        for end in (0, -1) if self.homotopy else (0,):
+            for name, ends in self.homotopy.items():
+                if end or len(ends) > 1:
+                    self._set(name, ends[end])
+            point = {k: v for k, v in (self.state.parameters | self.state.levels).items() if not isinstance(v, Unknown)}
+            if self.final_state is None and point not in self.waypoints[-1:]:
+                self.waypoints = [*self.waypoints, point][-_MOST_WAYPOINTS:]
+
+    def waypoints_before(self, state: State) -> tuple[Mapping[str, float], ...]:
+        """Return those points, but for any that is `state`."""
+        now = state.parameters | state.levels
+        unset = dict.fromkeys(state.levels, 0.0)
+        return tuple(unset | point for point in self.waypoints if not point.items() >= now.items())
 
     def _with_estimation(self, command: Command) -> Command:
         """Add what is estimated, and any data that the file has saved under the datafile's name."""

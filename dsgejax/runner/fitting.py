@@ -94,7 +94,7 @@ def _at_given_values(
         theta, origin = mode_file_point(posterior, file), f"the values in {file.name}"
     values = posterior.unpack(theta)
     scope = _scope(analysis.solutions(posterior, theta), given)
-    state.estimated(dict.fromkeys(("mode", "mean", "median"), values))
+    state.estimated(posterior.model, dict.fromkeys(("mode", "mean", "median"), values))
     yield (
         f"The file asks for nothing to be estimated. At {origin} the log likelihood is "
         f"{posterior.log_likelihood(theta):.4f} and the log prior {posterior.log_prior(theta):.4f}."

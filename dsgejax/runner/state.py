@@ -65,7 +65,9 @@ class State:
             values[name] = estimate if name in self.held or math.isnan(now) else now
         if command.name not in ("steady", "check", *SOLVING):
             values |= self.parameter_set(given)
-        levels = dict.fromkeys(model._levels, 0.0) | dict(command.levels)
+        levels = {**model._levels, **command.levels}
+        if not any(each.name in SOLVING for each in (*self.earlier, command)):
+            levels |= dict.fromkeys(levels.keys() - command.levels.keys(), 0.0)  # set only later
         follows = command.formulas or model.formulas.followed
         if not (assigned or values or follows or levels != model._levels):
             return model
@@ -133,14 +135,16 @@ class State:
     def keep(self, result: Result) -> None:
         summary = result.summary()
         points = {kind: summary[kind].to_dict() for kind in ("median", "mean")}
-        self.estimated({"mode": result.mode.values} | points)
+        self.estimated(result.posterior.model, {"mode": result.mode.values} | points)
         self.result = result
 
-    def estimated(self, points: Mapping[str, Mapping[str, float]]) -> None:
+    def estimated(self, model: Model, points: Mapping[str, Mapping[str, float]]) -> None:
         """Let the rest of the file see these estimates."""
         self.result, self.estimates = None, points
         named = {name: points[kind] for name, kind in _POINTS.items() if kind != "mean"}
-        self._read_on(Outcome(estimates=named | {"posterior_mean": points["mean"]}))
+        mean, moved = dict(points["mean"]), model.formulas.moved_by(points["mean"])
+        mean |= {key: x.value(key, {**model.calibration, **mean}) for key, x in moved.items()}
+        self._read_on(Outcome(estimates=named | {"posterior_mean": mean}))
 
     def simulated(self, series: Mapping[str, np.ndarray]) -> None:
         """Let the file pass a simulation on to a later estimation."""

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import io
 
 import dsgejax
 from dsgejax.cli.options import split_names
@@ -27,6 +28,17 @@ def test_solve_gives_responses_to_one_standard_deviation_or_to_unit_shocks(capsy
     unit = json.loads(run(f"{command} --unit-shocks", capsys).out)
     assert unit["irf"]["e"]["y"] == pytest.approx([1, 0.8, 0.64])
     assert "0.2500" in run("solve ar.mod --irf 3", capsys).out
+
+
+@pytest.mark.parametrize(("initial", "used"), [(1.5, 0.7), (0.3, 0.3)])
+def test_likelihood_is_at_the_mode_file_if_the_initial_values_fail(tmp_path, capsys, initial, used):
+    io.savemat(tmp_path / "found.mat", {"xparam1": [[1.2], [0.7]]})
+    start = f"estimated_params_init; stderr e, 1.2; rho, {initial}; end;"
+    (tmp_path / "ar.mod").write_text(ar.TEXT + start + "estimation(mode_file=found);")
+    printed, y = run("likelihood ar.mod --data y.csv --first-obs 3 --json", capsys), ar.simulate()[2:]
+    assert json.loads(printed.out)["log_likelihood"] == pytest.approx(ar.log_likelihood(1.2, used, y))
+    assert ("is at the values in found" in printed.err) == (used != initial)
+    assert used != initial or f"{ar.log_likelihood(1.2, 0.7, y):.6f}" in printed.err
 
 
 def test_likelihood_at_given_parameters_on_a_chosen_sample(tmp_path, capsys):

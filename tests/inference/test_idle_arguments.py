@@ -31,7 +31,7 @@ def posterior(data=DATA, **options):
         (lambda: parse_model(TEXT).with_values({"corr e, u": 0.1, "cov u, e": 0.2}), "twice"),
         (lambda: parse_model(TEXT, defines={"rho": 0.9}), "no macro reads 'rho'"),
         (lambda: parse_model("@#define n = 1\n" + TEXT, defines={"n": 2}), "#ifndef n"),
-        (lambda: parse_model(TEXT + "estimation(prior_trunc=0.01);"), "prior_trunc"),
+        (lambda: parse_model(TEXT + "irf_calibration; end; estimation;"), "irf_calibration"),
         (lambda: Method("mode", chains=2, keep=5), "chains, keep have no effect"),
     ],
 )

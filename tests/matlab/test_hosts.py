@@ -51,6 +51,53 @@ CONTROL = {
     "y = 1; z = fzero(@(x) x, 0); figure, plot(z), hold on\nif z, w = 1; end": [1],
     "y = 1;\nfunction f()\ny = 2;\nend": [1],
 }
+CALLS = {
+    "y = 1; f(2);\nfunction f(x)\nassignin('base', 'y', x);\nend": [2],
+    "y = mean([1 2]);\nfunction m = mean(x)\nm = 0;\nend": [0],
+    "k = 2; f = @(x, ~) x.^k; k = 3; g = @exp; y = [f(1:2, 0) g(0) feval('abs', -k)];": [
+        1,
+        4,
+        1,
+        3,
+    ],
+    "[a, b] = f(1, 2, 3); y = [a b];\nfunction [n, m] = f(x, varargin)\n"
+    "n = [nargin nargout]; m = max(varargin{:});\nend": [3, 2, 3],
+    "y = f(4);\nfunction y = f(n)\ny = 1; if n < 2, return, end\ny = n*f(n - 1);\nend": [24],
+    "global g\ng = 1; x = 5; f; y = [g x];\nfunction f\nglobal g\ng = g + 1; x = 0;\nend": [2, 5],
+    "y = f;\nfunction y = f\ntry, y = absent; catch, y = 1; end\n"
+    "try, error('No'), catch problem, y(2) = 2; end\ntry, y(3) = 3; catch, y = 0; end\nend": [
+        1,
+        2,
+        3,
+    ],
+    "y = [cellfun(@length, {'ab', 'c'}) arrayfun(@(x) 2*x, [1 2])];": [2, 1, 2, 4],
+    "[m, k] = max([1 7 3]); [s, i] = sort([3 1 2]); y = [m k s i];": [7, 2, 1, 2, 3, 2, 3, 1],
+    "c = cell(1, 2); c{2} = [1 2]; c{2}(3) = 4; s.('a').b(2) = 5; y = [c{:} s.a.b];": [
+        1,
+        2,
+        4,
+        0,
+        5,
+    ],
+    "c = {'p', 'q'}; for k = 1:2, eval(strcat(c{k}, ' = ', num2str(k/4), ';')); end, y = [p q];": [
+        0.25,
+        0.5,
+    ],
+    "y = eval(sprintf('[%d %.2f %s]', 3, pi, num2str(pi)));": [3, 3.14, 3.1416],
+    "s = struct('a', 1, 'b', 2); n = fieldnames(s); [~, k] = ismember('b', n); y = s.(n{k});": [2],
+    "n = char('ab', 'c'); y = [strcmp(strtrim(n(2, :)), 'c') numel(strsplit('a b c'))];": [1, 3],
+    "k = 4; save kept k\nk = 0; load kept\ny = k;": [4],
+    "y = [norm([3 4]) norm([1 2; 3 4], 1) kron([1 2], [1 1]) eig([2 1; 1 2])'];": [
+        5,
+        6,
+        1,
+        1,
+        2,
+        2,
+        1,
+        3,
+    ],
+}
 FUNCTIONS = {
     "y = [max([1 5 2]) min(3, [1 4]) median([1 9 2]) diff([1 4 9])];": [5, 1, 3, 2, 3, 5],
     "y = [sum([]) std(3) var([1 3]) mean([1 NaN 3], 'omitnan') prod([2 3], 2)];": [0, 0, 2, 2, 6],
@@ -71,7 +118,9 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize(
-    ("program", "expected"), (SYNTAX | ARRAYS | CONTROL | FUNCTIONS).items(), ids=lambda x: x[:40]
+    ("program", "expected"),
+    (SYNTAX | ARRAYS | CONTROL | CALLS | FUNCTIONS).items(),
+    ids=lambda x: x[:40],
 )
 def test_programs_give_matlabs_values(run, program, expected):
     np.testing.assert_allclose(run(program, len(expected)), expected, atol=1e-12)
@@ -104,7 +153,7 @@ def test_other_files(run, tmp_path, program):
     ("program", "line", "reason"),
     [
         ("y = 1;\nz = mine(2);\ny = z + 1;", 2, "'mine' is not a function"),
-        ("y = 1;\n[y, k] = max([1 2]);", 2, "more outputs"),
+        ("y = 1;\n[y, k] = sum([1 2]);", 2, "more outputs"),
         ("y = std([1 2], 1);", 1, "these arguments"),
         ("x = 1;\ny = exp(2, x);", 2, "these arguments"),
         ("y = sum([1 2], 0);", 1, "dimensions"),
@@ -120,8 +169,12 @@ def test_other_files(run, tmp_path, program):
         ("y = 1;\ntry, z = 1; catch y = 2; end", 2, "may fail"),
         ("y = 1;\neval('return');\ny = 2;", 2, "jumps"),
         ("y = 1;\nz = evalc('y = 2');", 2, "may change any variable"),
-        ("y = 1;\nf(2);\nfunction f(x)\nassignin('base', 'y', x);\nend", 2, "any variable"),
-        ("y = mean([1 2]);\nfunction m = mean(x)\nm = 0;\nend", 1, "'mean'"),
+        ("y = 1;\nf(2);\nfunction f(x)\nassignin('base', mine(x), x);\nend", 2, "any variable"),
+        ("y = mean([1 2]);\nfunction m = mean(x)\nm = mine(x);\nend", 3, "'mine'"),
+        ("y = f(1);\nfunction x = f(x)\nif rand, error('No'), end\nend", 3, "'rand'"),
+        ("y = f(1);\nfunction x = f(x)\nerror('No')\nend", 3, "an error of its own"),
+        ("f = @(g) g(g);\ny = f(f);", 1, "nested too deeply"),
+        ("t = sprintf('%99d', 1:2e5);\ny = length(strrep(t, ' ', t));", 1, "limit|too much work"),
         ("y = 1;\nz = [1 2\ny = 2;", 2, "never closed"),
         ("y = 1;\nwhile true, y = y + ones(400); end", 2, "too long|too much work"),
         ("y = 1;\ny = zeros(1e5);", 2, "limit"),

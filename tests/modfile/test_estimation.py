@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from dsgejax import Posterior
 from dsgejax.errors import DsgeError
 from dsgejax.model.definition import EstimationOptions
 from dsgejax.model.symbolic.expression import evaluate
@@ -121,7 +122,8 @@ def test_observation_trends_stay_functions_of_the_parameters():
     ("text", "message"),
     [
         ("estimation(dsge_var=0.5);", "DSGE-VAR"),
-        ("estimation(nobs=[80:90]);", "Recursive estimation"),
+        ("estimation(nobs=[80:90], first_obs=[1 2]);", "Both nobs and first_obs"),
+        ("estimation(prior_trunc=0.6);", "prior_trunc cannot be 0.6"),
         ("estimation(nobs=-3);", "nobs cannot be -3"),
         ("estimation(lik_init=4);", "lik_init=4"),
         ("estimation(lik_init=2, diffuse_filter);", "contradicts"),
@@ -144,10 +146,49 @@ def test_a_later_estimation_that_is_refused_leaves_a_model_to_solve():
 
 
 @pytest.mark.parametrize(
+    ("text", "message"),
+    [("estimation(dsge_var=1);", "DSGE-VAR"), ("shocks; var e = ; end; estimation;", "Unexpected")],
+)
+def test_a_posterior_names_what_kept_the_estimation_from_being_read(text, message):
+    with pytest.raises(DsgeError, match=message):
+        Posterior(read(PRIORS + "stoch_simul;" + text))
+
+
+@pytest.mark.parametrize(
+    ("option", "window"),
+    [
+        ("nobs=[90 80]", (None, 90)),
+        ("nobs=[80:400]", (None, 400)),
+        ("first_obs=[1:2:6]", (5, None)),
+    ],
+)
+def test_of_a_list_of_samples_the_last_counts(option, window):
+    options = read(f"estimation({option}, endogenous_prior);").options
+    assert (options.first_obs, options.nobs, options.endogenous_prior) == (*window, True)
+
+
+def test_an_estimation_sees_what_is_set_after_stoch_simul():
+    model = read(
+        "parameters sig; sig = 0.2; shocks; var e = 1; var u = 4; corr e, u = 0.5; end;"
+        "stoch_simul; b = 3; shocks(overwrite); var e; stderr sig; var u = 9; end; initval; u = 1; end;"
+        "estimated_params; a, 0.1; end; estimation;"
+    )
+    data = {"y": [0.0, 1.0], "z": [1.0, 0.0]}
+    for given, b, sd in (({}, 3, 0.2), ({"b": 5, "sig": 0.4}, 5, 0.4)):
+        later = Posterior(model.with_values(given), data).model
+        values = [later.calibration[key] for key in ("b", "stderr e", "stderr u", "corr e, u")]
+        assert values == [b, sd, 3, 0]
+        assert list(later.linearize([], ()).steady_state) == [0, 1]
+    assert (model.calibration["b"], model.calibration["stderr e"]) == (2, 1)
+    assert list(model.linearize([], ()).steady_state) == [0, 0]
+
+
+@pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("estimation(endogenous_prior);", "endogenous_prior is not applied"),
-        ("estimated_params(overwrite); a, 0; end; stoch_simul; b = 3; estimation;", "changes b"),
+        ("irf_calibration; y, e, +; end; estimation;", "irf_calibration is not applied"),
+        ("estimation(nobs=[80:90]);", "nobs is a list"),
+        ("estimated_params(overwrite); a, 0; end; stoch_simul; b = f(3); estimation;", "changes b"),
         ("estimated_params_init; stderr u, 1; end;", "'stderr u' is not estimated"),
     ],
 )

@@ -43,6 +43,9 @@ def read(tmp_path):
         ("k = 1;\nwhile k < 100\nk = 2*k;\nend\na = k;", 128),
         ("for r = [0.1 0.2]\na = r;\nstoch_simul;\nend", 0.1),
         ("verbatim;\n%{\nk = 1;\n%}\nk = 2;\nend;\na = k;", 2),
+        ("k = fzero(@(x) x - 1, 0);\nm = 2*k;\na = m;", 2),
+        ("k = 1;\n[k, m] = deal(2, 3);\na = k;", 2),
+        ("global k\nk = 1;\nshares(2);\na = k;\nfunction shares(x)\nglobal k\nk = x;\nend", 2),
         ("a = 1;\nreturn\na = 2;", 1),
         ("a = fzero(f, 1);\na = 3;", 3),
         ("a = 1;\nif isoctave\nk = 1;\ndisp('Octave; 100%')\nend", 1),
@@ -82,8 +85,8 @@ def test_values_from_files(read, tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "line"),
     [
-        ("k = fzero(@(x) x - 1, 0);\nm = 2*k;\na = m;", 3),
-        ("k = 1;\n[k, m] = deal(2, 3);\na = k;", 4),
+        ("k = fzero(@(x) x^2 + 1, 0);\nm = 2*k;\na = m;", 3),
+        ("k = 1;\n[k, m] = mine(2, 3);\na = k;", 4),
         ("a = 1;\nif rand > 0.5\na = 2;\nend", 4),
         ("k = 1;\nfor i = 1:5\nif rand > 0.5, break; end\nk = k + 1;\nend\na = k;", 4),
         ("k = 0;\nwhile true\nk = k + 1;\nend\na = k;", 4),
@@ -103,7 +106,7 @@ def test_values_from_files(read, tmp_path, text):
 )
 def test_a_line_that_would_change_the_model_is_named(read, tmp_path, text, line):
     (tmp_path / "sneaky.m").write_text("function k = sneaky(x)\nglobal M_\nM_.params(1) = x;")
-    (tmp_path / "shares.m").write_text("function shares(x)\nglobal k\nk = x;")
+    (tmp_path / "shares.m").write_text("function shares(x)\nglobal k\nk = x;\nabsent_script")
     with pytest.raises(DsgeError) as caught:
         read(text)
     assert caught.value.location.line == line

@@ -95,13 +95,12 @@ def test_mistakes(old, new, line, message):
     assert error.location.line == line
 
 
-def test_a_steady_state_file_needs_a_function_in_its_place(tmp_path):
+def test_a_function_takes_the_place_of_a_steady_state_file(tmp_path):
     (tmp_path / "m.mod").write_text("var y; varexo e; model; y = y(-1) + e; end;")
     (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate()\nys = 3;")
-    with pytest.raises(DsgeError, match="steady_state=function"):
-        load_model(tmp_path / "m.mod")
-    model = load_model(tmp_path / "m.mod", steady_state=lambda parameters: {"y": 3.0})
-    assert model.solve().steady_state == pytest.approx([3])
+    assert load_model(tmp_path / "m.mod").solve().steady_state == pytest.approx([3])
+    model = load_model(tmp_path / "m.mod", steady_state=lambda parameters: {"y": 4.0})
+    assert model.solve().steady_state == pytest.approx([4])
 
 
 def test_examples_are_found_by_name():

@@ -42,8 +42,8 @@ def test_a_parameter_that_the_steady_state_overwrites():
 
 def test_a_shock_that_changes_between_simulation_and_estimation():
     text = "stoch_simul(order=1); shocks; var e; stderr 0.5; end;"
-    [note] = notes(text + estimating("mu") + "estimation;")
-    assert "changes stderr e after its first stoch_simul" in note
+    model = parse_model(MODEL + text + estimating("mu") + "estimation;")
+    assert (model._at_estimation().calibration["stderr e"], model.source.notes) == (0.5, ())
     assert notes(text + estimating("stderr e") + "estimation;") == ()
 
 
@@ -65,10 +65,10 @@ def test_data_that_the_file_would_save_itself(tmp_path, line):
     assert notes(text, path=tmp_path / "m.mod") == ()
 
 
-def test_initval_cannot_replace_a_steady_state_file_that_sets_parameters(tmp_path):
+def test_a_steady_state_file_that_is_no_function_is_not_replaced_by_initval(tmp_path):
     (tmp_path / "m.mod").write_text(MODEL)
     (tmp_path / "m_steadystate.m").write_text("mu = M_.params(2);\n% rho = 1;\ny = mu; level = 1;")
-    with pytest.raises(DsgeError, match="the parameters level, and") as caught:
+    with pytest.raises(DsgeError, match="must be a function") as caught:
         load_model(tmp_path / "m.mod")
     assert "initval" not in caught.value.remedy
 

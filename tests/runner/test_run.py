@@ -101,6 +101,72 @@ def test_estimation_without_a_search_stays_at_the_initial_values(run_file, table
     assert list(table("identification")["identified"]) == [True, True]
 
 
+def test_later_lines_see_the_estimates(run_file, table):
+    fixed = "estimation(datafile=data, mh_replic=0, mode_compute=0, nograph);"
+    run_file(
+        f"""{toy.PRIORS}{fixed}
+        rho = rho/2; stoch_simul(irf=2);
+        estimated_params(overwrite); stderr e, 0.25; end;
+        {fixed}
+        if oo_.posterior_mode.shocks_std.e == 0.25
+          stoch_simul;
+        end
+        """
+    )
+    assert list(responses(table)) == pytest.approx([0.5, 0.15])
+    assert list(responses(table, "stoch_simul_2")) == pytest.approx([0.25, 0.075])
+
+
+def test_a_shock_follows_the_estimate_of_its_parameter(run_file, table):
+    run_file(
+        """parameters sig; sig = 0.6; shocks; var e; stderr sig; end;
+        estimated_params; sig, 0.2; end;
+        estimation(datafile=data, mh_replic=0, mode_compute=0, nograph); stoch_simul(irf=1);
+        estimated_params(overwrite); sig, 0.3; end;
+        estimation; stoch_simul;"""
+    )
+    assert [*responses(table), *responses(table, "stoch_simul_2")] == pytest.approx([0.2, 0.3])
+
+
+def test_band_pass_moments(run_file, table):
+    run_file("rho = 0; stoch_simul(bandpass_filter, irf=0, nograph) x;")
+    assert table("stoch_simul_moments")["variance"].item() == pytest.approx(0.36 * (2 / 6 - 2 / 32))
+
+
+@pytest.mark.parametrize(
+    ("saving", "shift"),
+    [("datatomfile('made', []);", 0), ("verbatim; y = y + 1; save made y\nend;", 1)],
+)
+def test_a_simulation_is_handed_to_an_estimation(run_file, table, tmp_path, saving, shift):
+    run_file(
+        f"""stoch_simul(periods=124, irf=0, nomoments, nofunctions, nograph) y;
+        {saving}
+        estimation(datafile=made, first_obs=101, nograph);
+        """
+    )
+    covariance = 0.48 * 0.5 ** np.abs(np.subtract.outer(range(24), range(24)))
+    data = table("stoch_simul_simulation")["y"].to_numpy()[100:] + shift
+    expected = covariance @ np.linalg.solve(covariance + 0.16 * np.eye(24), data - 2)
+    smoothed = table("estimation_smoothed_variables").query("variable == 'x'")["level"]
+    np.testing.assert_allclose(smoothed, expected, atol=1e-9)
+    assert not [*tmp_path.glob("made*")]
+
+
+@pytest.mark.slow
+def test_recursive_estimation(run_file, table, tmp_path):
+    run_file(
+        """estimated_params; mu, 1; end;
+        estimation(datafile=data, nobs=[22 24], forecast=2, irf=0, nograph);"""
+    )
+    for nobs in (22, 24):
+        lags = np.abs(np.subtract.outer(range(nobs), range(nobs)))
+        weights = np.linalg.solve(0.48 * 0.5**lags + 0.16 * np.eye(nobs), np.ones(nobs))
+        mean = weights @ toy.data()["y"][:nobs] / weights.sum()
+        assert table("estimation_recursive").loc[nobs, "mu"] == pytest.approx(mean, abs=1e-4)
+    assert table("estimation_recursive_forecasts", [0, 1]).shape == (4, 1)
+    assert len(dsgejax.load_result(tmp_path / "out/estimation_2").posterior.sample) == 24
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("replications", [0, 2000])
 def test_later_commands_use_the_estimates(run_file, table, tmp_path, replications):

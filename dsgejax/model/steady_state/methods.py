@@ -24,6 +24,16 @@ class Problem(Protocol):
         """Yield sets of unknowns with the equations for them, the others being read in `point`."""
         ...
 
+    def reductions(self) -> Iterator["Reduction"]:
+        """Yield ways to leave only a few unknowns."""
+        ...
+
+
+class Reduction(NamedTuple):
+    kept: list[int]
+    problem: Problem  # for those unknowns
+    complete: Callable[[Vector], Vector]  # gives all unknowns from them
+
 
 class Units(NamedTuple):
     """What a method counts as one."""

@@ -1,12 +1,12 @@
 """Find a steady state from a poor guess, in NumPy. Bounded and deterministic.
 
 The equations are split into blocks that can be solved in turn, as Dynare does, and each is solved
-by Powell's dogleg method. What fails is tried again under other scalings, by other methods and
-from other starts. The units in which a method works decide only its path: what counts as a root
-does not depend on them.
+by Powell's dogleg method. If a large block fails, the equations are reduced to a few by tearing.
+What still fails is tried again under other scalings, by other methods and from other starts. The
+units in which a method works decide only its path: what counts as a root does not depend on them.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,16 +16,21 @@ from dsgejax.model.steady_state.expansion import Expansion, is_ordinary
 from dsgejax.model.steady_state.methods import (
     METHODS,
     Problem,
+    Reduction,
     Units,
     damped_newton,
     magnitudes,
     norm,
+    weighted_dogleg,
 )
 from dsgejax.model.steady_state.scales import DYNARE_TOLERANCE, ROUNDING, Local, is_rounding
 from dsgejax.types import Mask, Vector
 
 _RESTARTS, _REBALANCINGS = 12, 3
 _SMALL_BLOCK = 50  # `magnitudes` evaluates the equations once for each unknown, at each step
+_FEW = 8  # unknowns, for which many starts are cheap
+_TORN_STARTS, _TORN_TRIES, _MENDINGS = 3, 6, 600
+_STAGES, _MIN_STRIDE = 100, 1e-4
 _FAINT = 1e-10
 
 
@@ -58,6 +63,29 @@ def solve_linear(problem: Problem, guess: Vector) -> Outcome:
         return Outcome(here.point, bool(found))
 
 
+def follow(problem_at: Callable[[float], Problem], root: Vector) -> Outcome:
+    """Carry a root of `problem_at(0)` to one of `problem_at(1)`, in stages that lengthen."""
+    progress, stride, velocity = 0.0, 0.25, np.zeros_like(root)
+    with np.errstate(all="ignore"):
+        for _ in range(_STAGES):
+            goal = min(1.0, progress + stride)
+            problem, guess = problem_at(goal), root + (goal - progress) * velocity
+            first = problem.expand(guess)
+            end = damped_newton(problem, guess, Units(first.units, first.equation_units))
+            if (found := _polish(problem, first, problem.expand(end))) and _is_sound(first, found):
+                velocity = (found.point - root) / (goal - progress)
+                root, progress, stride = found.point, goal, 1.5 * stride
+            else:
+                stride /= 3
+            if progress == 1 or stride < _MIN_STRIDE:
+                break
+    return Outcome(root, progress == 1)
+
+
+def _is_sound(first: Expansion, root: Expansion) -> bool:
+    return bool(root.balanced.all() and not fading(first, root).any())
+
+
 def fading(first: Expansion, root: Expansion) -> np.ndarray:
     """Mark each unknown, then each equation, that matters at the `first` point but not at `root`.
 
@@ -82,18 +110,68 @@ def _vanished(first: Expansion, here: Expansion) -> Mask:
 
 
 def _attempts(problem: Problem, guess: Vector) -> Iterator[Vector]:
+    def hastily(unknowns: int) -> int | None:
+        return len(METHODS) if unknowns > _FEW else None
+
+    if (point := _by_blocks(problem, guess, hastily)) is not None:
+        yield point
+    other_signs = []
+    for end in _by_tearing(problem, guess) if len(guess) > 1 else ():
+        if (end * guess < 0).any():  # which is seldom the root that is meant
+            other_signs.append(end)
+        else:
+            yield end
+    if point is None and (point := _by_blocks(problem, guess, lambda _: None)) is not None:
+        yield point
+    yield from other_signs
+    yield from _ends(problem, [guess, guess if point is None else point])
+
+
+def _by_blocks(
+    problem: Problem, guess: Vector, tries: Callable[[int], int | None]
+) -> Vector | None:
+    """Solve each block in turn. Give up if one fails for whose size `tries` sets a limit."""
     point = guess.copy()
     for unknowns, block in problem.blocks(point):
-        point[unknowns] = _solve_block(block, point[unknowns])
-    yield point
-    yield from _ends(problem, [guess, point])
+        if block.residuals(start := point[unknowns]).any():
+            ends = islice(_ends(block, islice(_starts(block, start), _RESTARTS)), tries(len(start)))
+            point[unknowns], found, faded = _first_root(block, block.expand(start), ends)
+            if tries(len(start)) and (faded or not found):
+                return None
+    return point
 
 
-def _solve_block(problem: Problem, guess: Vector) -> Vector:
-    if not problem.residuals(guess).any():
-        return guess
-    ends = _ends(problem, _starts(problem, guess))
-    return _first_root(problem, problem.expand(guess), ends).point
+def _by_tearing(problem: Problem, guess: Vector) -> Iterator[Vector]:
+    for kept, rest, complete in problem.reductions():
+        if not kept:
+            yield complete(guess[kept])
+            return
+        mended = _mended(rest, complete, guess[kept])
+        for start in islice(_starts(rest, mended), _TORN_STARTS):
+            yield complete(weighted_dogleg(rest, start, _natural(rest, start)))
+        if (point := _by_blocks(rest, mended, lambda _: _TORN_TRIES)) is not None:
+            yield complete(point)
+
+
+def _mended(problem: Problem, complete: Callable[[Vector], Vector], guess: Vector) -> Vector:
+    """Change one unknown after another at random, until all that follows from them is defined."""
+
+    def undefined(point: Vector) -> int:
+        return sum(int((~np.isfinite(f(point))).sum()) for f in (complete, problem.residuals))
+
+    random, point, worst = np.random.default_rng(0), guess, undefined(guess)
+    for _ in range(_MENDINGS):
+        if not worst:
+            return point
+        trial, chosen = point.copy(), random.integers(len(point), size=random.integers(1, 4))
+        around = np.where((guess == 0) | ~np.isfinite(guess), 0.5, guess)[chosen]
+        near = np.where(random.random(len(chosen)) < 0.5, around, point[chosen])
+        trial[chosen] = near * np.exp(
+            random.choice([0.03, 0.3, 1.5]) * random.normal(size=len(chosen))
+        )
+        if (count := undefined(trial)) <= worst:
+            point, worst = trial, count
+    return point
 
 
 def _ends(problem: Problem, starts: Iterable[Vector]) -> Iterator[Vector]:
@@ -130,7 +208,7 @@ def _first_root(problem: Problem, first: Expansion, candidates: Iterator[Vector]
         here = problem.expand(point)
         if not (root := _polish(problem, first, here)):
             misses.append(here)
-        elif fading(first, root).any() or not root.balanced.all():
+        elif not _is_sound(first, root):
             doubtful.append(root)
         else:
             return Outcome(root.point, True)
@@ -164,6 +242,9 @@ class _Without(NamedTuple):
     def blocks(self, point: Vector) -> Iterator[tuple[list[int], Problem]]:
         yield list(range(len(point))), self
 
+    def reductions(self) -> Iterator[Reduction]:
+        return iter(())
+
 
 def _starts(problem: Problem, guess: Vector) -> Iterator[Vector]:
     """Yield the guess and then others, at which the equations are defined."""
@@ -177,8 +258,7 @@ def _starts(problem: Problem, guess: Vector) -> Iterator[Vector]:
             factors = np.exp(spread * random.standard_normal(len(guess)))
             yield np.where(missing, 0.5, guess) * factors
 
-    defined = (start for start in candidates() if np.isfinite(problem.residuals(start)).all())
-    return islice(defined, _RESTARTS)
+    return (start for start in candidates() if np.isfinite(problem.residuals(start)).all())
 
 
 def _polish(problem: Problem, first: Expansion, here: Expansion) -> Expansion | None:

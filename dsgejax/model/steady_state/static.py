@@ -11,15 +11,18 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.methods import Reduction
 from dsgejax.model.steady_state.newton import Start, find_root, scaled_inverse
 from dsgejax.model.steady_state.scales import Local
 from dsgejax.model.steady_state.search import Outcome, search, solve_linear
+from dsgejax.model.steady_state.tearing import Tearing
 from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients, term_sizes
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.types import Theta, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
+_TEARINGS = (0.0, 0.5, 0.5, 0.5, 1.0, 1.0)  # how much chance there is in each
 
 
 class Sizes(NamedTuple):
@@ -164,6 +167,18 @@ class StaticProblem:
         for rows, columns in _block_triangular(self._matrix != ZERO):
             known = {key: point[i] for key, i in index.items()}
             yield columns, self._block(rows, columns, known)
+
+    def reductions(self) -> Iterator[Reduction]:
+        """Yield the equations that tearing leaves, for its best choices and then for others."""
+        own = self.at(self.graph, self.equations, self.unknowns, {})  # a graph to write in
+        tearing, random = Tearing(own.graph, own.equations, own.unknowns), np.random.default_rng(0)
+        for noise in _TEARINGS:
+            unknowns, equations, values = tearing.tear(random, noise)
+            kept, rest = (
+                [*map(own.unknowns.index, unknowns)],
+                self.at(own.graph, equations, unknowns, {}),
+            )
+            yield Reduction(kept, rest, own.graph.evaluator(unknowns, values))
 
     def _block(
         self, rows: list[int], columns: list[int], known: dict[Any, float]

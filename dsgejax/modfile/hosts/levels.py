@@ -22,6 +22,7 @@ from dsgejax.modfile.symbols import Kind
 from dsgejax.modfile.syntax import Parsed
 
 _MOST_RUNS = 8  # of a routine while the file is read, which a loop over stoch_simul would exceed
+_DEEPEST = 20
 _KINDS = (Kind.VARIABLE, Kind.SHOCK, Kind.DETERMINISTIC, Kind.PARAMETER)
 
 
@@ -30,13 +31,16 @@ class SteadyStates:
 
     def __init__(self, host: ScriptHost, structure: Structure, file: str) -> None:
         self._host, self._structure, self._file, self._runs = host, structure, file, 0
+        self._has_file = False  # which the first solving command settles
 
     def routine(self) -> MatlabRoutine | None:
         """Return the code that gives the steady state, with all that the file has set for it."""
         host, structure = self._host, self._structure
         model = self._file.removesuffix("_steadystate.m")
         names = Names(model, *map(host.symbols.of, _KINDS))
-        if definition := self._function():
+        if host.final_state is None or self._has_file:
+            self._has_file = bool(definition := self._function())
+        if self._has_file and definition:
             name, structure.steady_state_model = self._file, None  # as in Dynare, it goes first
         elif structure.steady_state_calls:
             name, definition = (
@@ -125,12 +129,17 @@ def _as_function(entries: list[Parsed], names: Names) -> Definition:
     return Definition("steady_state_model", inputs, outputs, body, entries[0].span)
 
 
-def _plain(value: Value) -> Value:
+def _plain(value: Value, copies: dict[int, Value] | None = None, depth: int = 0) -> Value:
     """Return `value` without the functions in it, which belong to the run that made them."""
-    if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
-    if values.is_cell(value) and value.dtype == object:
-        return values.cell(*map(_plain, value.flat)).reshape(value.shape)
-    if isinstance(value, Handle) or callable(value):
-        return Unknown("A function is not passed between the model file and its steady state.")
-    return value
+    copies = {} if copies is None else copies  # so that a shared part is gone through once
+    if isinstance(value, Handle) or callable(value) or depth > _DEEPEST:
+        return Unknown(
+"Functions, and deeply nested values, are not passed to or from a steady-state file."
+)
+    if id(value) not in copies:
+        if isinstance(value, dict):
+            copies[id(value)] = {name: _plain(x, copies, depth + 1) for name, x in value.items()}
+        elif values.is_cell(value) and value.dtype == object:
+            parts = (_plain(x, copies, depth + 1) for x in value.flat)
+            copies[id(value)] = values.cell(*parts).reshape(value.shape)
+    return copies.get(id(value), value)

@@ -129,8 +129,7 @@ class MatlabRoutine:
         for unknown in map(Term, unknowns):  # a comparison would hide that Newton's method failed
             failed |= tracing.apply("!=", unknown, unknown)
         held = [(key, host.files.held[key]) for key in sorted(host.files.used)]
-        with np.printoptions(threshold=1_000_000, precision=12):
-            code = repr((self.definition.code, held, self.surroundings.shared))
+        code = repr((self.definition.code, held, _summary(self.surroundings.shared)))
         return Derivation(
             graph=roots.graph,
             values=nodes,
@@ -167,6 +166,15 @@ class MatlabRoutine:
             data.decode("latin-1") for key, data in self.files.held.items() if key[-2:] == ".m"
         ]
         return set(re.findall(r"\w+", "\n".join([self.definition.code, *texts])))
+
+
+def _summary(value: Value, depth: int = 2) -> object:
+    """Return the numbers and text among variables and their fields, in a form that repr keeps."""
+    if isinstance(value, dict):
+        return sorted((k, _summary(v, depth - 1)) for k, v in value.items()) if depth else None
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    return value if isinstance(value, str) else None
 
 
 def _key(numbers: Mapping[str, float], free: Collection[str]) -> tuple[str, tuple[str, ...]]:
