@@ -13,6 +13,7 @@ from dataclasses import dataclass, fields
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Int
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
@@ -21,7 +22,7 @@ from dsgejax.linalg import inverse
 from dsgejax.linalg.lapack import cholesky
 from dsgejax.solution import Solution
 from dsgejax.statespace.moments import autocovariances
-from dsgejax.status import Status, failure_unless, first_failure, guarded
+from dsgejax.status import Effort, Status, failure_unless, first_failure, guarded
 from dsgejax.types import Observations, Scalar, Theta, ValueAndStatus
 
 _LAGS = 2
@@ -38,8 +39,15 @@ class WithEndogenousPrior(KalmanLikelihood):
     first: int = 0
 
     def at(self, solution: Solution, observations: Observations) -> ValueAndStatus:
-        value, status = super().at(solution, observations)
-        value += self._term(solution, observations)
+        return self._with_term(solution, observations, *super().at(solution, observations))
+
+    def _lean_at(self, effort: Effort, solution: Solution, data: Observations) -> ValueAndStatus:
+        return self._with_term(solution, data, *super()._lean_at(effort, solution, data))
+
+    def _with_term(
+        self, solution: Solution, data: Observations, value: Scalar, status: Int[Array, ""]
+    ) -> ValueAndStatus:
+        value += self._term(solution, data)
         status = first_failure(
             status, failure_unless(jnp.isfinite(value), Status.SINGULAR_FORECAST)
         )

@@ -6,7 +6,7 @@ from numbers import Real
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import ArrayLike, Bool
 
 from dsgejax.data import Sample
 from dsgejax.errors import DsgeError
@@ -18,7 +18,7 @@ from dsgejax.statespace.moments import stationary_part
 from dsgejax.statespace.sequential import kalman_steps
 from dsgejax.statespace.spectra import hp_filtered
 from dsgejax.statespace.toeplitz import sample_autocovariances, toeplitz_log_likelihood
-from dsgejax.status import Status, failure_unless, first_failure
+from dsgejax.status import Effort, Status, failure_unless, first_failure
 from dsgejax.types import Observations, ValueAndStatus
 
 
@@ -59,7 +59,10 @@ class SpectralLikelihood(KalmanLikelihood):
         )
         return jnp.where(status == 0, value, -jnp.inf), status
 
-    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[Array, ""]]:
+    def _lean_at(self, effort: Effort, solution: Solution, data: Observations) -> ValueAndStatus:
+        return self.at(solution, data)
+
+    def data_system(self, solution: Solution) -> tuple[StateSpace, Bool[ArrayLike, ""]]:
         """Return a system with the spectrum of the data, and whether no unit root is left in it."""
         system = solution.state_space()
         if self.hp_filter is not None:

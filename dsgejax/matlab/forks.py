@@ -73,7 +73,7 @@ class Forks:
         return jump
 
     def rest(self, body: Callable[[], str | None], others: int = 0) -> str | None:
-        """Follow `body`. What ends its way leaves those that wait, if there are more than `others`."""
+        """Follow `body`. What ends its way spares those that wait, if more do than `others`."""
         try:
             return body()
         except (Stopped, Unknown) as error:

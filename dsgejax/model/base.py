@@ -7,7 +7,8 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial
+from enum import Enum, auto
+from functools import cached_property, partial, wraps
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -25,6 +26,7 @@ from dsgejax.model.formulas import Formula, Formulas, quietly, tell
 from dsgejax.model.functions import Values, declared
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.program import Program, nodes
+from dsgejax.programs import Compiled, Once
 from dsgejax.solution.types import Solution
 from dsgejax.status import Status, require_float64
 
@@ -35,6 +37,14 @@ class Noise(NamedTuple):
     shock_factor: Float[Array, "shock shock"]
     error_factor: Float[Array, "observable error"]
     status: Int[Array, ""]
+
+
+class Needs(Enum):
+    """What a lean solution must hold. The fewer rows it has, the quicker it is."""
+
+    VARIABLES = auto()  # all rows, in their places
+    STATES = auto()  # the observables and all states
+    OBSERVABLES = auto()  # those, with only the states and shocks that move them; all is stationary
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -73,8 +83,14 @@ class Model(ABC):
         It works under `jit`, `vmap` and `grad`, to any order. `names` are static and may be any
         keys that a calibration can hold. All else is constant, and is worked out beforehand.
         """
-        if len(names) and ("_solve", tuple(names)) not in self._prepared:
+        if len(names) and ("_solve_quickly", tuple(names)) not in self._prepared:
             tell(self._unreached([self.key(name) for name in names]))
+        solve = self._prepared_for(self._solve_quickly, names)
+        theta = _vector(theta, names)
+        if not isinstance(theta, jax.core.Tracer):
+            status = (solution := solve(theta)).status
+            if not isinstance(status, jax.core.Tracer) and np.asarray(status) >= 0:
+                return solution
         return self._call(self._solve, theta, names)
 
     def solve(self, values: Mapping[str, float] | None = None) -> Solution:
@@ -234,6 +250,10 @@ class Model(ABC):
     def _solve(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
         """Prepare the function from the values of `names` to the solution."""
 
+    def _solve_lean(self, names: tuple[str, ...], needs: Needs) -> Callable[[Array], Solution]:
+        """Prepare a quicker function, whose status may ask for `_solve`."""
+        return self._solve(names)
+
     @abstractmethod
     def _describe(self) -> object:
         """Return plain data that tell this model's equations from others."""
@@ -318,27 +338,38 @@ class Model(ABC):
         return replace(self, **changes)
 
     @cached_property
-    def _prepared(self) -> dict[tuple[str, tuple[str, ...]], Callable[[Any], Any]]:
+    def _prepared(self) -> dict[tuple[object, ...], Callable[[Any], Any]]:
         return {}
 
-    def _call(self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str]) -> Any:
-        """Call `prepare(names)(theta)`, preparing and compiling once for each `names`."""
-        require_float64()
-        theta = in_order(theta, names)
-        theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
-        if theta.shape != (len(names),):
-            raise DsgeError(
-                f"There are {len(names)} names, but the values have the shape {theta.shape}.",
-                "Pass one flat array in the order of the names; use jax.vmap for a batch.",
-            )
-        key = prepare.__name__, tuple(names)
-        if key not in self._prepared:
-            keys = tuple(map(self.key, names))
-            _check_distinct(keys)
-            function = prepare(keys)
+    def _call(
+        self, prepare: Callable[..., Any], theta: ArrayLike, names: Sequence[str], *options: object
+    ) -> Any:
+        """Call `prepare(names, *options)(theta)`, preparing and compiling only once."""
+
+        @wraps(prepare)
+        def compiled(keys: tuple[str, ...], *options: object) -> Callable[[Array], Any]:
             # Without free parameters nearly all is NumPy, and there is nothing to compile.
-            self._prepared[key] = jax.jit(function) if names else function
-        return self._prepared[key](theta)
+            function = prepare(keys, *options)
+            return jax.jit(function, inline=True) if keys else function
+
+        return self._prepared_for(compiled, names, *options)(_vector(theta, names))
+
+    def _prepared_for(
+        self, prepare: Callable[..., Any], names: Sequence[str], *options: object
+    ) -> Any:
+        if (key := (prepare.__name__, tuple(names), *options)) not in self._prepared:
+            _check_distinct(keys := tuple(map(self.key, names)))
+            self._prepared[key] = prepare(keys, *options)
+        return self._prepared[key]
+
+    def _solve_quickly(self, names: tuple[str, ...]) -> Callable[[Array], Solution]:
+        """Prepare the lean solver for points that are not traced, whose status can be looked at."""
+
+        def solve(theta: Array) -> Solution:
+            return self._call(self._solve_lean, theta, names, Needs.VARIABLES)
+
+        program = Once(lambda: Compiled(solve, np.zeros(len(names)), seldom=True))
+        return lambda theta: program.get()(theta) if names else jax.device_put(solve(theta))
 
     def _bind(self, graph: Graph, names: tuple[str, ...]) -> dict[str, Node]:
         """Return the calibration as constants in `graph`, with leaves for `names`."""
@@ -370,6 +401,13 @@ class Model(ABC):
         inputs = [values[name] for name in names]
         program = Program(graph, inputs, [shock_factor, error_factor], [valid])
         return partial(_run_noise, program)
+
+    def _idle_shocks(self, names: tuple[str, ...]) -> list[int]:
+        """The positions of the shocks that have no variance, whatever the values of `names`."""
+        moving = {*names, *self.formulas.moved_by(names)}
+        tied = {x for key in (*self.calibration, *moving) for x in Key.of(key).pair or ()}
+        keys = {i: stderr_key(name) for i, name in enumerate(self.shocks) if name not in tied}
+        return [i for i, key in keys.items() if key not in moving and not self.calibration.get(key)]
 
     def _measured_with_error(self, names: tuple[str, ...]) -> tuple[str, ...]:
         keys = {*self.calibration, *names, *(each.name for each in self.estimated)}
@@ -407,6 +445,18 @@ def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
     return numbers
 
 
+def _vector(theta: ArrayLike, names: Sequence[str]) -> Any:
+    require_float64()
+    theta = in_order(theta, names)
+    theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
+    if theta.shape != (len(names),):
+        raise DsgeError(
+            f"There are {len(names)} names, but the values have the shape {theta.shape}.",
+            "Pass one flat array in the order of the names; use jax.vmap for a batch.",
+        )
+    return theta
+
+
 def _repeated(keys: Sequence[str]) -> str | None:
     meanings = [frozenset(Key.of(key).members) or key for key in keys]
     counts = Counter(meanings)
@@ -423,7 +473,7 @@ def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:
     return Noise(shock_factor, error_factor, status_unless(valid == 1, Status.INVALID_COVARIANCE))
 
 
-def status_unless(condition: Any, status: Status) -> Int[Array, ""]:
+def status_unless(condition: Any, status: int) -> Int[Array, ""]:
     """Return `failure_unless`, staying in NumPy if `condition` is."""
     return (~condition).astype(np.int32) * np.int32(status)
 

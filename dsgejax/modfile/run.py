@@ -152,7 +152,11 @@ class Run(Blocks):
             for name, ends in self.homotopy.items():
                 if end or len(ends) > 1:
                     self._set(name, ends[end])
-            point = {k: v for k, v in (self.state.parameters | self.state.levels).items() if not isinstance(v, Unknown)}
+            point = {
+                k: v
+                for k, v in (self.state.parameters | self.state.levels).items()
+                if not isinstance(v, Unknown)
+            }
             if self.final_state is None and point not in self.waypoints[-1:]:
                 self.waypoints = [*self.waypoints, point][-_MOST_WAYPOINTS:]
 

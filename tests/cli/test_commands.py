@@ -35,8 +35,13 @@ def test_likelihood_is_at_the_mode_file_if_the_initial_values_fail(tmp_path, cap
     io.savemat(tmp_path / "found.mat", {"xparam1": [[1.2], [0.7]]})
     start = f"estimated_params_init; stderr e, 1.2; rho, {initial}; end;"
     (tmp_path / "ar.mod").write_text(ar.TEXT + start + "estimation(mode_file=found);")
-    printed, y = run("likelihood ar.mod --data y.csv --first-obs 3 --json", capsys), ar.simulate()[2:]
-    assert json.loads(printed.out)["log_likelihood"] == pytest.approx(ar.log_likelihood(1.2, used, y))
+    printed, y = (
+        run("likelihood ar.mod --data y.csv --first-obs 3 --json", capsys),
+        ar.simulate()[2:],
+    )
+    assert json.loads(printed.out)["log_likelihood"] == pytest.approx(
+        ar.log_likelihood(1.2, used, y)
+    )
     assert ("is at the values in found" in printed.err) == (used != initial)
     assert used != initial or f"{ar.log_likelihood(1.2, 0.7, y):.6f}" in printed.err
 

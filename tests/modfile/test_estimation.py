@@ -170,8 +170,8 @@ def test_of_a_list_of_samples_the_last_counts(option, window):
 def test_an_estimation_sees_what_is_set_after_stoch_simul():
     model = read(
         "parameters sig; sig = 0.2; shocks; var e = 1; var u = 4; corr e, u = 0.5; end;"
-        "stoch_simul; b = 3; shocks(overwrite); var e; stderr sig; var u = 9; end; initval; u = 1; end;"
-        "estimated_params; a, 0.1; end; estimation;"
+        "stoch_simul; b = 3; shocks(overwrite); var e; stderr sig; var u = 9; end;"
+        "initval; u = 1; end; estimated_params; a, 0.1; end; estimation;"
     )
     data = {"y": [0.0, 1.0], "z": [1.0, 0.0]}
     for given, b, sd in (({}, 3, 0.2), ({"b": 5, "sig": 0.4}, 5, 0.4)):

@@ -1,9 +1,18 @@
 """`dsgejax likelihood`."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from dsgejax.cli.compiler import default_flag
 from dsgejax.cli.options import DataOptions, Json, ModelOptions
 from dsgejax.cli.output import Output, note
 from dsgejax.errors import DsgeError, warn
 from dsgejax.report.views import view
+
+if TYPE_CHECKING:
+    from dsgejax.inference.posterior import Posterior
+    from dsgejax.sampling.target import Target
+    from dsgejax.types import Theta
 
 
 def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False) -> None:
@@ -11,47 +20,62 @@ def likelihood(source: ModelOptions, sample: DataOptions, as_json: Json = False)
 
     If it fails there, it is evaluated at the file's mode_file.
     """
-    import jax
-
+    # The likelihood runs once, so compiling it quickly matters more than compiling it well.
+    default_flag("xla_backend_optimization_level", "0")
     from dsgejax.inference import checks
+    from dsgejax.priors.joint import Prior
     from dsgejax.report.views.likelihood import Evaluation
-    from dsgejax.status import Status
+    from dsgejax.sampling.target import evaluate
 
     posterior = sample.posterior(source.load())
-    theta = posterior.initial
-    evaluate = jax.jit(jax.value_and_grad(posterior.likelihood.__call__, has_aux=True))
-    (value, status), gradient = evaluate(theta, posterior.observations)
-    if (file := posterior.options.mode_file) and {*posterior.names} - posterior.chosen:
-        try:
-            stored = checks.mode_file_point(posterior, file)
-        except DsgeError as error:
-            note(f"Note: the mode file is not used. {error}")
-        else:
-            there = (height, failure), _ = evaluate(stored, posterior.observations)
-            if status and not failure:
-                cause = Status(int(status)).error().cause
-                note(f"Note: this is at the values in {file.name}. At the initial ones: {cause}")
-                theta, ((value, status), gradient) = stored, there
-            elif failure:
-                cause = Status(int(failure)).error().cause
-                note(f"Note: there is no likelihood at the values in {file.name}. {cause}")
-            else:
-                note(
-                    f"Note: this is at the initial values. At those in {file.name}, the log "
-                    f"likelihood is {height - posterior._endogenous(stored):.6f}."
-                )
+    alone = (
+        posterior.replace(endogenous_prior=False)
+        if posterior.options.endogenous_prior
+        else posterior
+    )
+    target = replace(alone.target, prior=Prior.build(posterior.names, {}))
+    theta = _point(posterior, target)
     try:
         checks.check_prior(posterior, theta)
     except DsgeError as error:
         warn(str(error))
+    value, gradient, status = evaluate(target, theta)
     checks.check_likelihood(posterior, theta, int(status))
-    for message in checks.check_data(posterior, theta):
+    for message in [*posterior.model._doubts(initially=True), *checks.check_data(posterior, theta)]:
         warn(message)
 
-    if posterior.options.endogenous_prior:  # whose density belongs to the prior
-        value, gradient = jax.jit(jax.value_and_grad(posterior.log_likelihood))(theta)
     log_prior = float(posterior.log_prior(theta))
     point = Evaluation(posterior.unpack(theta), float(value), log_prior, posterior.unpack(gradient))
     output = Output(as_json)
     output.show(view(point))
     output.json(point._asdict())
+
+
+def _point(posterior: "Posterior", target: "Target") -> "Theta":
+    """Return the initial values, or the mode file's if only they have a likelihood. Say which."""
+    from dsgejax.inference.checks import mode_file_point
+    from dsgejax.sampling.target import evaluate
+    from dsgejax.status import Status
+
+    initial, file = posterior.initial, posterior.options.mode_file
+    if file is None or posterior.chosen >= {*posterior.names}:
+        return initial
+    try:
+        stored = mode_file_point(posterior, file)
+    except DsgeError as error:
+        note(f"Note: the mode file is not used. {error}")
+        return initial
+    value, _, failure = evaluate(target, stored)
+    if failure:
+        cause = Status(failure).error().cause
+        note(f"Note: the likelihood fails at the values in {file.name}. {cause}")
+    elif failure := evaluate(target, initial).status:
+        cause = Status(failure).error().cause
+        note(f"Note: this is at the values in {file.name}. At the initial ones: {cause}")
+        return stored
+    else:
+        note(
+            f"Note: this is at the initial values. At those in {file.name}, the log likelihood "
+            f"is {value:.6f}."
+        )
+    return initial

@@ -219,6 +219,8 @@ def _by_method(posterior: Posterior, method: str) -> KalmanLikelihood:
     if method == "toeplitz" and not complete:
         cause = "The Toeplitz likelihood needs data without missing values."
         raise DsgeError(cause, "Use the method kalman.")
+    if posterior.options.endogenous_prior:  # which only the Kalman likelihood carries
+        return plain
     if plain.hp_filter is not None:
         cycles = spectral(plain, sample, plain.hp_filter)
         return replace(cycles, complete=complete and method != "kalman")

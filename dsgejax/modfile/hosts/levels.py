@@ -134,8 +134,8 @@ def _plain(value: Value, copies: dict[int, Value] | None = None, depth: int = 0)
     copies = {} if copies is None else copies  # so that a shared part is gone through once
     if isinstance(value, Handle) or callable(value) or depth > _DEEPEST:
         return Unknown(
-"Functions, and deeply nested values, are not passed to or from a steady-state file."
-)
+            "Functions, and deeply nested values, are not passed to or from a steady-state file."
+        )
     if id(value) not in copies:
         if isinstance(value, dict):
             copies[id(value)] = {name: _plain(x, copies, depth + 1) for name, x in value.items()}

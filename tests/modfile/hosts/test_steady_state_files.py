@@ -121,7 +121,7 @@ def test_steady_state_model_calls_functions(tmp_path):
         load_model(tmp_path / "m.mod")
     (tmp_path / "capital.m").write_text(
         "function [k, d] = capital(a, b, r)\n"
-"k = fzero(@(k) k^(1 - a) - r, [1 99]); d = a/r + 1 - 1/b;"
+        "k = fzero(@(k) k^(1 - a) - r, [1 99]); d = a/r + 1 - 1/b;"
     )
     np.testing.assert_allclose(levels_of(load_model(tmp_path / "m.mod")), exact(), 1e-12)
 

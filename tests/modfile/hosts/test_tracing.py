@@ -50,7 +50,7 @@ CASES = {
     "if a > 0.6, y = log(a - 0.6); elseif b > 3 && a < 1, y = sqrt(b - 3); else y = a*b; end": (
         lambda a, b: math.log(a - 0.6) if a > 0.6 else math.sqrt(b - 3) if b > 3 else a * b
     ),
-    "y = 0; for i = 1:5, if i*a > 1.3, break, end\nif i > b + .1, continue, end, y = y + i*a; end": (
+    "y = 0; for i = 1:5, if i*a > 1.3, break, end\nif i > b + .1, continue, end, y += i*a; end": (
         lambda a, b: sum(i * a for i in range(1, 6) if i * a <= 1.3 and i <= b + 0.1)
     ),
     "y = 1; while abs(y^2 - b) > 1e-14, y = (y + b/y)/2; end": lambda a, b: math.sqrt(b),
