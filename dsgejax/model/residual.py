@@ -1,9 +1,9 @@
 """A model given by a JAX function for the residuals of its equations."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from dsgejax.model.functions import (
     source_of,
 )
 from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.methods import Opaque
 from dsgejax.model.steady_state.newton import Start, find_root
 from dsgejax.model.steady_state.scales import Local, Tolerance
 from dsgejax.model.steady_state.search import Outcome, search
@@ -37,7 +38,8 @@ Residuals = Callable[[Values, Values, Values, Values, Values], Sequence[ArrayLik
 Parameters = Mapping[str, Array]
 
 
-class _Problem(NamedTuple):
+@dataclass(frozen=True)
+class _Problem(Opaque):
     """Static equations whose structure is unknown, so that they are one block."""
 
     evaluate: Callable[[Vector], list[np.ndarray]]  # the arguments of `Local.at`, after the point
@@ -48,9 +50,6 @@ class _Problem(NamedTuple):
     def expand(self, point: Vector) -> Expansion:
         with np.errstate(all="ignore"):
             return Expansion(point, Local.at(point, *self.evaluate(point)))
-
-    def blocks(self, point: Vector) -> Iterator[tuple[list[int], Any]]:
-        yield list(range(len(point))), self
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False, init=False)

@@ -1,7 +1,7 @@
 """Ways from a start towards a root, in NumPy. Each is bounded, and returns where it ended."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,9 +24,26 @@ class Problem(Protocol):
         """Yield sets of unknowns with the equations for them, the others being read in `point`."""
         ...
 
+    def balanced(self, guess: Vector) -> Iterator[Vector]:
+        """Yield points at which the terms of each equation come near to cancelling."""
+        ...
+
     def reductions(self) -> Iterator["Reduction"]:
         """Yield ways to leave only a few unknowns."""
         ...
+
+
+class Opaque:
+    """The part of a `Problem` whose equations cannot be looked into."""
+
+    def blocks(self, point: Vector) -> Iterator[tuple[list[int], Any]]:
+        yield list(range(len(point))), self
+
+    def balanced(self, guess: Vector) -> Iterator[Vector]:
+        return iter(())
+
+    def reductions(self) -> Iterator["Reduction"]:
+        return iter(())
 
 
 class Reduction(NamedTuple):

@@ -1,13 +1,15 @@
 """Find a steady state from a poor guess, in NumPy. Bounded and deterministic.
 
 The equations are split into blocks that can be solved in turn, as Dynare does, and each is solved
-by Powell's dogleg method. If a large block fails, the equations are reduced to a few by tearing.
-What still fails is tried again under other scalings, by other methods and from other starts. The
-units in which a method works decide only its path: what counts as a root does not depend on them.
+by Powell's dogleg method. If a large block fails, its terms are first brought into balance, and
+then the equations are reduced to a few by tearing. What still fails is tried again under other
+scalings, by other methods and from other starts. The units in which a method works decide only its
+path: what counts as a root does not depend on them.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from dataclasses import dataclass
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +17,11 @@ import numpy as np
 from dsgejax.model.steady_state.expansion import Expansion, is_ordinary
 from dsgejax.model.steady_state.methods import (
     METHODS,
+    Opaque,
     Problem,
-    Reduction,
     Units,
     damped_newton,
+    dogleg,
     magnitudes,
     norm,
     weighted_dogleg,
@@ -110,10 +113,7 @@ def _vanished(first: Expansion, here: Expansion) -> Mask:
 
 
 def _attempts(problem: Problem, guess: Vector) -> Iterator[Vector]:
-    def hastily(unknowns: int) -> int | None:
-        return len(METHODS) if unknowns > _FEW else None
-
-    if (point := _by_blocks(problem, guess, hastily)) is not None:
+    if (point := _by_blocks(problem, guess, _hastily)) is not None:
         yield point
     other_signs = []
     for end in _by_tearing(problem, guess) if len(guess) > 1 else ():
@@ -121,24 +121,37 @@ def _attempts(problem: Problem, guess: Vector) -> Iterator[Vector]:
             other_signs.append(end)
         else:
             yield end
-    if point is None and (point := _by_blocks(problem, guess, lambda _: None)) is not None:
+    if point is None and (point := _by_blocks(problem, guess, lambda *_: None)) is not None:
         yield point
     yield from other_signs
     yield from _ends(problem, [guess, guess if point is None else point])
 
 
 def _by_blocks(
-    problem: Problem, guess: Vector, tries: Callable[[int], int | None]
+    problem: Problem, guess: Vector, briefly: Callable[[Problem, Vector], Iterator[Vector] | None]
 ) -> Vector | None:
-    """Solve each block in turn. Give up if one fails for whose size `tries` sets a limit."""
+    """Solve each block in turn. Give up if one fails that is to be tried only `briefly`."""
     point = guess.copy()
     for unknowns, block in problem.blocks(point):
         if block.residuals(start := point[unknowns]).any():
-            ends = islice(_ends(block, islice(_starts(block, start), _RESTARTS)), tries(len(start)))
+            ends = (brief := briefly(block, start)) or _ends(block, _starts(block, start))
             point[unknowns], found, faded = _first_root(block, block.expand(start), ends)
-            if tries(len(start)) and (faded or not found):
+            if brief and (faded or not found):
                 return None
     return point
+
+
+def _hastily(block: Problem, start: Vector) -> Iterator[Vector] | None:
+    if len(start) <= _FEW:
+        return None
+    nearer = (x for x in block.balanced(start) if np.isfinite(block.residuals(x)).all())
+    return chain(
+        _briefly(block, start, len(METHODS)), (dogleg(block, x, _natural(block, x)) for x in nearer)
+    )
+
+
+def _briefly(block: Problem, start: Vector, tries: int = _TORN_TRIES) -> Iterator[Vector]:
+    return islice(_ends(block, _starts(block, start)), tries)
 
 
 def _by_tearing(problem: Problem, guess: Vector) -> Iterator[Vector]:
@@ -149,7 +162,7 @@ def _by_tearing(problem: Problem, guess: Vector) -> Iterator[Vector]:
         mended = _mended(rest, complete, guess[kept])
         for start in islice(_starts(rest, mended), _TORN_STARTS):
             yield complete(weighted_dogleg(rest, start, _natural(rest, start)))
-        if (point := _by_blocks(rest, mended, lambda _: _TORN_TRIES)) is not None:
+        if (point := _by_blocks(rest, mended, _briefly)) is not None:
             yield complete(point)
 
 
@@ -226,7 +239,8 @@ def _first_root(problem: Problem, first: Expansion, candidates: Iterator[Vector]
     return Outcome(min(misses, key=lambda miss: norm(miss.residuals / units)).point, False)
 
 
-class _Without(NamedTuple):
+@dataclass(frozen=True)
+class _Without(Opaque):
     """A problem in which some equations are taken to hold everywhere."""
 
     whole: Problem
@@ -238,12 +252,6 @@ class _Without(NamedTuple):
     def expand(self, point: Vector) -> Expansion:
         parts = self.whole.expand(point).local
         return Expansion(point, Local(*(np.where(self.dropped, 0.0, x.T).T for x in parts)))
-
-    def blocks(self, point: Vector) -> Iterator[tuple[list[int], Problem]]:
-        yield list(range(len(point))), self
-
-    def reductions(self) -> Iterator[Reduction]:
-        return iter(())
 
 
 def _starts(problem: Problem, guess: Vector) -> Iterator[Vector]:
@@ -258,7 +266,8 @@ def _starts(problem: Problem, guess: Vector) -> Iterator[Vector]:
             factors = np.exp(spread * random.standard_normal(len(guess)))
             yield np.where(missing, 0.5, guess) * factors
 
-    return (start for start in candidates() if np.isfinite(problem.residuals(start)).all())
+    defined = (start for start in candidates() if np.isfinite(problem.residuals(start)).all())
+    return islice(defined, _RESTARTS)
 
 
 def _polish(problem: Problem, first: Expansion, here: Expansion) -> Expansion | None:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dsgejax.model.steady_state.balance import Balance
 from dsgejax.model.steady_state.expansion import Expansion
 from dsgejax.model.steady_state.methods import Reduction
 from dsgejax.model.steady_state.newton import Start, find_root, scaled_inverse
@@ -22,7 +23,7 @@ from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.types import Theta, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
-_TEARINGS = (0.0, 0.5, 0.5, 0.5, 1.0, 1.0)  # how much chance there is in each
+_TEARINGS = (0.0, 0.0, 0.5, 0.5, 0.5, 0.5, 1.0, 1.0)  # how much chance there is in each
 
 
 class Sizes(NamedTuple):
@@ -168,12 +169,15 @@ class StaticProblem:
             known = {key: point[i] for key, i in index.items()}
             yield columns, self._block(rows, columns, known)
 
+    def balanced(self, guess: Vector) -> Iterator[Vector]:
+        yield from Balance(self.graph, self.equations, self.unknowns).ends(guess)
+
     def reductions(self) -> Iterator[Reduction]:
         """Yield the equations that tearing leaves, for its best choices and then for others."""
         own = self.at(self.graph, self.equations, self.unknowns, {})  # a graph to write in
         tearing, random = Tearing(own.graph, own.equations, own.unknowns), np.random.default_rng(0)
-        for noise in _TEARINGS:
-            unknowns, equations, values = tearing.tear(random, noise)
+        for number, noise in enumerate(_TEARINGS):
+            unknowns, equations, values = tearing.tear(random, noise, steep=number % 2 == 1)
             kept, rest = (
                 [*map(own.unknowns.index, unknowns)],
                 self.at(own.graph, equations, unknowns, {}),

@@ -16,6 +16,7 @@ from dsgejax.model.symbolic.calculus import gradients, term_sizes
 from dsgejax.model.symbolic.graph import ONE, ZERO, Graph, Node
 
 _INVERSES = {"exp": "log", "log": "exp", "neg": "neg", "normcdf": "norminv"}
+_STEEP = 3.0
 _IDLE = 1e-10  # an elasticity that only rounding keeps from zero
 
 
@@ -30,6 +31,7 @@ class _Solution(NamedTuple):
     unknown: Node
     value: Node
     needs: frozenset[Node]
+    is_steep: bool  # a root, as of x^0.1, which multiplies errors along a chain
 
 
 class Tearing:
@@ -46,7 +48,7 @@ class Tearing:
         while True:
             self._solutions = [x for row in self._equations for x in self._solutions_of(row)]
             count = len(self._fixed)
-            for row, unknown, value, needs in self._solutions:
+            for row, unknown, value, needs, _ in self._solutions:
                 if not needs and row in self._equations and unknown not in self._fixed:
                     self._fixed[unknown] = self._with(value, self._any | self._fixed)
                     del self._equations[row]
@@ -54,11 +56,12 @@ class Tearing:
                 break
             self._equations = {k: self._with(x, self._fixed) for k, x in self._equations.items()}
 
-    def tear(self, random: np.random.Generator, noise: float) -> Torn:
+    def tear(self, random: np.random.Generator, noise: float, *, steep: bool) -> Torn:
         """Leave unknown each time what lets most others be solved for, give or take `noise`."""
         values, left, torn = dict(self._fixed), dict(self._equations), []
         while free := [x for x in self._unknowns if x not in values]:
             ready = [x for x in self._solutions if x.row in left and x.unknown not in values]
+            ready = [x for x in ready if steep or not x.is_steep]
             chains = [self._chain(ready, {*values, x}) for x in free]
             merits = [len(chain) + 1 for chain in chains] * np.exp(
                 noise * random.normal(size=len(free))
@@ -66,7 +69,7 @@ class Tearing:
             best = int(np.argmax(merits))
             torn.append(free[best])
             values[free[best]] = free[best]
-            for row, unknown, value, _ in chains[best]:
+            for row, unknown, value, *_ in chains[best]:
                 values[unknown] = self._with(value, self._any | values)
                 del left[row]
         equations = [self._with(equation, values) for equation in left.values()]
@@ -97,7 +100,13 @@ class Tearing:
                 (x, _isolate(graph, equation, x)) for x in self._moving(equation, size, leaves)
             )
             solutions = [
-                _Solution(row, x, value, frozenset(self._moving(value, value, leaves)))
+                _Solution(
+                    row,
+                    x,
+                    value,
+                    frozenset(self._moving(value, value, leaves)),
+                    self._is_steep(value, equation),
+                )
                 for x, value in found
                 if value is not None and (value != ZERO or len(leaves) == 1)  # no common factor
             ]
@@ -107,6 +116,15 @@ class Tearing:
                 if each.needs or math.isfinite(graph.constants[self._with(each.value, self._any)])
             ]
         return [each._replace(row=row) for each in self._known[equation]]
+
+    def _is_steep(self, value: Node, equation: Node) -> bool:
+        graph, old = self._graph, set(self._graph.cone([equation]))
+        powers = (
+            graph.operands[x][1]
+            for x in graph.cone([value])
+            if graph.operators[x] == "^" and x not in old
+        )
+        return any(abs(graph.constants.get(power, 0.0)) > _STEEP for power in powers)
 
     def _moving(self, node: Node, size: Node, leaves: list[Node]) -> list[Node]:
         """Return the leaves that do not cancel in `node`, as far as trying some values shows."""

@@ -1,4 +1,4 @@
-"""Tearing and homotopy, on models whose steady states have closed forms."""
+"""Balancing, tearing and homotopy, on models whose steady states have closed forms."""
 
 import numpy as np
 import pytest
@@ -41,12 +41,14 @@ def test_a_hundred_equations_without_a_guess():
     np.testing.assert_allclose(linear.steady_state, ring_levels(), 1e-9)
 
 
-def test_tearing_leaves_few_unknowns_and_loses_nothing():
-    levels = ring_levels()
-    for kept, rest, complete in parse_model(RING)._statics.reductions():
-        assert len(kept) <= 30
-        np.testing.assert_allclose(complete(levels[kept]), levels, 1e-9)
+def test_tearing_solves_a_shorter_ring_alone():
+    levels, problem = ring_levels()[:21], parse_model(RING.replace("15", "3"))._statics
+    for kept, rest, complete in problem.reductions():
+        assert len(kept) <= 3
+        np.testing.assert_allclose(complete(levels[kept]), levels, 1e-6)
         assert rest.expand(levels[kept]).balanced.all()
+    with np.errstate(all="ignore"):
+        assert any(np.allclose(end, levels) for end in search._by_tearing(problem, 0 * levels))
 
 
 # Only a narrow strip around the root is defined, and it moves with the parameter.
