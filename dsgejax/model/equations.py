@@ -4,9 +4,9 @@ The equations are differentiated once. For each choice of free parameters the de
 copied to a new graph, in which all that does not depend on those parameters folds to constants.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import jax
@@ -15,15 +15,15 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from dsgejax.errors import DsgeError
-from dsgejax.keys import Key
 from dsgejax.model import equation_diagnosis as diagnose
 from dsgejax.model.base import Needs, earliest, status_unless
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.formulas import quietly
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
+from dsgejax.model.homotopy import search_steady_state
 from dsgejax.model.steady_state.routine import Derivation
 from dsgejax.model.steady_state.scales import Tolerance, is_residue, is_rounding
-from dsgejax.model.steady_state.search import Outcome, follow
+from dsgejax.model.steady_state.search import Outcome
 from dsgejax.model.steady_state.static import StaticProblem
 from dsgejax.model.structural import Linearization, Reduced, StructuralModel
 from dsgejax.model.symbolic.binding import Binding
@@ -352,43 +352,7 @@ class EquationModel(StructuralModel):
 
     @cached_property
     def _search(self) -> Outcome:
-        """Search from the guess, then from other parameters at which there is a steady state."""
-        outcome = self._statics.solve(self._guess)
-        for other in () if outcome.found and not outcome.faded else self._waypoints():
-            if other._search.found and not other._search.faded:
-                second = follow(partial(self._between, other), other._search.point)
-                second = (
-                    second
-                    if second.found or outcome.found
-                    else self._statics.solve(other._search.point)
-                )
-                if second.found:
-                    return second
-        return outcome
-
-    def _waypoints(self) -> Iterator[Self]:
-        """Yield the model that this one copies, and those that its file solves on the way."""
-        if original := vars(self).get("_original"):
-            yield original
-        waypoints = self.dynamics.waypoints
-        if waypoints and (original is None or not original._search.found):
-            yield self._at_point(waypoints[-1], replace(self.dynamics, waypoints=waypoints[:-1]))
-
-    def _at_point(self, values: Mapping[str, float], dynamics: Dynamics) -> Self:
-        """Return a model of its own with these parameters and shocks."""
-        levels = {name: value for name, value in values.items() if name not in self.parameters}
-        calibration = {**self.calibration, **{k: v for k, v in values.items() if k not in levels}}
-        other = self._replace(calibration=calibration, dynamics=dynamics)._with_levels(levels)
-        del vars(other)["_original"]
-        return other
-
-    def _between(self, other: Self, share: float) -> StaticProblem:
-        """Return the static equations this far along the way from `other`."""
-        start, end = ({**x.calibration, **x._levels} for x in (other, self))
-        names = [x for x in (*self.parameters, *start, *end) if not Key.of(x).members]
-        ends = {x: (start.get(x, 0.0), end.get(x, 0.0)) for x in names if x not in self.variables}
-        values = {x: b + (1 - share) * np.nan_to_num(a - b) for x, (a, b) in ends.items()}
-        return self._at_point(values, self.dynamics)._statics
+        return search_steady_state(self)
 
     def _near(self, names: tuple[str, ...]) -> Self:
         """Return the model with `names`, and nothing else, at their values in the `_reference`."""

@@ -1,13 +1,13 @@
 """Check what a file has said, and make a model of it."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from dsgejax.errors import DsgeError, Location, listing
 from dsgejax.keys import Key, stderr_key
 from dsgejax.matlab.limits import Unknown
-from dsgejax.model.definition import Assignment, Dynamics, Equation
+from dsgejax.model.definition import Dynamics
 from dsgejax.model.formulas import Formulas, Later
 from dsgejax.model.steady_state.routine import Derivation
 from dsgejax.modfile import keywords, notes
@@ -97,9 +97,9 @@ class Assembly:
             )
         dynamic = tuple(each for each in equations if "static" not in each.tags)
         static = tuple(each for each in equations if "dynamic" not in each.tags)
-        self._check_equations(dynamic, static)
+        structure.check_equations(dynamic, static)
         lines = structure.steady_state_model
-        computed = self._computed_in_order(lines or ())
+        computed = structure.computed_in_order()
         return Dynamics(
             equations=dynamic,
             linear=structure.linear,
@@ -120,45 +120,6 @@ class Assembly:
             },
             observation_trends=self.estimation.trends,
         )
-
-    def _computed_in_order(self, lines: Sequence[Assignment]) -> set[str]:
-        """Return the names that steady_state_model assigns, each before it is used."""
-        computed: set[str] = set()
-        for line in lines:
-            for name in sorted(names_in(line.value) - computed):
-                if self._symbols.kinds.get(name) is Kind.VARIABLE:
-                    raise DsgeError(
-                        f"steady_state_model uses '{name}' before giving it a value.",
-                        f"Its lines run in order: put one for '{name}' above this one.",
-                        line.location,
-                    )
-            computed.add(line.name)
-        return computed
-
-    def _check_equations(self, dynamic: Sequence[Equation], static: Sequence[Equation]) -> None:
-        variables, location = self._symbols.of(Kind.VARIABLE), self._structure.model_location
-        used = names_in(*(each.residual for each in dynamic))
-        unused = [name for name in variables if name not in used]
-        absent = f" No equation uses {', '.join(unused[:10])}." if unused else ""
-        if len(dynamic) != len(variables):
-            remedy = (
-                "Add an equation, or remove a name from var. A shock belongs in varexo."
-                if len(dynamic) < len(variables)
-                else "Remove an equation, or declare with var the variable that it determines."
-            )
-            counts = f"{len(dynamic)} equation(s) for {len(variables)} endogenous variable(s)"
-            raise DsgeError(f"The model has {counts}.{absent}", remedy, location)
-        if unused:
-            remedy = "Add its equation, and look for one that repeats another."
-            raise DsgeError(absent.strip(), remedy, self._symbols.locations[unused[0]])
-        if len(static) != len(dynamic):
-            cause = "The numbers of [static] and [dynamic] equations differ."
-            raise DsgeError(cause, "Give each [dynamic] equation a [static] one.", location)
-        for name in sorted(names_in(*(each.residual for each in static)) | used):
-            if name not in self._symbols:
-                raise DsgeError(
-                    f"'{name}' has been removed, but is still used.", "Keep it.", location
-                )
 
     def _calibration(self) -> dict[str, float]:
         state, covariances = self._state, self._state.covariances

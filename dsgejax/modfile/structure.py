@@ -1,12 +1,12 @@
 """What holds throughout a file: its declarations, equations and `steady_state_model`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from lark import Tree
 
-from dsgejax.errors import Location
+from dsgejax.errors import DsgeError, Location
 from dsgejax.model.definition import Assignment, Equation, Label
 from dsgejax.model.symbolic.expression import Expression, Symbol
 from dsgejax.modfile import keywords
@@ -81,6 +81,46 @@ class Structure:
         if self._deflators or self._growth:
             residuals = detrend(residuals, self._deflators, self._growth, self._shifter)
         return [replace(e, residual=r) for e, r in zip(self._equations, residuals, strict=True)]
+
+    def computed_in_order(self) -> set[str]:
+        """Return the names that steady_state_model assigns, each before it is used."""
+        computed: set[str] = set()
+        for line in self.steady_state_model or ():
+            for name in sorted(names_in(line.value) - computed):
+                if self.symbols.kinds.get(name) is Kind.VARIABLE:
+                    raise DsgeError(
+                        f"steady_state_model uses '{name}' before giving it a value.",
+                        f"Its lines run in order: put one for '{name}' above this one.",
+                        line.location,
+                    )
+            computed.add(line.name)
+        return computed
+
+    def check_equations(self, dynamic: Sequence[Equation], static: Sequence[Equation]) -> None:
+        """Refuse equations that do not match the variables."""
+        variables, location = self.symbols.of(Kind.VARIABLE), self.model_location
+        used = names_in(*(each.residual for each in dynamic))
+        unused = [name for name in variables if name not in used]
+        absent = f" No equation uses {', '.join(unused[:10])}." if unused else ""
+        if len(dynamic) != len(variables):
+            remedy = (
+                "Add an equation, or remove a name from var. A shock belongs in varexo."
+                if len(dynamic) < len(variables)
+                else "Remove an equation, or declare with var the variable that it determines."
+            )
+            counts = f"{len(dynamic)} equation(s) for {len(variables)} endogenous variable(s)"
+            raise DsgeError(f"The model has {counts}.{absent}", remedy, location)
+        if unused:
+            remedy = "Add its equation, and look for one that repeats another."
+            raise DsgeError(absent.strip(), remedy, self.symbols.locations[unused[0]])
+        if len(static) != len(dynamic):
+            cause = "The numbers of [static] and [dynamic] equations differ."
+            raise DsgeError(cause, "Give each [dynamic] equation a [static] one.", location)
+        for name in sorted(names_in(*(each.residual for each in static)) | used):
+            if name not in self.symbols:
+                raise DsgeError(
+                    f"'{name}' has been removed, but is still used.", "Keep it.", location
+                )
 
     def _declare(self, keyword: str, head: Parsed) -> None:
         attributes, symbols = _parts(head)

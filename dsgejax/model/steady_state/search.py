@@ -116,7 +116,7 @@ def _attempts(problem: Problem, guess: Vector) -> Iterator[Vector]:
     if (point := _by_blocks(problem, guess, _hastily)) is not None:
         yield point
     other_signs = []
-    for end in _by_tearing(problem, guess) if len(guess) > 1 else ():
+    for end in _by_tearing(problem, guess) if len(guess) > _FEW else ():
         if (end * guess < 0).any():  # which is seldom the root that is meant
             other_signs.append(end)
         else:

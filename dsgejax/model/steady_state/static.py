@@ -176,8 +176,12 @@ class StaticProblem:
         """Yield the equations that tearing leaves, for its best choices and then for others."""
         own = self.at(self.graph, self.equations, self.unknowns, {})  # a graph to write in
         tearing, random = Tearing(own.graph, own.equations, own.unknowns), np.random.default_rng(0)
+        seen = set()
         for number, noise in enumerate(_TEARINGS):
             unknowns, equations, values = tearing.tear(random, noise, steep=number % 2 == 1)
+            if (key := tuple(equations)) in seen:
+                continue
+            seen.add(key)
             kept, rest = (
                 [*map(own.unknowns.index, unknowns)],
                 self.at(own.graph, equations, unknowns, {}),

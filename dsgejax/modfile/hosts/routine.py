@@ -85,8 +85,8 @@ class MatlabRoutine:
         found = session.call(flagged, definition.span, arguments, 2 + is_new)
         values.require_known(found[1 + is_new : 2 + is_new] if flagged.flag in host.last else [])
         shared = session.globals["M_"]
-        if not callable(values.first(shared).get("Sigma_e")):
-            raise ValueError("it changes M_.Sigma_e")
+        if not (isinstance(values.first(shared), dict) and callable(shared.get("Sigma_e"))):
+            raise ValueError("it changes M_.Sigma_e, or replaces M_")
         parameters = found[1] if is_new else values.field(shared, "params")
         return self._by_name(tuple(found), names.variables, "variable") | self._by_name(
             parameters, names.parameters, "parameter"
