@@ -179,7 +179,9 @@ def _num2cell(value: Value) -> np.ndarray:
     return cell(*map(tracing.simplest, array.reshape(-1, 1, 1))).reshape(array.shape)
 
 
-def _cell2mat(cells: np.ndarray) -> Value:
+def _cell2mat(cells: Value) -> Value:
+    if isinstance(cells, str):  # names(i, :), which is a cell since Dynare 4.6
+        return cells
     return values.concatenate([values.concatenate([*row], 1) for row in cells], 0)
 
 

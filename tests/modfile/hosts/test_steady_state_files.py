@@ -182,6 +182,22 @@ def test_gradients_through_solvers_match_finite_differences(computing):
     assert "callback" not in lowered
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "root"),
+    [
+        ("y = fsolve(@(x) a*x - b, 1);", lambda a, b: b / a),
+        ("y = lsqnonlin(@(x) [x^2 - b/a; x^4 - (b/a)^2], 1);", lambda a, b: (b / a) ** 0.5),
+        ("y = fminsearch(@(x) a*exp(x) - b*x, 1);", lambda a, b: jax.numpy.log(b / a)),
+    ],
+)
+def test_other_problems_compile(computing, code, root):
+    model, point = computing(code), np.array([0.7, 3.0])
+    found = jax.value_and_grad(lambda x: model.linearize(x, ("a", "b")).steady_state[0])(point)
+    expected = jax.value_and_grad(lambda x: root(*x))(point)
+    np.testing.assert_allclose(np.hstack(found), np.hstack(expected), 1e-9)
+
+
 @pytest.mark.parametrize(
     ("code", "line", "message"),
     [
