@@ -153,6 +153,14 @@ def _power(base: Value, exponent: Value) -> Value:
     return packed(reduce(_product, [factor] * abs(count), terms(np.eye(len(a)))))
 
 
+def _is_real(value: Value) -> Value:
+    return packed(condition(unary("~", FUNCTIONS["isnan"](value))), logical=True)
+
+
+def _norm(*arguments: Value) -> Value:
+    return functions.norm_by(FUNCTIONS, *arguments)
+
+
 def _reciprocal_condition(value: Value) -> Value:
     sizes = (FUNCTIONS["norm"](x, 1) for x in (value, FUNCTIONS["inv"](value)))
     return binary("/", 1.0, binary("*", *sizes))
@@ -228,7 +236,7 @@ FUNCTIONS: dict[str, Function] = {
     **{name: _elementwise(rule, logical=True) for name, rule in _TESTS.items()},
     "and": _BINARY["&"],
     "or": _BINARY["|"],
-    "isreal": lambda x: packed(condition(unary("~", FUNCTIONS["isnan"](x))), logical=True),
+    "isreal": _is_real,
     "max": _extreme("max"),
     "min": _extreme("min"),
     "any": _along(
@@ -245,7 +253,7 @@ FUNCTIONS: dict[str, Function] = {
     "trace": _on_terms(np.trace),
     "kron": _on_terms(functions.kronecker),
     "polyval": _on_terms(functions.polynomial),
-    "norm": lambda *arguments: functions.norm_by(FUNCTIONS, *arguments),
+    "norm": _norm,
     "rcond": _reciprocal_condition,
     "linspace": _evenly_spaced,
     "det": _on_terms(lambda a: _eliminated(a, a[:, :0])[0]),

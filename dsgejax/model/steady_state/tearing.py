@@ -63,10 +63,8 @@ class Tearing:
             ready = [x for x in self._solutions if x.row in left and x.unknown not in values]
             ready = [x for x in ready if steep or not x.is_steep]
             chains = [self._chain(ready, {*values, x}) for x in free]
-            merits = [len(chain) + 1 for chain in chains] * np.exp(
-                noise * random.normal(size=len(free))
-            )
-            best = int(np.argmax(merits))
+            luck = np.exp(noise * random.normal(size=len(free)))
+            best = int(np.argmax(luck * [len(chain) + 1 for chain in chains]))
             torn.append(free[best])
             values[free[best]] = free[best]
             for row, unknown, value, *_ in chains[best]:
@@ -76,7 +74,7 @@ class Tearing:
         return Torn(torn, equations, [values[x] for x in self._unknowns])
 
     def _chain(self, solutions: list[_Solution], known: set[Node]) -> list[_Solution]:
-        chain, rows = [], set()
+        chain, rows = list[_Solution](), set[int]()
         while True:
             count = len(chain)
             for each in solutions:
