@@ -127,7 +127,7 @@ def _estimate(
         names=names,
         draws=draws,
         stats=stats,
-        modes=modes,
+        modes=tuple(map(posterior._with_whole_prior, modes)),
         evidence=found,
         settings=context.settings,
         warnings=context.warnings,

@@ -1,6 +1,6 @@
 """The static equations of a model, and how their root is found for each kind of model."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
@@ -10,16 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from dsgejax.model.steady_state.balance import Balance
 from dsgejax.model.steady_state.expansion import Expansion
+from dsgejax.model.steady_state.methods import Reduction
 from dsgejax.model.steady_state.newton import Start, find_root, scaled_inverse
 from dsgejax.model.steady_state.scales import Local
 from dsgejax.model.steady_state.search import Outcome, search, solve_linear
-from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients
+from dsgejax.model.steady_state.tearing import Tearing
+from dsgejax.model.symbolic.calculus import STEPS, Gradient, gradients, term_sizes
 from dsgejax.model.symbolic.graph import ZERO, Evaluator, Graph, Node
 from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.types import Theta, Vector
 
 Solver = Callable[[Float[Array, " free"]], Float[Array, " unknown"]]
+_TEARINGS = (0.0, 0.0, 0.5, 0.5, 0.5, 0.5, 1.0, 1.0)  # how much chance there is in each
 
 
 class Sizes(NamedTuple):
@@ -48,6 +52,37 @@ class StaticProblem:
     ) -> None:
         self.graph, self.equations, self.unknowns = graph, list(equations), list(unknowns)
         self._make_sizes = sizes
+
+    @classmethod
+    def of(
+        cls, graph: Graph, equations: Sequence[Node], unknowns: Sequence[Node]
+    ) -> "StaticProblem":
+        """Return the problem, with the sizes of the terms as they are in `graph`."""
+
+        def sizes() -> Sizes:
+            rows = enumerate(problem.gradients)
+            slopes = {(i, j): node for i, row in rows for j, node in row.items()}
+            found = zip(slopes, term_sizes(graph, list(slopes.values())), strict=True)
+            return Sizes.of(term_sizes(graph, equations), found)
+
+        return (problem := cls(graph, equations, unknowns, sizes))
+
+    @classmethod
+    def at(
+        cls,
+        source: Graph,
+        equations: Sequence[Node],
+        unknowns: Sequence[Node],
+        point: Mapping[Node, float],
+    ) -> "StaticProblem":
+        """Return the problem in a graph of its own, with all other leaves fixed at `point`."""
+        graph = Graph()
+        leaves = {node: graph.leaf(index) for index, node in enumerate(unknowns)}
+
+        def substitute(key: Any) -> Node:
+            return leaves.get(node := source.leaf(key)) or graph.constant(point[node])
+
+        return cls.of(graph, graph.adopt(source, equations, substitute), list(leaves.values()))
 
     @cached_property
     def gradients(self) -> list[Gradient]:
@@ -133,6 +168,25 @@ class StaticProblem:
         for rows, columns in _block_triangular(self._matrix != ZERO):
             known = {key: point[i] for key, i in index.items()}
             yield columns, self._block(rows, columns, known)
+
+    def balanced(self, guess: Vector) -> Iterator[Vector]:
+        yield from Balance(self.graph, self.equations, self.unknowns).ends(guess)
+
+    def reductions(self) -> Iterator[Reduction]:
+        """Yield the equations that tearing leaves, for its best choices and then for others."""
+        own = self.at(self.graph, self.equations, self.unknowns, {})  # a graph to write in
+        tearing, random = Tearing(own.graph, own.equations, own.unknowns), np.random.default_rng(0)
+        seen = set()
+        for number, noise in enumerate(_TEARINGS):
+            unknowns, equations, values = tearing.tear(random, noise, steep=number % 2 == 1)
+            if (key := tuple(equations)) in seen:
+                continue
+            seen.add(key)
+            kept, rest = (
+                [*map(own.unknowns.index, unknowns)],
+                self.at(own.graph, equations, unknowns, {}),
+            )
+            yield Reduction(kept, rest, own.graph.evaluator(unknowns, values))
 
     def _block(
         self, rows: list[int], columns: list[int], known: dict[Any, float]
