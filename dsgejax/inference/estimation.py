@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from dsgejax.arguments import unused
-from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import evidence, inputs
-from dsgejax.inference.checks import preflight
+from dsgejax.inference.checks import mode_file_point, preflight
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.result import STORE, Result
@@ -144,9 +143,7 @@ def starting_point(posterior: Posterior) -> Vector:
     if (file := posterior.options.mode_file) is None:
         return initial
     try:
-        stored = read_mode_file(file, posterior.names, observables=posterior.model.observables)
-        kept = {name: value for name, value in stored.items() if name not in posterior.chosen}
-        return np.asarray(posterior.pack(kept))
+        return np.asarray(mode_file_point(posterior, file))
     except DsgeError as error:
         warn(f"The search starts from the initial values, not the mode file. {error}")
         return initial

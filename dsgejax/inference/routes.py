@@ -22,7 +22,7 @@ from dsgejax.sampling.search.modes import Mode, find_modes
 from dsgejax.sampling.search.peaks import Peaks
 from dsgejax.sampling.smc.peak_start import mixture_of, peak_mixture
 from dsgejax.sampling.smc.tempering import Tempering
-from dsgejax.sampling.target import Target, constrain, constrain_draws, effort_at
+from dsgejax.sampling.target import Target, constrain_draws
 from dsgejax.types import Theta
 
 # Under "smc-modes", searches for peaks from prior draws, for each of `starts`.
@@ -88,8 +88,7 @@ class Route:
         return Sampled(drawn, modes, self._evidence(drawn) | found)
 
     def _by_default(self, run: AutomaticRun, peaks: Peaks) -> Sampled:
-        best = constrain(self.target.prior, peaks.all[peaks.heaviest()[0]].position)
-        self.target = self.target.within(effort_at(self.target, np.asarray(best)))
+        self.target = peaks.target_at_peaks()
         latest: list[tuple[Drawn, dict[str, Evidence]]] = []
 
         def doubt(drawn: Drawn) -> str:

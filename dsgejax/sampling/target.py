@@ -114,8 +114,8 @@ def status_of(target: Target, theta: Theta) -> int:
 
 def effort_at(target: Target, theta: Theta) -> Effort:
     """Return the least effort that decides the likelihood at `theta`."""
-    effort = Effort.LEAST
-    while (status := status_of(target.within(effort, effort), theta)) < 0:
+    effort = least = target.efforts[0]
+    while (status := status_of(target.within(least, effort), theta)) < 0:
         effort = Effort(-status)
     return effort
 

@@ -49,7 +49,8 @@ class Weighing:
             seed = member.own_seed
             goal = diagnostics.Goal(how.ess, max_r_hat(how.ess))
             run = AutomaticRun(how.chains, seed=seed, goal=goal, most=how.max_draws)
-            roamed = run.sample(target, explore(target, initial, max(how.starts, _STARTS), seed))
+            peaks = explore(target, initial, max(how.starts, _STARTS), seed)
+            roamed = run.sample(peaks.target_at_peaks(), peaks)
             draws, stats = (
                 constrain_draws(target.prior, roamed.drawn.positions)[0],
                 roamed.drawn.stats,

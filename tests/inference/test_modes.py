@@ -105,8 +105,7 @@ def scores_of(result):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sampler", "draws"), [("auto", None), ("smc", 320), ("smc-modes", 320)])
-def test_errors_are_as_large_as_they_are_said_to_be(sampler, draws):
-    runs = (quietly(twins.posterior(), sampler=sampler, seed=i, draws=draws) for i in range(50))
+def test_errors_are_as_large_as_they_are_said_to_be():
+    runs = (quietly(twins.posterior(), seed=seed) for seed in range(50))
     spreads = (pd.DataFrame(map(scores_of, runs)) ** 2).mean() ** 0.5
     assert spreads.between(0.8, 1.2).all(), spreads

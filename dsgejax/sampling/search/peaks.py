@@ -25,7 +25,13 @@ from dsgejax.sampling.search.curvature import (
 from dsgejax.sampling.search.lbfgs import Summit, climb
 from dsgejax.sampling.search.starts import Ranges, far_off
 from dsgejax.sampling.search.walls import Wall, climb_along_walls, with_barrier
-from dsgejax.sampling.target import Target, constrain, evaluate_unconstrained, unconstrain
+from dsgejax.sampling.target import (
+    Target,
+    constrain,
+    effort_at,
+    evaluate_unconstrained,
+    unconstrain,
+)
 from dsgejax.types import Mask, Square, Theta, Vector
 
 # Given a peak's parameters: pairs of a parameter's index and a value at which to hold it.
@@ -38,6 +44,7 @@ _PARENT_GAP, _KEPT_GAP = 4.0, 12.0
 _TALLEST_SPIKE = 8.0
 # A probe within this many standard deviations of its peak would only slide back.
 _NEAR = 2.0
+_HEAVY_GAP = 2.0
 # What a climb may leave to gain: at first, and once it has proved new.
 _ROUGH, _FINE = 1e-2, 1e-5
 
@@ -153,6 +160,12 @@ class Peaks:
         """Return the numbers of the peaks within `gap` of the largest log mass, in that order."""
         masses = np.array([peak.log_mass for peak in self.all])
         return [int(k) for k in np.argsort(-masses) if masses[k] >= masses.max() - gap]
+
+    def target_at_peaks(self) -> Target:
+        """Return the target whose first program is one that suffices at the heavy peaks."""
+        target = self._target
+        thetas = (constrain(target.prior, self.all[k].position) for k in self.heaviest(_HEAVY_GAP))
+        return target.within(max(effort_at(target, np.asarray(theta)) for theta in thetas))
 
     def describe(self) -> str:
         if self.searches == 1:

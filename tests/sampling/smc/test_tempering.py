@@ -119,3 +119,13 @@ def test_estimate_by_smc_matches_the_exact_posterior():
     assert found.value == pytest.approx(by_quadrature(), abs=4 * found.standard_error)
     first = result.draws[0, 0]
     assert result.stats["lp"][0, 0] == pytest.approx(float(ar.posterior().log_posterior(first)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("from_peaks", [False, True])
+def test_the_error_of_the_evidence_is_as_large_as_it_is_said_to_be(from_peaks):
+    target = two_modes.target()
+    peaks = peak_mixture(target, [], 24, 0) if from_peaks else None
+    runs = [Tempering(seed=seed, peaks=peaks).sample(target) for seed in range(50)]
+    scores = [(run.log_evidence - two_modes.exact()[0]) / run.standard_error for run in runs]
+    assert 0.8 < np.sqrt(np.mean(np.square(scores))) < 1.2
