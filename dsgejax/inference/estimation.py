@@ -115,7 +115,7 @@ def _estimate(
     if sampling:
         spare_thread(diagnostics.load_arviz_stats).start()
         drawn, modes, found = route.sample()
-        draws, log_jacobian = constrain_draws(target.prior, drawn.positions)
+        draws, log_jacobian = constrain_draws(route.target.prior, drawn.positions)
         stats = drawn.stats | {"lp": drawn.log_density - log_jacobian}
         tell(diagnostics.convergence_problems(diagnostics.summarize(draws, names), stats))
         tell(weights.problems(modes, settings.sampler))

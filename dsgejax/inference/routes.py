@@ -10,10 +10,12 @@ from dsgejax.errors import DsgeError
 from dsgejax.inference import evidence
 from dsgejax.inference.evidence import Evidence
 from dsgejax.inference.settings import Settings
+from dsgejax.keys import Key
 from dsgejax.runs.checkpoints import Checkpoints
 from dsgejax.runs.progress import Progress
 from dsgejax.sampling import diagnostics, weights
 from dsgejax.sampling.drawing import run_chains, run_particles
+from dsgejax.sampling.folding import folded
 from dsgejax.sampling.mcmc.automatic import AutomaticRun, Roamed
 from dsgejax.sampling.mcmc.charts import MOST_CHARTS, Atlas, Chart
 from dsgejax.sampling.mcmc.unimodal import Drawn, Run
@@ -29,6 +31,7 @@ from dsgejax.types import Theta
 _SEARCHES = 6
 # Without priors, searches that disagree are repeated from this many times as many points.
 _WIDER = 6
+_MOST_MODES = 32
 
 
 class Sampled(NamedTuple):
@@ -41,19 +44,21 @@ class Sampled(NamedTuple):
 class Route:
     """A search for the modes, and then the draws. `notes` say what was done and why."""
 
-    target: Target
+    own: Target  # whose modes are reported
     settings: Settings
     checkpoints: Checkpoints
     progress: Progress
     notes: list[str] = field(default_factory=list)
+    target: Target = field(init=False)  # what is sampled
     _peaks: Peaks | None = None
     _owners: dict[int, int] = field(default_factory=dict)  # the mode of each peak
     _modes: tuple[Mode, ...] = ()
 
     def search(self, initial: Theta) -> tuple[Mode, ...]:
         starts, seed = self.settings.starts, self.settings.seed
-        automatic = self.settings.sampler == "auto"
+        automatic, self.target = self.settings.sampler == "auto", self.own
         if automatic and self.target.prior.is_proper:
+            initial = self._fold_signs(initial)
             self._peaks = peaks = explore(self.target, initial, starts, seed)
             self._name_modes(peaks)
             self.notes.append(peaks.describe())
@@ -87,8 +92,30 @@ class Route:
             drawn, modes = self._weighed(drawn, charts, [chart.peak for chart in charts])
         return Sampled(drawn, modes, self._evidence(drawn) | found)
 
+    def _fold_signs(self, initial: Theta) -> Theta:
+        """Sample the absolute value of each standard deviation whose prior allows both signs."""
+        prior = self.own.prior
+        signed = {
+            name: (0.0, upper)
+            for name, (lower, upper) in prior.bounds.items()
+            if Key.of(name).kind == "stderr" and 0 < -lower <= upper and prior.is_independent
+        }
+        mask = np.isin(prior.names, list(signed))
+        if signed:
+            self.target = folded(self.own, mask, prior.with_bounds(signed))
+            self.notes.append(
+                f"The sign of {'; '.join(signed)} has no effect. Draws are absolute values, and "
+                "the evidence from them counts both signs."
+            )
+        return np.where(mask, np.abs(initial), initial)
+
     def _by_default(self, run: AutomaticRun, peaks: Peaks) -> Sampled:
-        self.target = peaks.target_at_peaks()
+        self.target, known = peaks.target_at_peaks(), peaks.heaviest()
+        if (
+            softmax([peaks.all[k].log_mass for k in known])[MOST_CHARTS:].sum()
+            > diagnostics.LEAST_MODE
+        ):
+            return self._crowded(peaks, known[:_MOST_MODES])
         latest: list[tuple[Drawn, dict[str, Evidence]]] = []
 
         def doubt(drawn: Drawn) -> str:
@@ -108,6 +135,15 @@ class Route:
         )
         stats = {name: each for name, each in drawn.stats.items() if name != "peak"}
         return Sampled(drawn._replace(stats=stats | {"mode": of_draws}), modes, found)
+
+    def _crowded(self, peaks: Peaks, numbers: list[int]) -> Sampled:
+        self.notes.append("That is too many to jump between, so the draws are from tempering.")
+        self._name_modes(peaks, numbers)
+        particles = self.settings.chains * (self.settings.draws or 0) or Tempering.particles
+        drawn, found = self._temper(Tempering(particles, self.settings.seed))
+        charts = [Chart.at(peaks.all[k], 1.0, k) for k in numbers]
+        drawn, modes = self._weighed(drawn, charts, [self._owners[k] for k in numbers])
+        return Sampled(drawn, modes, self._evidence(drawn) | found)
 
     def _rescue(self, roamed: Roamed, owners: list[int]) -> Sampled | None:
         """Turn to tempering, and return its draws unless they are no better."""
@@ -158,5 +194,5 @@ class Route:
         if wanted is None or not self._owners.keys() >= set(wanted):
             numbers = list(dict.fromkeys([*(wanted or []), *peaks.heaviest()[:MOST_CHARTS]]))
             counts = [peaks.found[k] for k in numbers]
-            self._modes, owners = modes_of(self.target, [peaks.all[k] for k in numbers], counts)
+            self._modes, owners = modes_of(self.own, list(map(peaks.theta, numbers)), counts)
             self._owners = dict(zip(numbers, owners, strict=True))

@@ -3,19 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from dsgejax.priors import Prior
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.batched.member import Member, size, take
+from dsgejax.sampling.folding import folded
 from dsgejax.sampling.mcmc.automatic import AutomaticRun
 from dsgejax.sampling.search.exploration import explore
-from dsgejax.sampling.target import Graded, Likelihood, Target, constrain_draws, evaluate
-from dsgejax.status import Effort
+from dsgejax.sampling.target import constrain_draws, evaluate
 from dsgejax.studies.estimators import Fields, Method, Outcome, by_field, max_r_hat, summarised
-from dsgejax.types import Draws, Mask, Theta, ValueAndStatus
+from dsgejax.types import Draws
 
 _STARTS = 4
 
@@ -39,8 +36,7 @@ class Weighing:
     def _estimate(self, member: Member) -> tuple[dict[str, Any], Draws]:
         how, target, initial = self.how, member.target, np.asarray(member.initial)
         if np.any(member.signed):
-            given = target.observations, target.prior, member.signed
-            target = Target(_Folded(target.likelihood), given, target.prior)
+            target = folded(target, np.asarray(member.signed), target.prior)
             initial = np.where(member.signed, np.abs(initial), initial)
         draws = np.zeros((how.chains, 0, len(initial)))
         row = {"divergences": 0, "missed_modes": 0, "outcome": Outcome.FAILED, "evaluations": 0}
@@ -63,26 +59,3 @@ class Weighing:
             }
         judged = {"ess_bulk": diagnostics.ess(draws), "r_hat": diagnostics.r_hat(draws)}
         return summarised(draws, how.keep) | judged | row, draws
-
-
-@dataclass(frozen=True)
-class _Folded:
-    """Signed parameters keep to the positive side, and take the prior mass of the other along."""
-
-    likelihood: Likelihood[Any]
-
-    def __call__(self, theta: Theta, given: tuple[Any, Prior, Mask]) -> ValueAndStatus:
-        return self.using(Effort.FULL, theta, given)
-
-    def using(
-        self, effort: Effort, theta: Theta, given: tuple[Any, Prior, Mask], rough: bool = False
-    ) -> ValueAndStatus:
-        (data, prior, signed), inner = given, self.likelihood
-        value, status = (
-            inner.using(effort, theta, data, rough)
-            if isinstance(inner, Graded)
-            else inner(theta, data)
-        )
-        odds = prior.log_probs(jnp.where(signed, -theta, theta)) - prior.log_probs(theta)
-        value += jnp.where(signed, jax.nn.softplus(odds), 0).sum()
-        return jnp.where((signed & (theta < 0)).any(), -jnp.inf, value), status

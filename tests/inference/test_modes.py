@@ -12,6 +12,7 @@ import dsgejax
 from dsgejax import DsgeWarning
 from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc import automatic, roaming
+from tests.inference import autoregression as ar
 from tests.inference import twins
 
 
@@ -109,3 +110,28 @@ def test_errors_are_as_large_as_they_are_said_to_be():
     runs = (quietly(twins.posterior(), seed=seed) for seed in range(50))
     spreads = (pd.DataFrame(map(scores_of, runs)) ** 2).mean() ** 0.5
     assert spreads.between(0.8, 1.2).all(), spreads
+
+
+def test_a_standard_deviation_of_either_sign_is_drawn_by_its_size():
+    prior = dsgejax.priors.normal(-0.3, 1)
+    result = quietly(ar.posterior().replace(priors={"stderr e": prior}), starts=2, draws=300)
+    sigma, rho = np.meshgrid(np.arange(-4.995, 5, 0.01), np.arange(0.0025, 1, 0.005))
+    log_prior = scipy.stats.norm.logpdf(sigma, -0.3) + scipy.stats.beta.logpdf(rho, 2.625, 2.625)
+    density = np.exp(ar.log_likelihood(sigma, rho, ar.simulate()) + log_prior) * 0.01 * 0.005
+    bridge, size = result.evidence["bridge"], (density * abs(sigma)).sum() / density.sum()
+    assert bridge.value == pytest.approx(np.log(density.sum()), abs=4 * bridge.standard_error)
+    assert result["stderr e"].mean() == pytest.approx(size, rel=0.03)
+    assert len(result.modes) == 1
+
+
+@pytest.mark.slow
+def test_more_modes_than_charts_are_left_to_tempering():
+    model = dsgejax.parse_model("""
+        @#for i in 1:4
+        var y@{i}; varexo e@{i}; parameters s@{i}; model(linear); y@{i} = s@{i}*e@{i}; end;
+        shocks; var e@{i} = 1; end; estimated_params; s@{i}, 1, normal_pdf, 0, 1; end;
+        @#endfor
+        varobs y1 y2 y3 y4;""")
+    result = quietly(dsgejax.Posterior(model, np.random.default_rng(0).normal(size=(50, 4))))
+    assert "from tempering" in result.notes[-1]
+    np.testing.assert_allclose((result.draws > 0).mean(axis=(0, 1)), 0.5, atol=0.12)

@@ -27,7 +27,7 @@ from dsgejax.sampling.mcmc.kernels import SAMPLERS
 from dsgejax.sampling.mcmc.multimodal import MultimodalRun
 from dsgejax.sampling.search.exploration import modes_of
 from dsgejax.sampling.search.peaks import find_peaks
-from dsgejax.sampling.target import constrain_draws, status_of
+from dsgejax.sampling.target import constrain, constrain_draws, status_of
 from dsgejax.types import Draws, Mask, Vector
 
 # Probes for other peaks shrink or magnify a standard deviation by this factor, and let a
@@ -95,7 +95,8 @@ def _estimate(
     with progress.stage("Finding peaks"):
         probes = partial(_probes, posterior, scales)
         peaks = find_peaks(target, [np.asarray(posterior.initial)], probes, signed)
-        modes = modes_of(target, peaks[: 2 * MOST_CHARTS], [1] * len(peaks))[0]
+        tops = [np.asarray(constrain(prior, peak.position)) for peak in peaks[: 2 * MOST_CHARTS]]
+        modes = modes_of(target, tops, [1] * len(tops))[0]
         compiling.join()
     drawn = run.sample(target, peaks, signed, context.checkpoints, progress)
     with_signs, log_jacobian = constrain_draws(prior, drawn.positions)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from dsgejax.sampling.folding import log_mirror_gain
 from dsgejax.sampling.target import Target
 from dsgejax.types import Vector
 
@@ -45,9 +46,7 @@ class Member(NamedTuple):
         prior = self.target.prior
         value, status = self.log_posterior(position)
         value += prior.log_jacobian(position)
-        theta = prior.constrain(position)
-        odds = prior.log_probs(jnp.where(self.signed, -theta, theta)) - prior.log_probs(theta)
-        return value + jnp.where(self.signed, jax.nn.softplus(odds), 0).sum(), status
+        return value + log_mirror_gain(prior, prior.constrain(position), self.signed), status
 
     def log_posterior(self, position: Vector) -> tuple[Float[Array, ""], Int[Array, ""]]:
         """Return the log of likelihood times prior in the model's own units, and the status."""

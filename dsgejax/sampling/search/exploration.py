@@ -7,8 +7,8 @@ import numpy as np
 
 from dsgejax.runs.threads import map_on_cores
 from dsgejax.sampling.search.modes import Mode, find_modes, is_at, random_starts
-from dsgejax.sampling.search.peaks import Peak, Peaks
-from dsgejax.sampling.target import Target, constrain, evaluate_many, prior_draws
+from dsgejax.sampling.search.peaks import Peaks
+from dsgejax.sampling.target import Target, evaluate_many, prior_draws
 from dsgejax.status import Effort
 from dsgejax.types import Mask, Theta
 
@@ -48,10 +48,9 @@ def explore(
 
 
 def modes_of(
-    target: Target, peaks: Sequence[Peak], found: Sequence[int]
+    target: Target, starts: Sequence[Theta], found: Sequence[int]
 ) -> tuple[tuple[Mode, ...], list[int]]:
-    """Return the modes in the model's own units, highest first, and to which each peak leads."""
-    starts = [np.asarray(constrain(target.prior, peak.position)) for peak in peaks]
+    """Return the modes in the model's own units, highest first, and to which each start leads."""
     ends = map_on_cores(lambda theta: find_modes(target, theta, 1, 0)[0], starts)
     modes, owners = list[Mode](), [0] * len(ends)
     for k in np.argsort([-mode.log_posterior for mode in ends], kind="stable").tolist():

@@ -46,7 +46,7 @@ _TALLEST_SPIKE = 8.0
 _NEAR = 2.0
 _HEAVY_GAP = 2.0
 # What a climb may leave to gain: at first, and once it has proved new.
-_ROUGH, _FINE = 1e-2, 1e-5
+_ROUGH, _FINE = 1e-2, 1e-8
 
 
 class Peak(NamedTuple):
@@ -163,9 +163,11 @@ class Peaks:
 
     def target_at_peaks(self) -> Target:
         """Return the target whose first program is one that suffices at the heavy peaks."""
-        target = self._target
-        thetas = (constrain(target.prior, self.all[k].position) for k in self.heaviest(_HEAVY_GAP))
-        return target.within(max(effort_at(target, np.asarray(theta)) for theta in thetas))
+        efforts = (effort_at(self._target, self.theta(k)) for k in self.heaviest(_HEAVY_GAP))
+        return self._target.within(max(efforts))
+
+    def theta(self, number: int) -> Theta:
+        return np.asarray(constrain(self._target.prior, self.all[number].position))
 
     def describe(self) -> str:
         if self.searches == 1:
