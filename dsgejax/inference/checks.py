@@ -13,14 +13,16 @@ from dsgejax.data import read_mode_file
 from dsgejax.errors import DsgeError
 from dsgejax.inference.posterior import Posterior
 from dsgejax.linalg import UNIT_ROOT_TOLERANCE
+from dsgejax.sampling.target import evaluate_many, prior_draws
 from dsgejax.statespace import StateSpace
 from dsgejax.statespace.sizes import generic_response, in_own_units, reciprocal
-from dsgejax.status import Status
+from dsgejax.status import Effort, Status
 from dsgejax.types import Theta
 
 # Data are far from the model beyond this ratio of standard deviations, or this many of them.
 _FAR_SCALE, _FAR_MEAN = 20.0, 3.0
 _RANK_TOLERANCE = 1e-10
+_LARGE, _TRIED, _OFTEN = 80, 32, 0.1  # variables, draws from the prior, and a share of those
 
 
 def preflight(
@@ -81,6 +83,26 @@ def check_prior(posterior: Posterior, theta: Theta) -> None:
                 "Move the initial value inside, or widen the prior.",
                 each.location,
             )
+
+
+def slow_steady_states(posterior: Posterior) -> list[str]:
+    """Warn if a large model often has no steady state: each search that fails takes long."""
+    model = posterior.model
+    if (
+        not posterior.prior.is_proper
+        or len(model.rows) < _LARGE
+        or getattr(model, "_is_given", True)
+    ):
+        return []
+    draws = prior_draws(np.random.default_rng(0), posterior.prior, _TRIED)
+    statuses = evaluate_many(posterior.target.within(Effort.LEAST, Effort.LEAST), draws)[1]
+    if (failures := int((statuses == Status.NO_STEADY_STATE).sum())) < _OFTEN * _TRIED:
+        return []
+    return [
+        f"The numerical search found no steady state at {failures} of {_TRIED} prior draws. "
+        "Each failure costs as much as many likelihoods, so this estimation may take hours. Give "
+        "a steady_state_model block, or calibrate the parameters that move the steady state."
+    ]
 
 
 def check_data(posterior: Posterior, theta: Theta) -> list[str]:

@@ -11,7 +11,7 @@ import xarray as xr
 from dsgejax.arguments import unused
 from dsgejax.errors import DsgeError, warn
 from dsgejax.inference import evidence, inputs
-from dsgejax.inference.checks import mode_file_point, preflight
+from dsgejax.inference.checks import mode_file_point, preflight, slow_steady_states
 from dsgejax.inference.posterior import Posterior
 from dsgejax.inference.prior_mass import prior_mass
 from dsgejax.inference.result import STORE, Result
@@ -103,6 +103,7 @@ def _estimate(
         tell(
             preflight(posterior, initial, status_at=partial(status_of, target), meanwhile=compiling)
         )
+        tell(slow_steady_states(posterior))
     route = Route(target, settings, context.checkpoints, progress)
     with progress.stage("Finding modes"):
         modes = route.search(initial)

@@ -63,7 +63,7 @@ def test_estimate_writes_a_new_folder_and_keeps_an_old_one(tmp_path, capsys):
     command = "estimate ar.mod --data y.csv --sampler rwmh --chains 2 --starts 1 --json"
     found = json.loads(run(command, capsys).out)
     assert set(found["parameters"]["rho"]) == {
-        *("mean", "sd", "median", "q05", "q95", "ess_bulk", "r_hat")
+        *("mean", "sd", "median", "q05", "q95", "ess_bulk", "r_hat", "hpd_low", "hpd_high")
     }
     mean, sd = ar.exact_moments()
     assert found["parameters"]["rho"]["mean"] == pytest.approx(mean[1], abs=sd[1] / 5)

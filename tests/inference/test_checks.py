@@ -50,3 +50,14 @@ def test_singularity_names_the_tied_observables_unless_they_never_overlap():
     data[8:, 0] = data[:10, 1] = np.nan
     posterior = dsgejax.Posterior(model, data)
     assert checks.check_data(posterior, posterior.initial) == []
+
+
+def test_a_large_model_that_often_lacks_a_steady_state_is_said_to_be_slow(monkeypatch):
+    monkeypatch.setattr(checks, "_LARGE", 1)
+    model = dsgejax.parse_model("""var y; varexo e; parameters a; a = 1;
+        model; y + exp(-y) = 2*a + e; end; initval; y = 2; end; shocks; var e = 1; end;
+        varobs y; estimated_params; a, 1, normal_pdf, 0.6, 0.3; end;""")
+    posterior = dsgejax.Posterior(model, np.ones((3, 1)))
+    (said,) = checks.slow_steady_states(posterior)
+    assert "steady_state_model" in said
+    assert not checks.slow_steady_states(posterior.replace(bounds={"a": (0.7, 2)}))

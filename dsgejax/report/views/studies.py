@@ -33,7 +33,7 @@ def _outcomes(study: Study) -> Iterator[Block]:
     yield Table(
         "outcomes", "Estimations by prior and outcome", study.outcomes().join(study.troubles())
     )
-    if len(study.problems()):
+    if (study.results["outcome"] != "converged").any():
         caption = "Those that did not converge, or failed"
         yield Table(
             "problems", caption, study.problems(), SUMMARY_FORMATS, brief_rows=_BRIEF_PROBLEMS
