@@ -78,7 +78,7 @@ def ranks_of_the_truth(number):
     rng = np.random.default_rng([5, number])
     phi = twins.PHI.isf(rng.random() * twins.PHI.sf(1))
     truth = twins.SCALE.rvs(random_state=rng), twins.THETA.rvs(random_state=rng), phi
-    posterior = twins.posterior().replace(data=twins.simulate(rng, *truth))
+    posterior = twins.posterior().replace(data=twins.simulate(rng, *truth, periods=32))
     result = quietly(posterior, seed=number, evidence=False)
     return *(result.spaced_draws(99) < truth).sum(axis=0), result.converged, len(result.modes)
 

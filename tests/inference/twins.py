@@ -30,9 +30,9 @@ def model():
     return dsgejax.parse_model(TEXT)
 
 
-def simulate(rng, scale=1.0, theta=0.35, phi=1.005):
-    e, r = scale * rng.normal(size=PERIODS + 1), [rng.normal() / 0.6]
-    for u in rng.normal(size=PERIODS - 1):
+def simulate(rng, scale=1.0, theta=0.35, phi=1.005, periods=PERIODS):
+    e, r = scale * rng.normal(size=periods + 1), [rng.normal() / 0.6]
+    for u in rng.normal(size=periods - 1):
         r.append(0.8 * r[-1] + u)
     return {"y": e[1:] + theta * e[:-1], "p": np.array(r) / (phi - 0.8)}
 
