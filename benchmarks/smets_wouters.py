@@ -13,9 +13,11 @@ from benchmarks.baseline import Baseline
 from benchmarks.printing import print_table
 from benchmarks.timing import compiled, seconds_per_call
 from dsgejax.sampling import diagnostics
+from dsgejax.sampling.mcmc.automatic import AutomaticRun
 from dsgejax.sampling.mcmc.chains import Chains
 from dsgejax.sampling.mcmc.kernels import SAMPLERS, Point, random_walk_kernel
 from dsgejax.sampling.mcmc.unimodal import Run, scatter_starts
+from dsgejax.sampling.search.exploration import explore
 from dsgejax.sampling.search.modes import find_modes
 from dsgejax.sampling.search.peaks import nearest_peak
 from dsgejax.sampling.target import constrain_draws, evaluate, evaluate_unconstrained
@@ -57,7 +59,8 @@ def main(nuts_draws, random_walk_draws):
         return
 
     first_four = jax.tree.map(lambda leaf: leaf[:4], starts)
-    rates = {"NUTS": time_nuts(target, first_four, covariance, nuts_draws)}
+    rates = {"default": time_default(target, mode.theta, nuts_draws)}
+    rates["NUTS"] = time_nuts(target, first_four, covariance, nuts_draws)
     yield_per_draw, own_per_draw = time_random_walk(target, mode, proposal, random_walk_draws)
     rates["random walk, dsgejax"] = yield_per_draw / own_per_draw
     if has_dynare:
@@ -65,7 +68,7 @@ def main(nuts_draws, random_walk_draws):
         rates["random walk, Dynare"] = yield_per_draw / per_draw
     reference = list(rates.values())[-1]
     print_table(
-        "Bulk ESS of the worst parameter per CPU second, warm-up included for NUTS alone",
+        "Bulk ESS of the worst parameter per CPU second, warm-up included but for the random walk",
         ["sampler", "ESS / s", "ratio"],
         [(name, f"{rate:.3f}", f"{rate / reference:.0f}") for name, rate in rates.items()],
     )
@@ -89,6 +92,19 @@ def time_likelihoods(posterior, points):
     return seconds, compiling
 
 
+def time_default(target, theta, draws):
+    peaks = explore(target, theta, starts=1, seed=0)
+    AutomaticRun(draws=1, warmup=0).sample(target, peaks)
+    start = time.process_time()
+    positions, _, stats = AutomaticRun(draws=draws).sample(target, peaks).drawn
+    seconds, worst = time.process_time() - start, diagnostics.ess(positions).min()
+    print(
+        f"\nDefault: 4 x {draws} draws in {seconds:.1f} s, {stats['n_steps'].mean():.1f} steps a "
+        f"draw, worst ESS {worst:.0f}."
+    )
+    return worst / seconds
+
+
 def time_nuts(target, starts, covariance, draws):
     run = Run(SAMPLERS["nuts"], draws=draws)
     start = time.process_time()
@@ -98,7 +114,7 @@ def time_nuts(target, starts, covariance, draws):
     seconds = time.process_time() - compiled_at
     worst = diagnostics.ess(positions).min()
     print(
-        f"\nNUTS: 4 x {draws} draws in {seconds:.1f} s after {compiled_at - start:.1f} s of "
+        f"NUTS: 4 x {draws} draws in {seconds:.1f} s after {compiled_at - start:.1f} s of "
         f"compiling, {stats['n_steps'].mean():.1f} steps a draw, worst ESS {worst:.0f}."
     )
     return worst / seconds

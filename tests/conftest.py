@@ -49,4 +49,7 @@ def room_for_programs():
     """Linux allows a process 65,530 memory maps. Compiled programs use them up, and XLA aborts."""
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        from dsgejax.sampling import target
+
         jax.clear_caches()
+        target._program.cache_clear()

@@ -67,7 +67,7 @@ def test_where_jumps_fail_the_default_turns_to_tempering(monkeypatch):
 
     monkeypatch.setattr(roaming, "_jump", stay)
     monkeypatch.setattr(roaming, "_leap", lambda rng, point, context: (point, 0.0))
-    monkeypatch.setattr(automatic, "_ATTEMPTS", (0.05, 0.1))
+    monkeypatch.setattr(automatic, "_ATTEMPTS", (0.05,))
     result = quietly(twins.posterior())
     assert "from tempering" in result.notes[-1]
     assert result.converged
