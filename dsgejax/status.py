@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Int
 
 from dsgejax.errors import DsgeError, Location
@@ -118,6 +119,16 @@ def first_failure(*statuses: ArrayLike) -> Int[Array, ""]:
     for status in reversed(statuses[:-1]):
         result = jnp.where(status == 0, result, jnp.asarray(status, dtype=jnp.int32))
     return result
+
+
+def status_unless(condition: Any, status: int) -> Int[Array, ""]:
+    """Return `failure_unless`, staying in NumPy if `condition` is."""
+    return (~condition).astype(np.int32) * np.int32(status)
+
+
+def earliest(first: Any, second: Any) -> Int[Array, ""]:
+    """Return `first_failure`, staying in NumPy if both are."""
+    return first + (first == 0) * second
 
 
 def require_float64() -> None:

@@ -2,9 +2,7 @@
 
 import hashlib
 import math
-import reprlib
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
@@ -16,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from dsgejax.arguments import by_name, in_order
 from dsgejax.errors import DsgeError, Location, did_you_mean, listing, warn
 from dsgejax.keys import Key, stderr_key
 from dsgejax.model.covariance import covariance_factor
@@ -24,11 +21,18 @@ from dsgejax.model.definition import EstimatedParameter, EstimationOptions, Labe
 from dsgejax.model.diagnosis import describe_not_positive, describe_persistence
 from dsgejax.model.formulas import Formula, Formulas, quietly, tell
 from dsgejax.model.functions import Values, declared
+from dsgejax.model.settings import (
+    as_vector,
+    check_distinct,
+    first_repeated,
+    numbers_by_name,
+    updated,
+)
 from dsgejax.model.symbolic.graph import Graph, Node
 from dsgejax.model.symbolic.program import Program, nodes
 from dsgejax.programs import Compiled, Once
 from dsgejax.solution.types import Solution
-from dsgejax.status import Status, require_float64
+from dsgejax.status import Status, status_unless
 
 
 class Noise(NamedTuple):
@@ -86,7 +90,7 @@ class Model(ABC):
         if len(names) and ("_solve_quickly", tuple(names)) not in self._prepared:
             tell(self._unreached([self.key(name) for name in names]))
         solve = self._prepared_for(self._solve_quickly, names)
-        theta = _vector(theta, names)
+        theta = as_vector(theta, names)
         if not isinstance(theta, jax.core.Tracer):
             status = (solution := solve(theta)).status
             if not isinstance(status, jax.core.Tracer) and np.asarray(status) >= 0:
@@ -120,11 +124,11 @@ class Model(ABC):
         """
         given = self._by_key(values)
         tell(self._unreached(given, [k for k, v in given.items() if v == self.calibration.get(k)]))
-        calibration = _updated(self.calibration, given)
+        calibration = updated(self.calibration, given)
         moved = self.formulas.moved_by(given)
         following = {key: formula.value(key, calibration) for key, formula in moved.items()}
         return self._replace(
-            calibration=_updated(calibration, following),
+            calibration=updated(calibration, following),
             formulas=self.formulas.after_setting(given),
         )
 
@@ -139,7 +143,7 @@ class Model(ABC):
         replaced = {**formulas.replaced, **formulas.followed}
         replaced = {key: formula for key, formula in replaced.items() if key not in followed}
         return self._replace(
-            calibration=_updated(self.calibration, self._by_key(values)),
+            calibration=updated(self.calibration, self._by_key(values)),
             formulas=replace(formulas, followed=followed, replaced=replaced, later=None),
         )._with_levels(levels or {})
 
@@ -150,7 +154,7 @@ class Model(ABC):
         noisy, formulas = {*self.shocks, *self.observables}, later.formulas
         followed = {k: v for k, v in formulas.followed.items() if noisy >= {*Key.of(k).members}}
         moved = self._replace(
-            calibration=_updated(self.calibration, later.values),
+            calibration=updated(self.calibration, later.values),
             formulas=replace(formulas, followed=followed, idle=self.formulas.idle),
         )
         held = {key: value for key, value in self.calibration.items() if key in later.held}
@@ -285,7 +289,7 @@ class Model(ABC):
     def _by_key(self, values: Mapping[str, float]) -> dict[str, float]:
         numbers = numbers_by_name(values)
         keys = [self.key(name) for name in numbers]
-        if repeated := _repeated(keys):
+        if repeated := first_repeated(keys):
             warn(f"'{repeated}' is given twice, and only one value counts. Name each setting once.")
         return dict(zip(keys, numbers.values(), strict=True))
 
@@ -308,7 +312,7 @@ class Model(ABC):
                     "prior).",
                 )
             estimated.append(replace(each, name=self.key(each.name)))
-        _check_distinct([each.name for each in estimated])
+        check_distinct([each.name for each in estimated])
         return tuple(estimated)
 
     def _unassigned(self, parameters: Mapping[str, Array]) -> DsgeError | None:
@@ -352,13 +356,13 @@ class Model(ABC):
             function = prepare(keys, *options)
             return jax.jit(function, inline=True) if keys else function
 
-        return self._prepared_for(compiled, names, *options)(_vector(theta, names))
+        return self._prepared_for(compiled, names, *options)(as_vector(theta, names))
 
     def _prepared_for(
         self, prepare: Callable[..., Any], names: Sequence[str], *options: object
     ) -> Any:
         if (key := (prepare.__name__, tuple(names), *options)) not in self._prepared:
-            _check_distinct(keys := tuple(map(self.key, names)))
+            check_distinct(keys := tuple(map(self.key, names)))
             self._prepared[key] = prepare(keys, *options)
         return self._prepared[key]
 
@@ -375,7 +379,7 @@ class Model(ABC):
         """Return the calibration as constants in `graph`, with leaves for `names`."""
         fixed = dict.fromkeys(self.parameters, math.nan) | dict(self.calibration)
         constants = {key: graph.constant(value) for key, value in fixed.items()}
-        return _updated(constants, {name: graph.leaf(name) for name in names})
+        return updated(constants, {name: graph.leaf(name) for name in names})
 
     def _parameter_values(self, theta: Any, names: tuple[str, ...]) -> Values:
         """Return the parameters by name, for a user's JAX function."""
@@ -391,7 +395,7 @@ class Model(ABC):
         graph = Graph()
         values = self._bind(graph, names)
         moved = self.formulas.moved_by(names)
-        values = _updated(values, {key: each.node(graph, values) for key, each in moved.items()})
+        values = updated(values, {key: each.node(graph, values) for key, each in moved.items()})
         measured = self._measured_with_error(names)
         shock_factor, valid_shocks = covariance_factor(graph, self.shocks, values)
         errors, valid_errors = covariance_factor(graph, measured, values)
@@ -425,66 +429,6 @@ class Model(ABC):
         return self.calibration.get(parameter.name, default)
 
 
-def numbers_by_name(values: Mapping[str, float]) -> dict[str, float]:
-    """Return a user's mapping, or Series, as plain numbers."""
-    values = by_name(values)
-    if not hasattr(values, "items"):
-        raise DsgeError(
-            f"The values have no names: their type is {type(values).__name__}.",
-            "Pass a dictionary, such as dict(zip(names, theta)).",
-        )
-    numbers = {}
-    for name, value in values.items():
-        try:
-            numbers[str(name)] = float(value)
-        except (TypeError, ValueError):
-            raise DsgeError(
-                f"The value of '{name}' is not a number, but {reprlib.repr(value)}.",
-                "Give one number for each name. Under jit, vmap or grad, use solve_at.",
-            ) from None
-    return numbers
-
-
-def _vector(theta: ArrayLike, names: Sequence[str]) -> Any:
-    require_float64()
-    theta = in_order(theta, names)
-    theta = jnp.asarray(theta, dtype=float) if len(names) else np.zeros(np.shape(theta))
-    if theta.shape != (len(names),):
-        raise DsgeError(
-            f"There are {len(names)} names, but the values have the shape {theta.shape}.",
-            "Pass one flat array in the order of the names; use jax.vmap for a batch.",
-        )
-    return theta
-
-
-def _repeated(keys: Sequence[str]) -> str | None:
-    meanings = [frozenset(Key.of(key).members) or key for key in keys]
-    counts = Counter(meanings)
-    return next((k for k, m in zip(keys[::-1], meanings[::-1], strict=True) if counts[m] > 1), None)
-
-
-def _check_distinct(keys: Sequence[str]) -> None:
-    if repeated := _repeated(keys):
-        raise DsgeError(f"'{repeated}' is given twice.", "Name each parameter once.")
-
-
 def _run_noise(program: Program, theta: Float[Array, " free"]) -> Noise:
     shock_factor, error_factor, valid = program(theta)
     return Noise(shock_factor, error_factor, status_unless(valid == 1, Status.INVALID_COVARIANCE))
-
-
-def status_unless(condition: Any, status: int) -> Int[Array, ""]:
-    """Return `failure_unless`, staying in NumPy if `condition` is."""
-    return (~condition).astype(np.int32) * np.int32(status)
-
-
-def earliest(first: Any, second: Any) -> Int[Array, ""]:
-    """Return `first_failure`, staying in NumPy if both are."""
-    return first + (first == 0) * second
-
-
-def _updated(calibration: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply `changes`, in which a correlation or covariance replaces either for its pair."""
-    pairs = {key.pair for key in map(Key.of, changes) if key.pair}
-    kept = {k: v for k, v in calibration.items() if Key.of(k).pair not in pairs}
-    return kept | dict(changes)

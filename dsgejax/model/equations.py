@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from dsgejax.errors import DsgeError
 from dsgejax.model import equation_diagnosis as diagnose
-from dsgejax.model.base import Needs, earliest, status_unless
+from dsgejax.model.base import Needs
 from dsgejax.model.definition import Dynamics
 from dsgejax.model.formulas import quietly
 from dsgejax.model.functions import SteadyStateFunction, call_steady_state, source_of
@@ -33,7 +33,7 @@ from dsgejax.model.symbolic.program import Nodes, Program, nodes
 from dsgejax.model.symbolic.reduction import reduce
 from dsgejax.model.symbolic.system import Layout, System
 from dsgejax.solution import Jacobians
-from dsgejax.status import Effort, Status
+from dsgejax.status import Effort, Status, earliest, status_unless
 from dsgejax.types import Mask, Vector
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from dsgejax.errors import DsgeError, listing
-from dsgejax.model.base import Model, Needs, Noise, earliest
+from dsgejax.model.base import Model, Needs, Noise
 from dsgejax.model.diagnosis import undefined_entry, undetermined
 from dsgejax.model.symbolic.reduction import Reduction
 from dsgejax.solution import Jacobians, Solution, solve_linear
 from dsgejax.solution.equilibration import equilibrated
 from dsgejax.solution.lean import solve_lean, without_states
-from dsgejax.status import Status
+from dsgejax.status import Status, earliest
 
 
 class Linearization(NamedTuple):

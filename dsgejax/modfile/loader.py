@@ -18,10 +18,10 @@ from dsgejax.matlab.limits import Unknown
 from dsgejax.matlab.lines import Line
 from dsgejax.matlab.text import Text
 from dsgejax.model import EquationModel
-from dsgejax.model.base import numbers_by_name
 from dsgejax.model.definition import Command, Source
 from dsgejax.model.formulas import quietly, tell
 from dsgejax.model.functions import SteadyStateFunction
+from dsgejax.model.settings import numbers_by_name
 from dsgejax.modfile import keywords, limits
 from dsgejax.modfile.assembly import Assembly
 from dsgejax.modfile.hosts.language import unknown_command

@@ -16,7 +16,7 @@ MAX_R_HAT, MIN_ESS = 1.01, 400
 COLUMNS = ("mean", "sd", "median", "q05", "q95", "ess_bulk", "r_hat", "hpd_low", "hpd_high")
 LEAST_MODE = 0.01  # the share of the mass from which a mode must be weighed
 # Shares of divergent trajectories: not worth a word, worth shorter steps, and not converged.
-_STRAY_DIVERGENCES, FEW_DIVERGENCES, _MANY_DIVERGENCES = 0.001, 0.005, 0.05
+_STRAY_DIVERGENCES, FEW_DIVERGENCES, _MANY_DIVERGENCES = 0.002, 0.005, 0.05
 # A frozen chain rests for more draws than this, or its density has this share of its due variance.
 _LONG_REST, _QUIET = 50, 0.01
 

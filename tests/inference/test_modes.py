@@ -1,6 +1,5 @@
 """Posteriors with several modes and an edge, from `estimate` to the page."""
 
-import warnings
 from functools import cache
 
 import numpy as np
@@ -14,12 +13,7 @@ from dsgejax.sampling import diagnostics
 from dsgejax.sampling.mcmc import automatic, roaming
 from tests.inference import autoregression as ar
 from tests.inference import twins
-
-
-def quietly(posterior, **settings):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DsgeWarning)
-        return dsgejax.estimate(posterior, **settings)
+from tests.inference.test_estimate import estimate_quietly as quietly
 
 
 @cache
