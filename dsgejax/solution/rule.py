@@ -92,4 +92,5 @@ def errors(
     floors = sum(jnp.abs(slope) @ jnp.full(slope.shape[1], 1 / DISPARITY) for slope in slopes[:2])
     regular = jnp.abs(resolvent) @ sizes < condition
     strict = jnp.where(residuals == 0, 0, residuals / sizes)
-    return strict.max(), jnp.where(regular, residuals / (sizes + floors), jnp.inf).max()
+    lenient = jnp.where(regular, residuals / (sizes + floors), jnp.inf)
+    return strict.max(initial=0), lenient.max(initial=0)

@@ -120,7 +120,7 @@ def shortfalls(results: xr.Dataset) -> str:
     sentences = [
         f"Of {len(outcomes)} estimations, {unconverged} did not converge and {failed} failed."
         * bool(unconverged + failed),
-        *sorted(set(results["reason"].values.ravel())),
+        *sorted(set(results["reason"].values.ravel()) if failed else ()),
         (
             f"In {missed} the chains missed a mode that matters: add --weigh-modes "
             "(weigh_modes=True)."

@@ -79,6 +79,17 @@ def test_each_effort_gives_the_value_and_gradient_of_the_whole_model(effort):
     assert_right(economy(), effort)
 
 
+def test_a_model_of_which_nothing_is_left_but_observables():
+    model = dsgejax.parse_model("""var y z; varexo e u; parameters a; a = 2;
+        model(linear); y = a*e + z; z = 1 + u; end; shocks; var e = 1; var u = 1; end;
+        varobs y z; estimated_params; a, 2; end;""")
+    posterior = dsgejax.Posterior(model, data := noise(5, 2))
+    value, gradient, _ = evaluate(posterior.target.within(Effort.LEAST, Effort.LEAST), np.ones(1))
+    shocks = np.array([data[:, 0] - data[:, 1], data[:, 1] - 1])
+    assert value == pytest.approx(scipy.stats.norm.logpdf(shocks).sum())
+    assert gradient == pytest.approx([(shocks[0] ** 2 - 1).sum()])
+
+
 def test_the_reduced_model_is_smaller():
     posterior = economy()
     solution = jax.eval_shape(posterior.likelihood.solve_lean, posterior.initial)
