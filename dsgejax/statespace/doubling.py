@@ -25,7 +25,6 @@ from dsgejax.types import Square, Vector
 # Digits are lost where a block's data shrink a variance of P by a large factor, which the trace of
 # W measures, and where the start is far wider than what the data leave unknown.
 _LARGEST_SHRINKAGE, _WIDEST_START = 500.0, 3e5
-_SETTLING = 4
 _LONG, _WIDE_LEVELS = 512, 3
 
 
@@ -79,8 +78,8 @@ def _double_or_step(
 def _double(
     system: StateSpace, deviations: Float[Array, "period observable"], start: Gaussian
 ) -> tuple[Filtered, Bool[Array, ""]]:
-    # Any P gives the same likelihood. That after a few periods is near those of the rest.
-    first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:_SETTLING], start)))
+    # Any P gives the same likelihood. That after one period is near those of the rest.
+    first, (_, P) = kalman_steps(*lax.stop_gradient((system, deviations[:1], start)))
     blocks, total, regular = _single_periods(system, deviations[::-1], P)
     units, periods = filter_units(system, start), len(deviations)
 
