@@ -17,7 +17,8 @@ class Compiled:
 
     JAX keeps programs on disk under a hash of their text, which then has none of the floats,
     nor the unsigned indices by which a model's tape finds them.
-    One that runs `seldom` is compiled in a third of the time, and takes half as long again to run.
+    One that runs `seldom` is compiled in a third of the time, and may take several times as long
+    to run.
     """
 
     def __init__(self, function: Callable[..., Any], *examples: Any, seldom: bool = False) -> None:

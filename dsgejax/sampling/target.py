@@ -82,7 +82,8 @@ class Target(Generic[Data]):
         leaves, structure = jax.tree.flatten(jax.device_put(self.within(Effort.LEAST)))
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         return [
-            _program(each, each != self.efforts[0], structure, shapes) for each in Effort
+            _program(each, each > max(self.efforts[0], Effort.DOUBLING), structure, shapes)
+            for each in Effort
         ], leaves
 
 

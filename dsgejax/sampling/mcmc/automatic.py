@@ -139,8 +139,9 @@ class _Course:
     def draw(
         self, charts: list[Chart], scouted: RoamingRecord, most: int, give_up: bool
     ) -> RoamingRecord:
-        # Chains start in the charts by turns, so that R-hat too shows a failure to jump.
-        chains = self._chains(charts, np.arange(self.run.chains) % len(charts))
+        # Chains start by turns in the charts that matter, so R-hat too shows a failure to jump.
+        heavy = np.flatnonzero(Atlas(charts).masses > diagnostics.LEAST_MODE)
+        chains = self._chains(charts, np.resize(heavy, self.run.chains))
         context = self._context(charts)._replace(independent=True)
         settled = chains.advance(max(round(_SETTLING * self.warmup), 1), context)
         useful = (
