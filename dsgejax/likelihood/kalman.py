@@ -146,10 +146,6 @@ class KalmanLikelihood:
         """Return a system that generates the data around their mean, and whether there is one."""
         return solution.state_space(), np.True_
 
-    def deterministic(self, theta: Theta) -> Observations:
-        """Return the mean of the prepared data in each period."""
-        return self.mean_at(self.solve(theta), self.periods)
-
     def mean_at(self, solution: Solution, periods: int) -> Observations:
         """Return constant and trend from the sample's start, for `periods` that may outlast it."""
         time = np.arange(periods, dtype=float)[:, None]

@@ -124,7 +124,7 @@ class Peaks:
             if not (waiting := [k for k in self.heaviest(_PARENT_GAP) if k not in probed]):
                 break
             probed.add(waiting[0])
-            theta = np.asarray(constrain(prior, (parent := self.all[waiting[0]]).position))
+            parent, theta = self.all[waiting[0]], self.theta(waiting[0])
             tried = [
                 *probes(theta),
                 *((i, x[i]) for x in tails for i in np.flatnonzero(~self.signed)),
